@@ -1,0 +1,10 @@
+packages:
+  - .
+  - packages/*
+  - apps/*
+  - test
+
+# Their binaries arrive as ordinary packages, so no install script has to run.
+ignoredBuiltDependencies:
+  - esbuild
+  - koffi

@@ -1,0 +1,30 @@
+import { defineConfig } from "vitest/config";
+
+// The limits only catch hangs: tests wait on conditions, and a busy machine is slow.
+export default defineConfig({
+  test: {
+    projects: [
+      {
+        test: {
+          name: "unit",
+          include: ["{packages,apps}/*/test/**/*.test.ts", "test/{e2e,simulation}/**/*.test.ts"],
+          testTimeout: 60_000,
+          hookTimeout: 60_000,
+          maxWorkers: 3,
+          expect: { requireAssertions: true, poll: { timeout: 30_000, interval: 25 } },
+        },
+      },
+      {
+        test: {
+          name: "interop",
+          include: ["test/interop/**/*.test.ts"],
+          testTimeout: 240_000,
+          hookTimeout: 240_000,
+          // These mostly wait for daemons, so many run side by side.
+          maxWorkers: 4,
+          expect: { poll: { timeout: 120_000, interval: 250 } },
+        },
+      },
+    ],
+  },
+});
