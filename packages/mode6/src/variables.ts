@@ -1,0 +1,79 @@
+/**
+ * One item of a message's text (RFC 9327 section 4). The value keeps its quotes. Both strings hold
+ * one byte to a character, and come from a stranger: escape them before showing them.
+ */
+export interface Variable {
+  readonly name: string;
+  readonly value: string;
+}
+
+export function bytesToText(data: Uint8Array): string {
+  return Buffer.from(data.buffer, data.byteOffset, data.length).toString("latin1");
+}
+
+export function textToBytes(text: string): Uint8Array {
+  return Buffer.from(text, "latin1");
+}
+
+/** Trims bytes up to 0x20. `String.trim` would also take 0xA0, which here is data. */
+function trim(text: string): string {
+  let [start, end] = [0, text.length];
+  while (start < end && text.charCodeAt(start) <= 0x20) start += 1;
+  while (start < end && text.charCodeAt(end - 1) <= 0x20) end -= 1;
+  return text.slice(start, end);
+}
+
+/** A comma ends an item, unless the value opens with a quote that closes on the same line. */
+const PLAIN_ITEM = /(?<name>[^,=\r\n]+)(?:=(?<value>(?:[ \t]*"[^"\r\n]*")?[^,\r\n]*))?/;
+
+/** NTPsec 1.2.2 leaks stale memory, commas and all, in front of a filter array's eight values. */
+const FILTER_ITEM =
+  / ?(?<filter>filt[a-z]+)=(?:(?![a-z]{3}=).){0,300}?(?<stages>(?: -?\d{1,12}\.\d\d){8})(?=,|\r\n|$)/;
+
+const ITEM = new RegExp(`${FILTER_ITEM.source}|${PLAIN_ITEM.source}`, "gs");
+
+export function parseVariables(text: string): Variable[] {
+  return [...text.matchAll(ITEM)]
+    .map(({ groups = {} }) => ({
+      name: trim(groups.filter ?? groups.name ?? ""),
+      value: trim(groups.stages ?? groups.value ?? ""),
+    }))
+    .filter(({ name }) => name !== "");
+}
+
+export function unquote(value: string): string {
+  return value.length >= 2 && value.startsWith('"') && value.endsWith('"') ? value.slice(1, -1) : value;
+}
+
+/** The text of a request. A variable without a value goes by its name alone. */
+export function formatRequest(variables: readonly Variable[]): string {
+  return variables.map(({ name, value }) => (value === "" ? name : `${name}=${value}`)).join(",");
+}
+
+const LINE_LENGTH = 72;
+
+/** `name=value` items, folded into lines as both ntpd and ntpq fold them. */
+export function foldVariables(variables: readonly Variable[], newline: string, width = LINE_LENGTH): string {
+  let text = "";
+  let column = 0;
+  for (const { name, value } of variables) {
+    const item = `${name}=${value}`;
+    const fits = column + item.length + 2 <= width;
+    const separator = text === "" ? "" : fits ? ", " : `,${newline}`;
+    column = fits ? column + separator.length + item.length : item.length;
+    text += separator + item;
+  }
+  return text === "" ? "" : text + newline;
+}
+
+/** Groups `addr.0`, `ct.0`, `addr.1` and so on into rows, in the order of their numbers. */
+export function numberedRows(variables: readonly Variable[]): [index: number, row: Map<string, string>][] {
+  const rows = new Map<number, Map<string, string>>();
+  for (const { name, value } of variables) {
+    const [, field, digits] = /^(.+)\.(\d{1,5})$/.exec(name) ?? [];
+    if (field === undefined) continue;
+    const row = rows.get(Number(digits)) ?? new Map<string, string>();
+    rows.set(Number(digits), row.set(field, value));
+  }
+  return [...rows].sort(([a], [b]) => a - b);
+}

@@ -1,0 +1,27 @@
+import { type Address, addressBytes } from "./address.js";
+import { viewOf } from "./layout.js";
+
+function bytesOf(id: number): number[] {
+  return [24, 16, 8, 0].map((shift) => (id >>> shift) & 0xff);
+}
+
+/** The reference ID that spells up to four characters, such as "GPS" or "RATE". */
+export function referenceIdOfText(text: string): number {
+  return [0, 1, 2, 3].reduce((id, index) => id * 256 + (text.charCodeAt(index) & 0xff), 0);
+}
+
+/** An IPv4 address, or the first word of an IPv6 address's MD5 digest (RFC 5905 section 7.3). */
+export function referenceIdOfAddress(address: Address): number {
+  const bytes = addressBytes(address);
+  if (bytes.length === 4) return viewOf(bytes).getUint32(0);
+  return process.getBuiltinModule("node:crypto").createHash("md5").update(bytes).digest().readUInt32BE(0);
+}
+
+/** The characters up to the first NUL. They come from a stranger, and need not be printable. */
+export function referenceText(id: number): string {
+  return String.fromCharCode(...bytesOf(id)).replace(/\0.*/s, "");
+}
+
+export function referenceAddress(id: number): string {
+  return bytesOf(id).join(".");
+}

@@ -1,0 +1,64 @@
+import { cmac } from "@noble/ciphers/aes.js";
+
+export interface Algorithm {
+  /** As ntp.keys spells it. */
+  readonly name: string;
+  /** As chrony spells it, if chrony has it. */
+  readonly chronyName: string | undefined;
+  /** A cipher takes keys of this size only. */
+  readonly keyBytes?: number;
+  /** The whole digest, before truncation. */
+  digest(secret: Uint8Array, message: Uint8Array): Uint8Array;
+}
+
+/** Loaded on first use: most runs of ntpq sign nothing, and it costs several milliseconds. */
+const crypto = (): typeof import("node:crypto") => process.getBuiltinModule("node:crypto");
+
+/** RFC 8573. */
+function cipher(name: string, chronyName: string, keyBytes: number): Algorithm {
+  return { name, chronyName, keyBytes, digest: (secret, message) => cmac(message, secret) };
+}
+
+/** The digest of the key followed by the message (RFC 5905 section 7.3). It is not an HMAC. */
+function hash(name: string, inChrony = true): Algorithm {
+  return {
+    name,
+    chronyName: inChrony ? name : undefined,
+    digest: (secret, message) => crypto().createHash(name).update(secret).update(message).digest(),
+  };
+}
+
+export const MD5: Algorithm = hash("MD5");
+export const SHA1: Algorithm = hash("SHA1");
+
+const ALGORITHMS: readonly Algorithm[] = [
+  cipher("AES128CMAC", "AES128", 16),
+  cipher("AES256CMAC", "AES256", 32),
+  MD5,
+  SHA1,
+  ...["SHA256", "SHA384", "SHA512", "SHA3-224", "SHA3-256", "SHA3-384", "SHA3-512"].map((name) => hash(name)),
+  ...["RIPEMD160", "SHA224", "SHA512-224", "SHA512-256", "SHAKE128", "SHAKE256", "SM3"].map((name) =>
+    hash(name, false),
+  ),
+  ...["BLAKE2B512", "BLAKE2S256"].map((name) => hash(name, false)),
+];
+
+/** Spellings of classic ntpd ("M"), OpenSSL, NTPsec and RFC 8573, without their hyphens. */
+const ALIASES: ReadonlyMap<string, string> = new Map([
+  ["M", "MD5"],
+  ["RMD160", "RIPEMD160"],
+  ["AES", "AES128CMAC"],
+  ["CMAC", "AES128CMAC"],
+  ["AESCMAC", "AES128CMAC"],
+]);
+
+const squash = (name: string): string => name.toUpperCase().replaceAll("-", "");
+
+export function findAlgorithm(name: string): Algorithm | undefined {
+  const wanted = ALIASES.get(squash(name)) ?? squash(name);
+  return ALGORITHMS.find((algorithm) => squash(algorithm.name) === wanted || algorithm.chronyName === wanted);
+}
+
+export function algorithmNames(): string[] {
+  return ALGORITHMS.map(({ name }) => name);
+}

@@ -1,0 +1,68 @@
+import { type Address, concat, inSubnet, type Mac, type Subnet, viewOf } from "@ntpkit/packet";
+import type { Algorithm } from "./algorithms.js";
+
+/** Higher numbers are Autokey's session keys. */
+export const MAX_KEY_ID = 0xffff;
+/** In ntp.keys, longer key text is hexadecimal. */
+export const MAX_ASCII_LENGTH = 20;
+/** Classic ntpd reads no more of a hexadecimal key. */
+export const MAX_CLASSIC_BYTES = 32;
+/** A longer MAC would look like an extension field (RFC 7822 section 7.5). */
+const MAX_DIGEST_BYTES = 20;
+
+export class Key {
+  readonly #secret: Uint8Array;
+
+  /** `addresses` are the hosts that may use the key. An empty list means all. */
+  constructor(
+    readonly id: number,
+    readonly algorithm: Algorithm,
+    secret: Uint8Array,
+    readonly addresses: readonly Subnet[] = [],
+  ) {
+    // Classic ntpd and NTPsec cut a cipher's key to size, or pad it with zeros.
+    this.#secret = new Uint8Array(algorithm.keyBytes ?? secret.length);
+    this.#secret.set(secret.subarray(0, this.#secret.length));
+  }
+
+  digest(message: Uint8Array): Uint8Array {
+    return this.algorithm.digest(this.#secret, message);
+  }
+
+  /** The only way to the secret: logging or serialising a key shows none of it. */
+  reveal(): Buffer {
+    return Buffer.from(this.#secret);
+  }
+}
+
+/** Reads a typed password as ntp.keys would: up to 20 characters are text, and more are hexadecimal. */
+export function keyFromPassword(id: number, algorithm: Algorithm, password: string): Key {
+  const isHex = password.length > MAX_ASCII_LENGTH && /^(?:[\da-f]{2})+$/i.test(password);
+  const secret = isHex ? Buffer.from(password, "hex").subarray(0, MAX_CLASSIC_BYTES) : Buffer.from(password);
+  return new Key(id, algorithm, secret);
+}
+
+/** The size of an algorithm's digest in a packet. */
+export function digestBytes(algorithm: Algorithm): number {
+  return Math.min(new Key(0, algorithm, new Uint8Array()).digest(new Uint8Array()).length, MAX_DIGEST_BYTES);
+}
+
+export function mayUse(key: Key, address: Address): boolean {
+  return key.addresses.length === 0 || key.addresses.some((subnet) => inSubnet(address, subnet));
+}
+
+/** `message` followed by its MAC. */
+export function sign(message: Uint8Array, key: Key): Uint8Array {
+  const id = new Uint8Array(4);
+  viewOf(id).setUint32(0, key.id);
+  return concat([message, id, key.digest(message).subarray(0, MAX_DIGEST_BYTES)]);
+}
+
+/** Compares in constant time. Takes a long digest cut to 20 bytes, or whole, as chrony sends it in NTPv3. */
+export function verify(mac: Mac | undefined, key: Key): boolean {
+  if (mac?.keyId !== key.id) return false;
+  const whole = key.digest(mac.covered);
+  const expected = mac.digest.length === MAX_DIGEST_BYTES ? whole.subarray(0, MAX_DIGEST_BYTES) : whole;
+  const { timingSafeEqual } = process.getBuiltinModule("node:crypto");
+  return mac.digest.length === expected.length && timingSafeEqual(mac.digest, expected);
+}

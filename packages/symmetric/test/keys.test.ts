@@ -1,0 +1,79 @@
+import { readFileSync } from "node:fs";
+import { inspect } from "node:util";
+import { decodePacket } from "@ntpkit/packet";
+import { decodeText } from "@ntpkit/text";
+import { describe, expect, test } from "vitest";
+import { mayUse, parseKeyFile, sign, verify } from "../src/index.js";
+
+const parse = (content) => parseKeyFile(decodeText(Buffer.from(content)), "ntp.keys");
+const keyOf = (line) => [...parse(line).keys.values()][0];
+const exchanges = JSON.parse(
+  readFileSync(new URL("../../../test/fixtures/signed-exchanges.json", import.meta.url), "utf8"),
+);
+
+test.for(exchanges)("agrees with $kind on $type", ({ key: line, request, reply }) => {
+  const key = keyOf(line);
+  const [asked, answered] = [request, reply].map((hex) => Buffer.from(hex, "hex"));
+  expect(Buffer.from(sign(asked.subarray(0, 48), key))).toEqual(asked);
+  expect(verify(decodePacket(answered).mac, key)).toBe(true);
+  expect(verify(decodePacket(answered.subarray(0, 52)).mac, key)).toBe(false);
+  answered[47] ^= 1;
+  expect(verify(decodePacket(answered).mac, key)).toBe(false);
+});
+
+describe("ntp.keys", () => {
+  test.for([
+    ["1 M abc", "MD5", "616263"],
+    ["1\tmd5\tabc#comment", "MD5", "616263"],
+    ["1 SHA1 00112233445566778899", "SHA1", Buffer.from("00112233445566778899").toString("hex")],
+    ["1 SHA1 00112233445566778899aA", "SHA1", "00112233445566778899aa"],
+    [`1 SHA512 ${"ab".repeat(40)}`, "SHA512", "ab".repeat(32)],
+    [`1 SHA512 HEX:${"ab".repeat(40)}`, "SHA512", "ab".repeat(40)],
+    ["1 AES128CMAC ab", "AES128CMAC", "6162".padEnd(32, "0")],
+    [`1 AES-128 ${"cd".repeat(20)}`, "AES128CMAC", "cd".repeat(16)],
+    ["1 ASCII:a#b", "MD5", "612362"],
+    ['1 MD5 "é', "MD5", "22c3a9"],
+    [Buffer.from("1 MD5 é", "latin1"), "MD5", "e9"],
+    [Buffer.from("\ufeff1\u00a0MD5 aB\r\n", "utf16le"), "MD5", "6142"],
+  ])("reads %j", ([line, name, hex]) => {
+    const key = keyOf(line);
+    expect([key.id, key.algorithm.name, key.reveal().toString("hex")]).toEqual([1, name, hex]);
+  });
+
+  test("an address list limits who may use a key", () => {
+    const key = keyOf("1 MD5 k 192.0.2.0/24,2001:db8::1");
+    expect(["192.0.2.9", "2001:db8::1", "2001:db8::2"].map((address) => mayUse(key, address))).toEqual([
+      true,
+      true,
+      false,
+    ]);
+  });
+
+  test.for([
+    [
+      `12 SHA1 ${"5ec".repeat(13)}`,
+      "key 12 has 39 hex digits; a key longer than 20 characters needs an even number",
+    ],
+    [`1 SHA1 ${"5ecret".repeat(4)}`, "key 1 is not hexadecimal"],
+    ["5ecret MD5 1", "a line must start with a key number"],
+    ["65536 MD5 5ecret", "a line must start with a key number"],
+    ["1 5ecret", "key 1 needs a type and a key"],
+    ["1 MD5 top 5ecret", "item 1 after key 1 is not an address"],
+    ["1 MD5 5ecret 192.0.2.0/33", "item 1 after key 1 is not an address"],
+    ["1 MD5 HEX:", "key 1 is empty"],
+  ])("refuses %j with its place, and without the secret", ([line, cause]) => {
+    expect(() => parse(`# keys\n${line}`)).toThrow(`ntp.keys:2: ${cause}`);
+    expect(() => parse(line)).not.toThrow("5ec");
+  });
+
+  test("an unknown type loses only its own key", () => {
+    const { keys, warnings } = parse("1 5ecret MD5\n2 MD5 a\n2 MD5 b");
+    expect([[...keys.keys()], warnings.map(({ line }) => line)]).toEqual([[2], [1, 3]]);
+    expect(JSON.stringify(warnings)).not.toContain("5ec");
+  });
+
+  test("a logged key shows no secret", () => {
+    const key = keyOf("1 MD5 \x7f\x7f\x7f");
+    expect(inspect(key, { depth: 9, showHidden: true }) + JSON.stringify(key)).not.toMatch(/127|7f/);
+  });
+});

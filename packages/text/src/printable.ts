@@ -1,0 +1,34 @@
+/** Controls, plus the invisible characters that reorder or break a line. */
+const UNSAFE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+
+function caret(code: number): string {
+  if (code >= 0x80) return `M-${caret(code & 0x7f)}`;
+  return code < 0x20 || code === 0x7f ? `^${String.fromCharCode(code ^ 0x40)}` : String.fromCharCode(code);
+}
+
+function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}
+
+/** Shows bytes from the wire, held one to a character, as `cat -v` and classic ntpq do. */
+export function printableBytes(bytes: string): string {
+  return bytes.replace(/[^ -~]/g, (byte) => caret(byte.charCodeAt(0) & 0xff));
+}
+
+/** Keeps text on one line and out of the terminal's command stream. Letters of any script pass. */
+export function printable(text: string): string {
+  return text.replace(UNSAFE, (character) => {
+    const code = character.charCodeAt(0);
+    return code < 0x100 ? caret(code) : unicodeEscape(character);
+  });
+}
+
+/** As {@link printable}, for a message of several lines. */
+export function printableLines(text: string): string {
+  return text.split("\n").map(printable).join("\n");
+}
+
+/** JSON on one line. `JSON.stringify` alone lets DEL and the C1 controls through. */
+export function toJson(value: unknown): string {
+  return JSON.stringify(value).replace(UNSAFE, unicodeEscape);
+}

@@ -1,0 +1,38 @@
+import { getSystemErrorMap } from "node:util";
+import { printable } from "./printable.js";
+
+/** Something wrong at a place in a file. */
+export interface Problem {
+  readonly file: string;
+  readonly line?: number;
+  readonly message: string;
+}
+
+export function formatProblem({ file, line, message }: Problem): string {
+  return printable(`${file}${line === undefined ? "" : `:${line}`}: ${message}`);
+}
+
+const MOST_SHOWN = 20;
+
+/** A file that cannot be used, with every reason found. */
+export class InputError extends Error {
+  override readonly name = "InputError";
+
+  constructor(readonly problems: readonly Problem[]) {
+    const lines = problems.slice(0, MOST_SHOWN).map(formatProblem);
+    if (problems.length > MOST_SHOWN) lines.push(`and ${problems.length - MOST_SHOWN} more`);
+    super(lines.join("\n"));
+  }
+}
+
+/** The `code` of a Node.js error, such as "ENOENT". */
+export function errorCode(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+/** A system error's cause without Node.js's code and call name; any other error's message. */
+export function describeError(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  const known = "errno" in error && typeof error.errno === "number" && getSystemErrorMap().get(error.errno);
+  return known ? known[1] : error.message;
+}

@@ -1,0 +1,65 @@
+import { isUtf8 } from "node:buffer";
+import { closeSync, openSync, readSync } from "node:fs";
+import { describeError, InputError } from "./problem.js";
+
+/** Three times the largest key file: 65,535 keys of 32 bytes. */
+const MAX_FILE_BYTES = 16 << 20;
+
+export interface DecodedText {
+  readonly text: string;
+  /** Turns a piece of `text` back into the bytes that its author meant, for secrets. */
+  readonly encoding: "utf8" | "latin1";
+}
+
+function utf16Order(bytes: Uint8Array): "le" | "be" | undefined {
+  const [first, second] = bytes;
+  if (first === 0xff && second === 0xfe) return "le";
+  if (first === 0xfe && second === 0xff) return "be";
+  // Without a mark: every file that we read starts with an ASCII character.
+  if (first && second === 0) return "le";
+  if (first === 0 && second) return "be";
+  return undefined;
+}
+
+/** Decodes UTF-8 or UTF-16, with or without a byte-order mark. Anything else is read as Latin-1. */
+export function decodeText(bytes: Uint8Array): DecodedText {
+  const order = utf16Order(bytes);
+  const copy = Buffer.from(order ? bytes.subarray(0, bytes.length & ~1) : bytes);
+  if (order === "be") copy.swap16();
+  const encoding = order || isUtf8(copy) ? "utf8" : "latin1";
+  // Joining files leaves marks at the start of inner lines too.
+  const text = copy.toString(order ? "utf16le" : encoding).replace(/^(?:\ufeff|\xef\xbb\xbf)+/gm, "");
+  return { text, encoding };
+}
+
+/** Splits at Unix, Windows and old Macintosh line ends, and drops DOS's end-of-file mark. */
+export function splitLines(text: string): string[] {
+  return (text.endsWith("\x1a") ? text.slice(0, -1) : text).split(/\r*\n|\r/);
+}
+
+/** Reads by chunks, because a pipe or a device does not know its size. */
+function readAtMost(path: string, limit: number): Buffer {
+  const descriptor = openSync(path, "r");
+  try {
+    const chunks: Buffer[] = [];
+    for (let total = 0; total <= limit; ) {
+      const chunk = Buffer.allocUnsafe(1 << 16);
+      const count = readSync(descriptor, chunk);
+      if (count === 0) return Buffer.concat(chunks);
+      chunks.push(chunk.subarray(0, count));
+      total += count;
+    }
+    throw new Error(`it is larger than ${limit >> 20} MiB`);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
+/** The one way in for files that people edit. Throws an {@link InputError}. */
+export function readTextFile(path: string): DecodedText {
+  try {
+    return decodeText(readAtMost(path, MAX_FILE_BYTES));
+  } catch (error) {
+    throw new InputError([{ file: path, message: `cannot be read: ${describeError(error)}` }]);
+  }
+}
