@@ -1,0 +1,95 @@
+import type { Command } from "@ntpkit/cli";
+import { QueryError } from "@ntpkit/client";
+import { printable, readTextFile, splitLines } from "@ntpkit/text";
+import { explainFailure } from "../failures.js";
+import { lines } from "../format/values.js";
+import { rawText } from "../format/variables.js";
+import type { Session } from "../session.js";
+import { command } from "./define.js";
+
+/** ntpd tells success from failure only in words. */
+const isAccepted = (reply: string): boolean => reply.startsWith("Config Succeeded");
+const isSaved = (reply: string): boolean => reply.startsWith("Configuration saved");
+
+/** The one secret that a line of ntp.conf can hold is Autokey's `crypto pw`. */
+const PASSWORD = /(?<=\bpw\s+)(?:"[^"]*"|\S+)/gi;
+const withoutSecret = (line: string): string => line.replace(PASSWORD, (secret) => "*".repeat(secret.length));
+
+interface SentLine {
+  readonly line: number;
+  readonly text: string;
+  /** Null when the request itself failed. */
+  readonly reply: string | null;
+  readonly accepted: boolean;
+}
+
+const config = command({
+  name: ":config",
+  summary: "Send the daemon a line of ntp.conf (needs the control key)",
+  params: [{ name: "<configuration command line>", rest: true }],
+  sensitive: ([text = ""]) => withoutSecret(text) !== text,
+  async run(session, [text = ""], context) {
+    const reply = (await (await session.daemon(context, { signed: true })).configure(text)).trimEnd();
+    return { text: withoutSecret(text), reply, accepted: isAccepted(reply) };
+  },
+  failed: ({ accepted }) => !accepted,
+  text({ text, reply }) {
+    const column = Number(/^column (\d+) /.exec(reply)?.[1]);
+    const pointer = column <= text.length + 1 ? [printable(text), `${"_".repeat(column)}^`] : [];
+    return lines([...pointer, rawText(reply)]);
+  },
+});
+
+const configFromFile = command({
+  name: "config-from-file",
+  summary: "Send each line of a file as :config does",
+  params: [{ name: "<configuration filename>" }],
+  async run(session, [file = ""], context) {
+    const contents = splitLines(readTextFile(file).text);
+    const daemon = await session.daemon(context, { signed: true });
+    const sent: SentLine[] = [];
+    for (const [index, content] of contents.entries()) {
+      const text = content
+        .replace(/("[^"]*")|#.*/g, "$1")
+        .replace(/[^\S\t]/g, " ")
+        .trimEnd();
+      if (text === "") continue;
+      const place = { line: index + 1, text: withoutSecret(text) };
+      try {
+        const reply = (await daemon.configure(text)).trimEnd();
+        sent.push({ ...place, reply, accepted: isAccepted(reply) });
+      } catch (error) {
+        // Earlier lines have taken effect, and the user needs to know which.
+        if (!(error instanceof QueryError) && !context.signal.aborted) throw error;
+        context.note((await explainFailure(error, session))?.text ?? "cancelled");
+        sent.push({ ...place, reply: null, accepted: false });
+        break;
+      }
+    }
+    return { lines: sent };
+  },
+  failed: (result) => result.lines.some(({ accepted }) => !accepted),
+  text: (result) =>
+    lines([
+      "Sending configuration file, one line at a time.",
+      ...result.lines.map(
+        ({ line, text, reply }) =>
+          `Line No: ${line} ${rawText(reply ?? "query failed")}: ${printable(text.replaceAll("\t", " "))}`,
+      ),
+      result.lines.at(-1)?.reply === null ? "Subsequent lines not sent." : "Done sending file",
+    ]),
+});
+
+const saveconfig = command({
+  name: "saveconfig",
+  summary: "Have the daemon save its configuration (needs the control key)",
+  params: [{ name: "filename" }],
+  async run(session, [file = ""], context) {
+    const reply = (await (await session.daemon(context, { signed: true })).saveConfig(file)).trimEnd();
+    return { reply, saved: isSaved(reply) };
+  },
+  failed: ({ saved }) => !saved,
+  text: ({ reply }) => lines([rawText(reply)]),
+});
+
+export const CONFIGURE_COMMANDS: readonly Command<Session>[] = [config, configFromFile, saveconfig];

@@ -1,0 +1,73 @@
+import type { Command } from "@ntpkit/cli";
+import { type InterfaceStats, type Restriction, readInterfaces, readRestrictions } from "@ntpkit/client";
+import { formatEndpoint, isUnspecified, prefixLengthOf } from "@ntpkit/packet";
+import { printableBytes } from "@ntpkit/text";
+import { lines, RULE, right } from "../format/values.js";
+import type { Session } from "../session.js";
+import { command } from "./define.js";
+
+function interfaceLines(row: InterfaceStats): string[] {
+  const counters = [
+    right(row.index, 3),
+    printableBytes(row.name).slice(0, 24).padEnd(24),
+    row.enabled ? "." : "D",
+    right(row.flags.toString(16), 4),
+    right(row.ttl, 3),
+    right(row.multicastGroups, 2),
+    right(row.received, 6),
+    right(row.sent, 6),
+    right(row.sendErrors, 6),
+    right(row.peers, 5),
+    right(row.uptime, 8),
+  ];
+  const broadcast = row.broadcast && !isUnspecified(row.broadcast.address) ? [row.broadcast] : [];
+  return [
+    counters.join(" "),
+    ...[row.endpoint, ...broadcast].map((endpoint) => `    ${formatEndpoint(endpoint)}`),
+  ];
+}
+
+function restrictionLines({ address, mask, hits, flags }: Restriction): string[] {
+  const length = prefixLengthOf(mask);
+  return [
+    `${right(hits, 10)} ${address}${length === undefined ? ` ${mask}` : `/${length}`}`,
+    `${" ".repeat(11)}${printableBytes(flags.join(" "))}`,
+  ];
+}
+
+export const LIST_COMMANDS: readonly Command<Session>[] = [
+  command({
+    name: "ifstats",
+    summary: "Show each local address's counters (needs the control key)",
+    run: async (session, _, context) => readInterfaces(await session.daemon(context, { signed: true })),
+    text: (rows) =>
+      lines([
+        "    interface name                                        send",
+        " #  address/broadcast     drop flag ttl mc received sent failed peers   uptime",
+        RULE,
+        ...rows.flatMap(interfaceLines),
+      ]),
+    json: (rows) => ({
+      interfaces: rows.map(({ endpoint, broadcast, ...row }) => ({
+        ...row,
+        ...endpoint,
+        broadcast: broadcast?.address ?? null,
+      })),
+    }),
+  }),
+  command({
+    name: "reslist",
+    summary: "Show the access rules (needs the control key)",
+    run: async (session, _, context) => readRestrictions(await session.daemon(context, { signed: true })),
+    text: (rows) =>
+      lines([
+        "   hits    addr/prefix or addr mask",
+        "           restrictions",
+        RULE,
+        ...rows.flatMap(restrictionLines),
+      ]),
+    json: (rows) => ({
+      restrictions: rows.map((row) => ({ ...row, prefixLength: prefixLengthOf(row.mask) ?? null })),
+    }),
+  }),
+];

@@ -1,0 +1,46 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { queryEndpoint, type TimeReading } from "@ntpkit/client";
+import { leapName } from "@ntpkit/mode6";
+import { leapBits, lines, milliseconds, signedMilliseconds } from "../format/values.js";
+import { command, oneOf, wholeNumber } from "./define.js";
+
+/** Servers rate-limit clients that ask more often. */
+const GAP_MS = 2000;
+
+function readingText({ offset, delay, error, reply }: TimeReading, verbose: boolean): string {
+  const main = `offset=${signedMilliseconds(offset, 3)}, delay=${milliseconds(delay, 3)}`;
+  return verbose
+    ? `${main}, error=${milliseconds(error, 3)}, stratum=${reply.stratum}, leap=${leapBits(reply.leap)}`
+    : main;
+}
+
+export const poll = command({
+  name: "poll",
+  summary: "Ask the host the time, as a client would, n times",
+  params: [
+    { name: "n", optional: true },
+    { name: "verbose", optional: true, choices: ["verbose"] },
+  ],
+  async run(session, [n = "1", detail], context) {
+    const count = wholeNumber(n, 1, 1000);
+    const verbose = detail !== undefined && oneOf(detail, ["verbose"]) === "verbose";
+    const { signal } = context;
+    const readings: TimeReading[] = [];
+    while (readings.length < count) {
+      if (readings.length > 0) await sleep(GAP_MS, undefined, { signal });
+      readings.push(await queryEndpoint(session.endpoint, { timeout: session.timeout, signal }));
+      context.progress(`${readings.length} of ${count} answered`);
+    }
+    return { readings, verbose };
+  },
+  text: ({ readings, verbose }) => lines(readings.map((reading) => readingText(reading, verbose))),
+  json: ({ readings }) => ({
+    samples: readings.map(({ offset, delay, error, reply }) => ({
+      offset,
+      delay,
+      error,
+      stratum: reply.stratum,
+      leap: leapName(reply.leap),
+    })),
+  }),
+});

@@ -1,0 +1,55 @@
+import { formatTimestamp, NO_TIME, type Seconds, type Timestamp, toUnix } from "@ntpkit/packet";
+import { unixTime } from "@ntpkit/system";
+
+export const hex = (value: number, width: number): string => value.toString(16).padStart(width, "0");
+
+/** Right-aligned, and never cut: C's `%6d`. */
+export const right = (value: number | string, width: number): string => String(value).padStart(width);
+
+/** Right-aligned, and cut at the end if too long: C's `%7.7s`. */
+export const fit = (text: string, width: number): string => text.slice(0, width).padStart(width);
+
+/** Keeps the end of an address, where hosts differ. */
+export function cutLeft(text: string, width: number): string {
+  return text.length > width ? `_${text.slice(text.length + 1 - width)}` : text;
+}
+
+export const RULE = "=".repeat(78);
+
+export const lines = (texts: readonly string[]): string => texts.map((text) => `${text}\n`).join("");
+
+/** Rounds as classic ntpq does, by way of NTP's fixed point, so that halves fall the same way. */
+export function milliseconds(value: Seconds, places: number): string {
+  const ticks = BigInt(Math.round(Math.min(Math.abs(value), 2 ** 32) * 2 ** 32));
+  const digits = String((ticks * 10n ** BigInt(places + 3) + (1n << 31n)) >> 32n).padStart(places + 1, "0");
+  return `${value < 0 ? "-" : ""}${digits.slice(0, -places)}.${digits.slice(-places)}`;
+}
+
+export function signedMilliseconds(value: Seconds, places: number): string {
+  return (value < 0 ? "" : "+") + milliseconds(value, places);
+}
+
+/** `17`, `35m`, `6h`, `12d`; a dash for none. */
+export function interval(seconds: Seconds): string {
+  if (seconds <= 0) return "-";
+  if (seconds <= 2048) return String(seconds);
+  const minutes = Math.floor((seconds + 29) / 60);
+  if (minutes <= 300) return `${minutes}m`;
+  const hours = Math.floor((minutes + 29) / 60);
+  if (hours <= 96) return `${hours}h`;
+  const days = Math.floor((hours + 11) / 24);
+  return days <= 999 ? `${days}d` : `${Math.round(days / 365.25)}y`;
+}
+
+/** `eed205aa.270cb318  Sun, Dec 20 2026  7:43:38.152`, in local time. */
+export function longDate(time: Timestamp): string {
+  if (time === NO_TIME) return "(no time)";
+  const whole = toUnix((time & ~0xffffffffn) as Timestamp, unixTime());
+  const date = new Date(whole * 1000 + Number((time & 0xffffffffn) / 4_294_967n));
+  const [weekday, month] = date.toDateString().split(" ");
+  const clock = date.toTimeString().slice(0, 8).replace(/^0/, " ");
+  const fraction = String(date.getMilliseconds()).padStart(3, "0");
+  return `${formatTimestamp(time)}  ${weekday}, ${month} ${right(date.getDate(), 2)} ${date.getFullYear()} ${clock}.${fraction}`;
+}
+
+export const leapBits = (leap: number): string => (leap & 3).toString(2).padStart(2, "0");

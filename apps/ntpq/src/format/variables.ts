@@ -1,0 +1,103 @@
+import type { VariableSet } from "@ntpkit/client";
+import {
+  decodeFlash,
+  foldVariables,
+  PEER_VARIABLES,
+  parseInteger,
+  type Scope,
+  type Variable,
+} from "@ntpkit/mode6";
+import { familyOf, parseEndpoint, parseTimestamp, referenceIdOfAddress, referenceText } from "@ntpkit/packet";
+import { printableBytes } from "@ntpkit/text";
+import type { RefidStyle } from "../options.js";
+import { type Names, referenceClockName } from "./names.js";
+import { fit, hex, leapBits, longDate, milliseconds, signedMilliseconds } from "./values.js";
+
+export interface Cooking {
+  readonly scope: Scope;
+  readonly names: Names;
+  readonly refidStyle: RefidStyle;
+}
+
+/** Returns nothing for a value that is not what its name promises. */
+type Cook = (value: string, cooking: Cooking, name: string) => string | undefined;
+
+function whenParsed<T>(
+  parse: (text: string) => T | undefined,
+  show: (value: T, cooking: Cooking) => string | undefined,
+): Cook {
+  return (text, cooking) => {
+    const value = parse(text);
+    return value === undefined ? undefined : show(value, cooking);
+  };
+}
+
+function referenceId(value: string, { scope, refidStyle }: Cooking): string | undefined {
+  const address = parseEndpoint(value)?.address;
+  if (!address) return value.length <= 4 ? value : undefined;
+  // NTPsec writes a clock's four letters as if they were an address.
+  if (scope === "clock" && familyOf(address) === 4)
+    return referenceText(referenceIdOfAddress(address)).replace(/[^ -~]/g, "?");
+  return (
+    referenceClockName(address) ??
+    (refidStyle === "ipv4" ? address : `0x${hex(referenceIdOfAddress(address), 8)}`)
+  );
+}
+
+function filterStages(show: typeof milliseconds): Cook {
+  return (value, _, name) => {
+    const stages = PEER_VARIABLES.filtdelay.parse(value)?.map((stage) => fit(show(stage, 2), 7));
+    return stages && " ".repeat(11 - name.length) + stages.join(" ");
+  };
+}
+
+const date = whenParsed(parseTimestamp, longDate);
+const host = whenParsed(parseEndpoint, ({ address }, { names }) => names.host(address));
+const withSign: Cook = (value) => (/^\d/.test(value) ? `+${value}` : value);
+
+const COOKS: ReadonlyMap<string, Cook> = new Map(
+  Object.entries({
+    leap: whenParsed(parseInteger, (leap) => (leap >= 0 && leap <= 3 ? leapBits(leap) : undefined)),
+    reach: whenParsed(parseInteger, (reach) => reach.toString(8).padStart(3, "0")),
+    flash: whenParsed(
+      parseInteger,
+      (word) => `${hex(word, 2)} ${word === 0 ? "ok" : decodeFlash(word).join(", ")}`,
+    ),
+    refid: referenceId,
+    reftime: date,
+    clock: date,
+    org: date,
+    rec: date,
+    xmt: date,
+    srcadr: host,
+    peeradr: host,
+    dstadr: whenParsed(parseEndpoint, ({ address }) => address),
+    filtdelay: filterStages(milliseconds),
+    filtoffset: filterStages(signedMilliseconds),
+    filtdisp: filterStages(milliseconds),
+    filterror: filterStages(milliseconds),
+    offset: withSign,
+    frequency: withSign,
+  }),
+);
+
+function cookVariable({ name, value }: Variable, cooking: Cooking): Variable {
+  const cook = COOKS.get(name);
+  return {
+    name: printableBytes(name),
+    value: printableBytes(cook ? (cook(value, cooking, name) ?? `${value}?`) : value),
+  };
+}
+
+export function cookedText({ variables }: VariableSet, cooking: Cooking, width?: number): string {
+  return foldVariables(
+    variables.map((variable) => cookVariable(variable, cooking)),
+    "\n",
+    width,
+  );
+}
+
+/** A daemon's text with its line ends, and every other control byte made visible. */
+export function rawText(text: string): string {
+  return text.split(/\r?\n/).map(printableBytes).join("\n");
+}

@@ -1,0 +1,61 @@
+import type { Option } from "commander";
+
+/** One use of an option, from the command line or a preset. */
+export interface Setting {
+  readonly option: Option;
+  readonly value: string | undefined;
+}
+
+export interface Arguments {
+  readonly settings: readonly Setting[];
+  readonly operands: readonly string[];
+  /** What follows `--`, if there is one. */
+  readonly trailing: readonly string[] | undefined;
+}
+
+export class UsageError extends Error {
+  override readonly name = "UsageError";
+}
+
+/** Finds a long option by its name or a unique prefix. As in classic NTP, case and `_` for `-` do not matter. */
+export function findLongOption(options: readonly Option[], name: string): Option {
+  const wanted = `--${name.toLowerCase().replaceAll("_", "-")}`;
+  const exact = options.find(({ long }) => long === wanted);
+  const matches = exact ? [exact] : options.filter(({ long }) => name !== "" && long?.startsWith(wanted));
+  if (matches.length > 1)
+    throw new UsageError(`--${name} could be ${matches.map(({ long }) => long).join(" or ")}`);
+  if (!matches[0]) throw new UsageError(`unknown option --${name}`);
+  return matches[0];
+}
+
+/** Splits a command line into settings, so that they can be merged with presets and saved. */
+export function scanArguments(options: readonly Option[], argv: readonly string[]): Arguments {
+  const settings: Setting[] = [];
+  const operands: string[] = [];
+  const rest = [...argv];
+
+  function add(option: Option, attached: string | undefined): void {
+    const value = attached ?? (option.required ? rest.shift() : undefined);
+    if (option.required && value === undefined) throw new UsageError(`${option.flags} needs a value`);
+    if (!option.required && !option.optional && value !== undefined)
+      throw new UsageError(`${option.long} takes no value`);
+    settings.push({ option, value });
+  }
+
+  function addShort(letters: string): void {
+    const option = options.find(({ short }) => short === `-${letters[0]}`);
+    if (!option) throw new UsageError(`unknown option -${letters[0]}`);
+    const takesValue = option.required || option.optional;
+    add(option, (takesValue && letters.slice(1)) || undefined);
+    if (!takesValue && letters.length > 1) addShort(letters.slice(1));
+  }
+
+  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
+    const [, name, value] = /^--([^=]+)(?:=(.*))?$/s.exec(word) ?? [];
+    if (word === "--") return { settings, operands, trailing: rest };
+    if (name !== undefined) add(findLongOption(options, name), value);
+    else if (word.length > 1 && word.startsWith("-")) addShort(word.slice(1));
+    else operands.push(word);
+  }
+  return { settings, operands, trailing: undefined };
+}

@@ -1,0 +1,16 @@
+export { InvalidArgumentError, Option } from "commander";
+export { UsageError } from "./arguments.js";
+export { Batch } from "./batch.js";
+export {
+  type Command,
+  CommandError,
+  type Console,
+  type Context,
+  defineCommand,
+  type Param,
+} from "./command.js";
+export { helpCommand, quitCommand } from "./common-commands.js";
+export { type Failure, Interpreter, type Outcome } from "./interpreter.js";
+export { collect, durationOption, integerOption } from "./option-values.js";
+export { chosenFamily, debugOptions, familyOptions, type Invocation, Program, VERSION } from "./program.js";
+export { type Column, type Line, layoutTable, type Tone } from "./table.js";

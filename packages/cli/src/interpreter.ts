@@ -1,0 +1,143 @@
+import { writeFileSync } from "node:fs";
+import { describeError, printable, toJson } from "@ntpkit/text";
+import { type Command, CommandError, type Console } from "./command.js";
+import {
+  findCommand,
+  matchCommands,
+  namesOf,
+  paramAt,
+  parseCall,
+  splitWords,
+  usageOf,
+} from "./command-line.js";
+
+export interface Failure {
+  /** A stable word for programs. */
+  readonly code: string;
+  readonly message: string;
+  /** The host that failed, where it is not the current one. */
+  readonly host?: string;
+  /** The lines for standard error, where they are not just the message. */
+  readonly text?: string;
+}
+
+export interface Outcome {
+  readonly ok: boolean;
+  /** Where the output went. Undefined when no command was started. */
+  readonly destination?: "console" | "file";
+}
+
+export interface InterpreterSpec<Session> {
+  readonly commands: readonly Command<Session>[];
+  readonly session: Session;
+  /** Given in JSON mode: the members that open each document. */
+  readonly envelope?: (() => object) | undefined;
+  /** Describes the program's own errors. */
+  explain(error: unknown): Promise<Failure | undefined>;
+}
+
+/** Runs command lines against a table of commands, for scripts and for the shell alike. */
+export class Interpreter<Session = unknown> {
+  constructor(private readonly spec: InterpreterSpec<Session>) {}
+
+  async execute(line: string, console: Console): Promise<Outcome> {
+    const [first] = splitWords(line);
+    if (!first || first.text.startsWith("#")) return { ok: true };
+    let command: Command<Session> | undefined;
+    let started: Omit<Outcome, "ok"> = {};
+    try {
+      command = findCommand(this.spec.commands, first.text);
+      const { args, extra, redirect } = parseCall(command, line);
+      if (redirect === "") throw new CommandError("No file for redirect");
+      if (args.length < (command.params ?? []).filter(({ optional }) => !optional).length) {
+        throw new CommandError(usageOf(command));
+      }
+      for (const word of extra) console.note(`***Extra arg \`${printable(word)}' ignored`);
+
+      started = { destination: redirect === undefined ? "console" : "file" };
+      const result = await command.run(this.spec.session, args, console);
+      const ok = !command.failed?.(result);
+      this.#present(command, result, ok, redirect, console);
+      return { ok, ...started };
+    } catch (error) {
+      await this.report(error, console, command?.name);
+      return { ok: false, ...started };
+    }
+  }
+
+  #present(
+    command: Command<Session>,
+    result: unknown,
+    ok: boolean,
+    file: string | undefined,
+    console: Console,
+  ): void {
+    const { session, envelope } = this.spec;
+    const text = (): string => {
+      if (!envelope) return command.text(result, session);
+      const value = command.json ? command.json(result) : result;
+      return `${toJson({ ...envelope(), command: command.name, ok, result: value ?? {} })}\n`;
+    };
+    if (file !== undefined) {
+      // The file is opened only now, so a command that fails leaves it as it was.
+      try {
+        writeFileSync(file, text());
+      } catch (error) {
+        throw new CommandError(`Error opening ${file}: ${describeError(error)}`);
+      }
+      return;
+    }
+    const view = console.width !== undefined && !envelope && command.view?.(result, session, console.width);
+    if (view) console.show?.(view);
+    else console.print(text());
+  }
+
+  /** Tells of a failure, in the form that this run's output takes. */
+  async report(error: unknown, console: Console, command?: string): Promise<void> {
+    const failure: Failure = console.signal.aborted
+      ? { code: "cancelled", message: "cancelled", text: "cancelled" }
+      : ((await this.spec.explain(error)) ?? {
+          code: error instanceof CommandError ? "usage" : "failed",
+          message: describeError(error),
+        });
+    const { code, message, host, text = `***${printable(message)}` } = failure;
+    const { envelope } = this.spec;
+    if (envelope)
+      console.print(
+        `${toJson({ ...envelope(), ...(host && { host }), command: command ?? null, ok: false, error: { code, message } })}\n`,
+      );
+    else console.note(text);
+  }
+
+  #commandOf(line: string): Command<Session> | undefined {
+    const [command, another] = matchCommands(this.spec.commands, splitWords(line)[0]?.text ?? "");
+    return another ? undefined : command;
+  }
+
+  /** What could stand for the end of `line`, and that end. Items of a comma-separated list complete singly. */
+  complete(line: string): [candidates: string[], stem: string] {
+    const stem = /[^\s,]*$/.exec(line)?.[0] ?? "";
+    const earlier = splitWords(line.replace(/\S*$/, "")).map(({ text }) => text);
+    const command = this.#commandOf(line);
+    const choices =
+      earlier.length === 0
+        ? this.spec.commands.flatMap(namesOf)
+        : command && paramAt(command, earlier.length - 1)?.choices;
+    const all = typeof choices === "function" ? choices(earlier.slice(1)) : (choices ?? []);
+    return [[...new Set(all)].filter((choice) => choice.startsWith(stem)).sort(), stem];
+  }
+
+  /** Where a secret starts in a line, also in one whose command is still ambiguous. */
+  secretStart(line: string): number | undefined {
+    const [first, second] = splitWords(line);
+    const commands = first ? matchCommands(this.spec.commands, first.text) : [];
+    return commands.some(({ params }) => params?.[0]?.secret) ? second?.start : undefined;
+  }
+
+  /** What may be saved of a line. A line that is no command may be a password typed at the wrong prompt. */
+  forHistory(line: string): string | undefined {
+    const command = this.#commandOf(line);
+    if (!command || command.sensitive?.(parseCall(command, line).args)) return undefined;
+    return line.slice(0, this.secretStart(line)).trim();
+  }
+}

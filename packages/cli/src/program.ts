@@ -1,0 +1,175 @@
+import { describeError, errorCode, printable, printableLines } from "@ntpkit/text";
+import { Command as Commander, CommanderError, Option } from "commander";
+import { type Setting, scanArguments, UsageError } from "./arguments.js";
+import { integerOption } from "./option-values.js";
+import { readPresets, savePresets, standingPresets } from "./presets.js";
+
+/** Set by the build. */
+declare const NTPKIT_VERSION: string;
+export const VERSION: string = NTPKIT_VERSION;
+
+export interface ProgramSpec {
+  readonly name: string;
+  readonly summary: string;
+  /** What follows the options in the usage line. */
+  readonly operands: string;
+  readonly options: readonly Option[];
+  /** Ends `--help`. */
+  readonly notes?: string;
+  /** Whether `.ntprc` and the environment can set options. */
+  readonly presets?: boolean;
+}
+
+export interface Invocation<Options> {
+  readonly options: Options;
+  /** In order, for options whose order matters. */
+  readonly settings: readonly Setting[];
+  readonly operands: readonly string[];
+  /** What follows `--`, if there is one. */
+  readonly trailing: readonly string[] | undefined;
+}
+
+export function familyOptions(): Option[] {
+  return [
+    new Option("-4, --ipv4", "use only IPv4 addresses").conflicts("ipv6"),
+    new Option("-6, --ipv6", "use only IPv6 addresses").conflicts("ipv4"),
+  ];
+}
+
+export function chosenFamily(options: { ipv4?: boolean; ipv6?: boolean }): 4 | 6 | undefined {
+  return options.ipv4 ? 4 : options.ipv6 ? 6 : undefined;
+}
+
+export function debugOptions(): Option[] {
+  return [
+    new Option("-d, --debug-level", "say more about what is happening; repeat for more").argParser(
+      (_: string, level: number = 0) => level + 1,
+    ),
+    new Option("-D, --set-debug-level <level>", "set the debug level").argParser(integerOption(0, 99)),
+  ];
+}
+
+const PRESET_OPTIONS = [
+  new Option("->, --save-opts [file]", "save the options, by default in ~/.ntprc, and exit"),
+  new Option("-<, --load-opts <file>", "read options from a file"),
+  new Option("--no-load-opts", "do not read .ntprc"),
+];
+
+const HELP_OPTIONS = [
+  new Option("--version [v|c|n]", "show the version and exit; c or n adds the licence"),
+  new Option("-?, --help", "show this help and exit"),
+  new Option("-!, --more-help", "show this help in a pager and exit"),
+];
+
+/** A later layer replaces an earlier one's setting of the same option, or of one that conflicts with it. */
+function merge(layers: readonly (readonly Setting[])[]): Setting[] {
+  const conflictsOf = (option: Option): string[] =>
+    (option as Option & { conflictsWith: string[] }).conflictsWith;
+  const clash = (a: Option, b: Option): boolean =>
+    a.attributeName() === b.attributeName() ||
+    conflictsOf(a).includes(b.attributeName()) ||
+    conflictsOf(b).includes(a.attributeName());
+  return layers.reduce<Setting[]>(
+    (earlier, layer) => [
+      ...earlier.filter((old) => !layer.some(({ option }) => clash(old.option, option))),
+      ...layer,
+    ],
+    [],
+  );
+}
+
+/** One of the toolkit's commands: its options, its help, and how it ends. */
+export class Program<Options extends object> {
+  readonly #commander: Commander;
+  readonly #options: readonly Option[];
+
+  constructor(private readonly spec: ProgramSpec) {
+    this.#options = [...spec.options, ...(spec.presets ? PRESET_OPTIONS : []), ...HELP_OPTIONS];
+    this.#commander = new Commander(spec.name)
+      .description(spec.summary)
+      .usage(`[options] ${spec.operands}`.trim())
+      .helpOption(false)
+      .exitOverride()
+      .configureOutput({ outputError: () => {} });
+    for (const option of this.#options) this.#commander.addOption(option);
+  }
+
+  warn = (message: string): void => {
+    for (const line of printableLines(message).split("\n"))
+      process.stderr.write(`${this.spec.name}: ${line}\n`);
+  };
+
+  /** Runs `main`, whose result is the exit status. Anything thrown becomes a message and status 1. */
+  async run(main: (invocation: Invocation<Options>) => Promise<number> | number): Promise<void> {
+    for (const stream of [process.stdout, process.stderr])
+      stream.on("error", (error) => this.onOutputError(error));
+    try {
+      const invocation = this.#parse(process.argv.slice(2));
+      process.exitCode = invocation ? await main(invocation) : 0;
+    } catch (error) {
+      const isUsage = error instanceof UsageError || error instanceof CommanderError;
+      const message = describeError(error);
+      this.warn(
+        isUsage
+          ? `${printable(message.replace(/^error: |\.$/g, ""))}; see ${this.spec.name} --help`
+          : message,
+      );
+      process.exitCode = 1;
+    }
+  }
+
+  /** A reader that has seen enough, as `head` has, is no failure. */
+  onOutputError = (error: Error): void => {
+    if (errorCode(error) === "EPIPE") process.exit();
+    this.warn(`cannot write the output: ${describeError(error)}`);
+    process.exit(1);
+  };
+
+  /** Returns nothing when an option such as `--help` has done all there was to do. */
+  #parse(argv: readonly string[]): Invocation<Options> | undefined {
+    const { settings: typed, operands, trailing } = scanArguments(this.#options, argv);
+    const given = (long: string): Setting[] => typed.filter(({ option }) => option.long === long);
+    const [version] = given("--version");
+    if (version) return this.#showVersion(version.value);
+    if (given("--help")[0]) return this.#showHelp(false);
+    if (given("--more-help")[0]) return this.#showHelp(true);
+
+    const scope = { program: this.spec.name, options: this.spec.options, warn: this.warn };
+    const settings = merge([
+      ...(this.spec.presets ? standingPresets(scope, !given("--no-load-opts")[0]) : []),
+      ...given("--load-opts").map(({ value = "" }) => readPresets(value, scope)),
+      typed.filter(({ option }) => this.spec.options.includes(option)),
+    ]);
+    const words = settings.map(
+      ({ option, value }) => `${option.long}${value === undefined ? "" : `=${value}`}`,
+    );
+    const options = this.#commander.parse(words, { from: "user" }).opts() as Options;
+
+    const [save] = given("--save-opts");
+    if (!save) return { options, settings, operands, trailing };
+    if (operands[0] !== undefined)
+      throw new UsageError("only options can be saved; name the file as --save-opts=FILE");
+    this.warn(`saved the options in ${savePresets(this.spec.name, settings, save.value)}`);
+    return undefined;
+  }
+
+  #showVersion(detail = "v"): undefined {
+    if (!/^[vcn]/i.test(detail)) throw new UsageError("--version takes v, c or n");
+    const licence = /^v/i.test(detail) ? "" : "Copyright (c) 2026 The ntpkit contributors. MIT licence.\n";
+    process.stdout.write(`${this.spec.name} ${VERSION} (ntpkit)\n${licence}`);
+  }
+
+  #showHelp(paged: boolean): undefined {
+    const text = this.#commander.helpInformation() + (this.spec.notes ? `\n${this.spec.notes}\n` : "");
+    if (paged && process.stdout.isTTY) {
+      const { spawnSync } = process.getBuiltinModule("node:child_process");
+      const pager = spawnSync(process.env.PAGER || "more", {
+        shell: true,
+        input: text,
+        stdio: ["pipe", "inherit", "inherit"],
+      });
+      if (pager.status === 0) return;
+    }
+    process.stdout.write(text);
+  }
+}

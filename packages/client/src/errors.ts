@@ -1,0 +1,47 @@
+import type { KissCode } from "@ntpkit/packet";
+
+export type FailureCode =
+  | "unknown-host"
+  | "refused"
+  | "unreachable"
+  | "timeout"
+  | "incomplete"
+  | "bad-request"
+  | "bad-reply"
+  | "authentication"
+  | "unsynchronised"
+  | "kiss"
+  | "rejected";
+
+/** Every way in which asking a server can fail. The message does not name the server. */
+export class QueryError extends Error {
+  override readonly name = "QueryError";
+
+  constructor(
+    readonly code: FailureCode,
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** The server answered with a Kiss-o'-Death. */
+export class KissError extends QueryError {
+  constructor(readonly kiss: KissCode) {
+    super("kiss", kiss === "RATE" ? "asked us to query less often (RATE)" : `denied us access (${kiss})`);
+  }
+}
+
+/** The daemon answered a control request with one of mode 6's error codes. */
+export class ControlError extends QueryError {
+  constructor(
+    readonly errorCode: number,
+    readonly association: number,
+  ) {
+    super("rejected", `rejected the request with error ${errorCode}`);
+  }
+
+  static is(error: unknown, errorCode: number): boolean {
+    return error instanceof ControlError && error.errorCode === errorCode;
+  }
+}

@@ -1,0 +1,104 @@
+import {
+  decodeFlash,
+  decodeValues,
+  type Flash,
+  type PeerStatus,
+  peerStatus,
+  type Variable,
+} from "@ntpkit/mode6";
+import {
+  type Address,
+  ANY_ADDRESS,
+  isMulticast,
+  isUnspecified,
+  Mode,
+  NO_TIME,
+  parseEndpoint,
+  referenceClockOf,
+  type Seconds,
+  type Timestamp,
+} from "@ntpkit/packet";
+
+export type PeerType =
+  | "server"
+  | "pool"
+  | "refclock"
+  | "manycast"
+  | "active"
+  | "passive"
+  | "broadcast"
+  | "multicast"
+  | "broadcast-client"
+  | "unknown";
+
+/** One time source, as its daemon sees it. Its strings are the daemon's bytes, unescaped. */
+export interface Peer {
+  readonly association: number;
+  readonly statusWord: number;
+  readonly status: PeerStatus;
+  readonly type: PeerType;
+  readonly address: Address;
+  readonly port: number | undefined;
+  /** The name in the daemon's configuration, where it reports one. */
+  readonly configuredName: string | undefined;
+  readonly localAddress: Address | undefined;
+  readonly referenceId: string | undefined;
+  readonly stratum: number;
+  readonly lastHeard: Timestamp | undefined;
+  readonly poll: Seconds;
+  /** The last eight polls, newest in the lowest bit. */
+  readonly reach: number;
+  readonly delay: Seconds;
+  readonly offset: Seconds;
+  readonly jitter: Seconds | undefined;
+  readonly dispersion: Seconds;
+  readonly flash: readonly Flash[];
+}
+
+/** ntpd's own number for the receiving end of a broadcast. On the wire, 6 is a control message. */
+const BROADCAST_CLIENT = 6;
+
+function typeOf(mode: number | undefined, address: Address): PeerType {
+  switch (mode) {
+    case Mode.active:
+      return "active";
+    case Mode.passive:
+      return "passive";
+    case Mode.broadcast:
+      return isMulticast(address) ? "multicast" : "broadcast";
+    case BROADCAST_CLIENT:
+      return "broadcast-client";
+    case Mode.client:
+      if (referenceClockOf(address)) return "refclock";
+      if (isUnspecified(address)) return "pool";
+      return isMulticast(address) ? "manycast" : "server";
+    default:
+      return "unknown";
+  }
+}
+
+export function toPeer(set: { association: number; status: number; variables: readonly Variable[] }): Peer {
+  const values = decodeValues("peer", set.variables);
+  const address = parseEndpoint(values.srcadr ?? "")?.address ?? ANY_ADDRESS[4];
+  const pollExponent = Math.min(values.hpoll ?? 0, values.ppoll ?? Number.POSITIVE_INFINITY, 30);
+  return {
+    association: set.association,
+    statusWord: set.status,
+    status: peerStatus.decode(set.status),
+    type: typeOf(values.hmode, address),
+    address,
+    port: values.srcport,
+    configuredName: values.srchost || undefined,
+    localAddress: parseEndpoint(values.dstadr ?? "")?.address,
+    referenceId: values.refid,
+    stratum: values.stratum ?? 0,
+    lastHeard: [values.rec, values.reftime].find((time) => time !== undefined && time !== NO_TIME),
+    poll: 2 ** pollExponent,
+    reach: values.reach ?? 0,
+    delay: values.delay ?? 0,
+    offset: values.offset ?? 0,
+    jitter: values.jitter,
+    dispersion: values.dispersion ?? values.rootdisp ?? 0,
+    flash: decodeFlash(values.flash ?? 0),
+  };
+}

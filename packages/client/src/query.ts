@@ -1,0 +1,97 @@
+import {
+  clientRequest,
+  decodePacket,
+  type Endpoint,
+  HEADER,
+  kissCode,
+  type Measurement,
+  Mode,
+  measure,
+  type Packet,
+  replyFault,
+  type Seconds,
+  type Timestamp,
+  tryDecode,
+} from "@ntpkit/packet";
+import { type Key, sign, verify } from "@ntpkit/symmetric";
+import { clockPrecision, randomNonce, systemTime } from "@ntpkit/system";
+import { KissError, QueryError } from "./errors.js";
+import { Link } from "./link.js";
+
+export interface QueryOptions {
+  readonly key?: Key | undefined;
+  /** Default: 5 s. */
+  readonly timeout?: Seconds | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+export interface TimeReading extends Measurement {
+  readonly endpoint: Endpoint;
+  /** The true offset from the server's reference is within this of `offset`. */
+  readonly error: Seconds;
+  readonly arrivedAt: Timestamp;
+  readonly reply: Packet;
+}
+
+/** Servers rate-limit clients that ask more often. */
+const RETRY_INTERVAL: Seconds = 2;
+
+function retryWaits(timeout: Seconds): Seconds[] {
+  const tries = Math.ceil(timeout / RETRY_INTERVAL);
+  return Array.from({ length: tries }, (_, index) =>
+    Math.min(RETRY_INTERVAL, timeout - index * RETRY_INTERVAL),
+  );
+}
+
+function checkReply(reply: Packet, key: Key | undefined): void {
+  if (key && !verify(reply.mac, key)) {
+    throw new QueryError(
+      "authentication",
+      `did not sign its reply with our key ${key.id}; compare the two key files and its trustedkey line`,
+    );
+  }
+  const kiss = kissCode(reply);
+  if (kiss) throw new KissError(kiss);
+  const fault = replyFault(reply);
+  if (fault === "unsynchronised") throw new QueryError("unsynchronised", "is not synchronised");
+  if (fault) throw new QueryError("bad-reply", "sent a reply without a usable time");
+}
+
+/** Asks one server the time. Throws a {@link QueryError}. */
+export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = {}): Promise<TimeReading> {
+  const { key, timeout = 5, signal } = options;
+  const sentAtByNonce = new Map<Timestamp, Timestamp>();
+  const precision = clockPrecision();
+
+  function send(): Uint8Array {
+    const nonce = randomNonce();
+    const request = HEADER.encode(clientRequest(nonce));
+    const datagram = key ? sign(request, key) : request;
+    sentAtByNonce.set(nonce, systemTime());
+    return datagram;
+  }
+
+  function receive(datagram: Uint8Array): TimeReading | undefined {
+    const arrivedAt = systemTime();
+    const reply = tryDecode(decodePacket, datagram);
+    const sentAt = reply && sentAtByNonce.get(reply.originTime);
+    if (reply?.mode !== Mode.server || sentAt === undefined) return undefined;
+    checkReply(reply, key);
+    const sample = measure(sentAt, reply, arrivedAt, precision);
+    const error = (sample.delay + reply.rootDelay) / 2 + sample.dispersion + reply.rootDispersion;
+    return { ...sample, error, endpoint, arrivedAt, reply };
+  }
+
+  const timedOut = (): QueryError =>
+    new QueryError(
+      "timeout",
+      `no answer in ${timeout} s${key ? `; some servers ignore a key that they do not share` : ""}`,
+    );
+
+  const link = new Link(endpoint);
+  try {
+    return await link.converse({ waits: retryWaits(timeout), send, receive, timedOut }, signal);
+  } finally {
+    link.close();
+  }
+}

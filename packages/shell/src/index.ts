@@ -1,0 +1,2 @@
+export { historyFile } from "./history.js";
+export { runShell } from "./Shell.js";
