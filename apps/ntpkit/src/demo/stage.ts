@@ -1,0 +1,53 @@
+import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+
+/** A scratch folder and the commands running in it. Nothing outlives the process. */
+export class Stage {
+  readonly folder = mkdtempSync(join(tmpdir(), "ntpkit-demo-"));
+  readonly #bin = dirname(realpathSync(process.argv[1] ?? ""));
+  readonly #running = new Set<ChildProcess>();
+
+  constructor() {
+    process.on("exit", () => {
+      for (const child of this.#running) child.kill();
+      rmSync(this.folder, { recursive: true, force: true });
+    });
+    for (const [signal, status] of Object.entries({ SIGHUP: 129, SIGINT: 130, SIGTERM: 143 })) {
+      process.on(signal, () => process.exit(status));
+    }
+  }
+
+  say(text: string): void {
+    process.stdout.write(`\n# ${text}\n`);
+  }
+
+  /** Shows the command line, then starts our own build of that command. */
+  start(command: string, args: readonly string[], stdio: SpawnOptions["stdio"]): ChildProcess {
+    process.stdout.write(`$ ${[command, ...args].join(" ")}\n`);
+    // The user's own presets, in .ntprc or the environment, must not redirect a demonstration.
+    const inherited = Object.entries(process.env).filter(
+      ([name]) => !/^(?:NTP|SNTP|XDG_STATE_HOME)/.test(name),
+    );
+    const env = { ...Object.fromEntries(inherited), HOME: this.folder };
+    const child = spawn(process.execPath, [join(this.#bin, command), ...args], {
+      cwd: this.folder,
+      env,
+      stdio,
+    });
+    this.#running.add(child);
+    child.on("exit", () => this.#running.delete(child));
+    return child;
+  }
+
+  async run(command: string, ...args: string[]): Promise<void> {
+    const [status] = await once(this.start(command, args, "inherit"), "exit");
+    if (status !== 0) throw new Error(`${command} failed`);
+  }
+
+  async stopAll(): Promise<void> {
+    await Promise.all([...this.#running].map((child) => child.kill() && once(child, "exit")));
+  }
+}

@@ -1,0 +1,51 @@
+import { createSocket, type Socket } from "node:dgram";
+import { once } from "node:events";
+import {
+  addSeconds,
+  decodePacket,
+  HEADER,
+  Leap,
+  Mode,
+  referenceIdOfText,
+  type Seconds,
+  tryDecode,
+} from "@ntpkit/packet";
+import { type Key, sign, verify } from "@ntpkit/symmetric";
+import { clockPrecision, systemTime } from "@ntpkit/system";
+
+async function bind(address: string): Promise<Socket> {
+  const socket = createSocket("udp4").bind(0, address);
+  await once(socket, "listening").catch((error: unknown) => {
+    socket.close();
+    throw error;
+  });
+  return socket;
+}
+
+/** A stratum 1 server whose reference is this machine's clock plus `offset`. */
+export async function startUpstream(address: string, offset: Seconds, key: Key): Promise<Socket> {
+  // Only Linux has all of 127/8 on its loopback interface.
+  const socket = await bind(address).catch(() => bind("127.0.0.1"));
+  const precision = clockPrecision();
+  socket.on("message", (datagram, client) => {
+    const receiveTime = addSeconds(systemTime(), offset);
+    const request = tryDecode(decodePacket, datagram);
+    if (request?.mode !== Mode.client) return;
+    const signed = verify(request.mac, key);
+    const reply = HEADER.encode({
+      ...request,
+      leap: Leap.none,
+      mode: Mode.server,
+      stratum: 1,
+      precision,
+      rootDispersion: 0.002,
+      referenceId: referenceIdOfText("DEMO"),
+      referenceTime: receiveTime,
+      originTime: request.transmitTime,
+      receiveTime,
+      transmitTime: addSeconds(systemTime(), offset),
+    });
+    socket.send(signed ? sign(reply, key) : reply, client.port, client.address);
+  });
+  return socket;
+}

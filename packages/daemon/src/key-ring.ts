@@ -1,0 +1,29 @@
+import type { Address, Mac } from "@ntpkit/packet";
+import { type Key, mayUse, sign, verify } from "@ntpkit/symmetric";
+
+/** The keys from the key file, and which of them `trustedkey` allows. */
+export class KeyRing {
+  keys: ReadonlyMap<number, Key> = new Map();
+  readonly trusted = new Set<number>();
+  readonly counters = { lookups: 0, notFound: 0, signed: 0, checked: 0 };
+
+  find(id: number, address: Address): Key | undefined {
+    const key = this.keys.get(id);
+    this.counters.lookups += 1;
+    if (!key) this.counters.notFound += 1;
+    return key && this.trusted.has(id) && mayUse(key, address) ? key : undefined;
+  }
+
+  /** The key that made this MAC, if it is one that `sender` may use. */
+  authenticate(mac: Mac, sender: Address): Key | undefined {
+    const key = this.find(mac.keyId, sender);
+    if (key) this.counters.checked += 1;
+    return key && verify(mac, key) ? key : undefined;
+  }
+
+  sign(message: Uint8Array, key: Key | undefined): Uint8Array {
+    if (!key) return message;
+    this.counters.signed += 1;
+    return sign(message, key);
+  }
+}
