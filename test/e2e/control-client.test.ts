@@ -1,0 +1,204 @@
+import { ControlChannel, DaemonClient, readMruList, reverseNames } from "@ntpkit/client";
+import { describe, expect, test } from "vitest";
+import { atEnd, scratch } from "../support/process.js";
+import { controlReply, loadFixture, replayer, wholeDaemon } from "../support/replay.js";
+import { closedPort, udpServer } from "../support/udp.js";
+
+const recording = loadFixture("classic-ntpq");
+
+function clientOf(ports, options = {}) {
+  const channel = new ControlChannel(ports.map((port) => ({ address: "127.0.0.1", port })));
+  atEnd(() => channel.close());
+  return new DaemonClient(channel, { timeout: 2, ...options });
+}
+const daemonThat = async (respond, options?) => clientOf([(await udpServer(respond)).port], options);
+
+describe("a bad network", () => {
+  const truth = wholeDaemon(recording);
+  const seen = new Set();
+  const firstTime = (request) => {
+    const key = request.subarray(6).toString("hex") + request[1];
+    return !seen.has(key) && seen.add(key);
+  };
+  const withSequence = (reply, change) =>
+    Buffer.from(reply)
+      .fill(reply[3] ^ change, 3, 4)
+      .fill("X", 12);
+
+  test.for([
+    ["reorders", (replies) => replies.toReversed()],
+    ["repeats", (replies) => replies.flatMap((reply) => [reply, reply])],
+    ["loses the first fragment", (replies, request) => (firstTime(request) ? replies.slice(1) : replies)],
+    [
+      "adds replies with another sequence",
+      (replies) => [...replies.map((reply) => withSequence(reply, 0x80)), ...replies],
+    ],
+    ["adds scraps", (replies, request) => [request, Buffer.alloc(3), replies[0].subarray(0, 14), ...replies]],
+    [
+      "overlaps",
+      (replies, request) => {
+        const whole = Buffer.concat(
+          replies.map((reply) => reply.subarray(12, 12 + reply.readUInt16BE(10))),
+        ).toString("latin1");
+        const piece = (offset, end) =>
+          controlReply(request, whole.slice(offset, end), {
+            offset,
+            more: end < whole.length,
+            status: replies[0].readUInt16BE(4),
+          });
+        return whole.length > 400 ? [piece(300, whole.length), piece(0, 200), piece(100, 400)] : replies;
+      },
+    ],
+  ])("that %s changes nothing", async ([, mangle]) => {
+    const expected = await (await daemonThat(truth)).readPeers();
+    expect(expected.length).toBeGreaterThan(6);
+    expect(await (await daemonThat((request) => mangle(truth(request), request))).readPeers()).toEqual(
+      expected,
+    );
+  });
+
+  test("a reply from another port is ignored", async () => {
+    const stranger = await udpServer(() => []);
+    const daemon = await daemonThat(async (request, { port }) => {
+      await new Promise((resolve) =>
+        stranger.socket.send(controlReply(request, "stratum=9"), port, "127.0.0.1", resolve),
+      );
+      return [controlReply(request, "stratum=2")];
+    });
+    expect((await daemon.readVariables()).text).toBe("stratum=2");
+  });
+
+  test("a reply that never ends is incomplete", async () => {
+    const daemon = await daemonThat((request) => [controlReply(request, "a=1", { more: true })], {
+      timeout: 0.5,
+    });
+    await expect(daemon.readVariables()).rejects.toMatchObject({ code: "incomplete" });
+  });
+
+  test("a host's next address is tried when one refuses", async () => {
+    const daemon = clientOf([await closedPort(), (await udpServer(truth)).port]);
+    expect((await daemon.readVariables(0, ["stratum"])).variables).toEqual([{ name: "stratum", value: "2" }]);
+  });
+});
+
+test("peers are read sixteen at a time, and one that has gone is left out", async () => {
+  const ids = Array.from({ length: 48 }, (_, index) => index + 1);
+  const waiting = [];
+  let most = 0;
+  const daemon = await daemonThat(
+    (request) => {
+      if (request[1] === 1)
+        return [controlReply(request, ids.map((id) => `\0${String.fromCharCode(id)}\x90\0`).join(""))];
+      const gone = request.readUInt16BE(6) === 5;
+      most = Math.max(
+        most,
+        waiting.push(controlReply(request, "stratum=3", gone ? { error: true, status: 0x400 } : {})),
+      );
+      return waiting.length === 16 ? waiting.splice(0) : [];
+    },
+    { timeout: 200 },
+  );
+  expect((await daemon.readPeers()).map(({ association }) => association)).toEqual(
+    ids.filter((id) => id !== 5),
+  );
+  expect(most).toBe(16);
+});
+
+describe("the client list", () => {
+  const row = (index, host, last) =>
+    `addr.${index}=10.0.0.${host}:9, last.${index}=0xe000000${last}.00000000, first.${index}=0xe0000000.00000000, ct.${index}=2, mv.${index}=35, rs.${index}=0x0`;
+  const scripted = (pages) => (request) => {
+    const page = request[1] === 12 ? "" : pages.length > 1 ? pages.shift() : pages[0];
+    if (page === "silence") return [];
+    return [
+      page === "lost place"
+        ? controlReply(request, "", { error: true, status: 0x500 })
+        : controlReply(request, `nonce=ab, ${page}`),
+    ];
+  };
+  const END = "now=0xe0000009.00000000";
+
+  test("asks for less after a loss", async () => {
+    const respond = replayer(recording.cases.find(({ args }) => args.at(-1) === "mrulist").exchanges);
+    const daemon = await daemonThat((request) =>
+      /frags=(?:32|16)\b/.test(request.toString()) ? [] : respond(request),
+    );
+    expect((await readMruList(daemon, {})).entries.length).toBeGreaterThan(130);
+  });
+
+  test("a client heard again moves to the front", async () => {
+    const daemon = await daemonThat(
+      scripted([`${row(0, 1, 1)}, ${row(1, 2, 2)}`, `${row(0, 1, 3)}, ${END}`]),
+      { timeout: 100 },
+    );
+    expect(await readMruList(daemon, {})).toMatchObject({
+      updates: 1,
+      entries: [{ address: "10.0.0.1" }, { address: "10.0.0.2" }],
+    });
+  });
+
+  test("starts over when the daemon loses our place", async () => {
+    const daemon = await daemonThat(scripted([row(0, 1, 1), "lost place", `${row(0, 2, 2)}, ${END}`]), {
+      timeout: 100,
+    });
+    expect((await readMruList(daemon, {})).entries).toMatchObject([
+      { address: "10.0.0.2", mode: 3, version: 4 },
+    ]);
+  });
+
+  test("empty pages without end are refused", async () => {
+    await expect(readMruList(await daemonThat(scripted([""])), {})).rejects.toMatchObject({
+      code: "bad-reply",
+    });
+  });
+
+  test("an interrupted reading keeps what it has", async () => {
+    const stop = new AbortController();
+    const daemon = await daemonThat(scripted([row(0, 1, 1), "silence"]), {
+      signal: stop.signal,
+      timeout: 100,
+    });
+    expect(await readMruList(daemon, {}, { signal: stop.signal, onPage: () => stop.abort() })).toMatchObject({
+      complete: false,
+      entries: [{ port: 9 }],
+    });
+  });
+});
+
+describe("reverse names", () => {
+  const hostsFile = scratch().write("hosts", "# names\n192.0.2.1 listed alias\n");
+
+  /** 192.0.2.N is "hN". Only h2 leads back to its address, and 192.0.2.4 is never answered. */
+  function dns(query) {
+    const end = query.indexOf(0, 12) + 5;
+    const digit = query.toString("latin1", 13, 13 + query[12]).at(-1);
+    if (digit === "4") return [];
+    const data = query[end - 3] === 12 ? Buffer.from(`\x02h${digit}\x04test\0`) : Buffer.of(192, 0, 2, 2);
+    const header = Buffer.of(query[0], query[1], 0x81, 0x80, 0, 1, 0, 1, 0, 0, 0, 0);
+    return [
+      Buffer.concat([
+        header,
+        query.subarray(12, end),
+        Buffer.of(0xc0, 12, 0, query[end - 3], 0, 1, 0, 0, 0, 9, 0, data.length),
+        data,
+      ]),
+    ];
+  }
+
+  test("come from the hosts file and DNS, and a silent resolver holds up no other", async () => {
+    const addresses = [4, 1, 2, 3].map((n) => `192.0.2.${n}`);
+    const names = await reverseNames(addresses, { hostsFile, servers: [(await udpServer(dns)).host] });
+    expect(Object.fromEntries(names)).toEqual({
+      "192.0.2.1": { name: "listed", confirmed: true },
+      "192.0.2.2": { name: "h2.test", confirmed: true },
+      "192.0.2.3": { name: "h3.test", confirmed: false },
+    });
+  });
+
+  test("a dead resolver is asked about one batch of addresses, not all", async () => {
+    const dead = await udpServer(() => []);
+    const addresses = Array.from({ length: 200 }, (_, n) => `198.51.100.${n}`);
+    expect((await reverseNames(addresses, { hostsFile, servers: [dead.host] })).size).toBe(0);
+    expect(new Set(dead.requests.map((query) => query.toString("latin1", 12, 16))).size).toBe(32);
+  });
+});

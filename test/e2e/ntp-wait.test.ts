@@ -1,0 +1,158 @@
+import { describe, expect, test } from "vitest";
+import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { bin, ntpqJson, ours, preloading, start, until } from "../support/process.js";
+import { controlReply, loadFixture, wholeDaemon } from "../support/replay.js";
+import { inTerminal } from "../support/terminal.js";
+import { closedPort, udpServer } from "../support/udp.js";
+
+const reply = (request, leap, offset = "0.5") => [
+  controlReply(request, request[1] === 1 ? "" : `offset=${offset}, stratum=2`, {
+    status: (leap << 14) | 0x615,
+  }),
+];
+const synchronised = () => udpServer((request) => reply(request, 0));
+const unsynchronised = () => udpServer((request) => reply(request, 3));
+const wait = (...args) => ours("ntp-wait", args);
+
+test("passes in silence, or with -v in classic words", async () => {
+  const { host } = await synchronised();
+  expect(await wait(host)).toEqual({ status: 0, stdout: "", stderr: "" });
+  expect((await wait("-v", host)).stdout).toBe("Waiting for ntpd to synchronize...  \bOK!\n");
+});
+
+test("a pending leap second is still synchronised", async () => {
+  expect((await wait("-n", "1", (await udpServer((request) => reply(request, 1))).host)).status).toBe(0);
+});
+
+test("-n with -s counts the checks", async () => {
+  const daemon = await unsynchronised();
+  expect(await wait("-v", "-n", "3", "-s", "0", daemon.host)).toMatchObject({
+    status: 1,
+    stdout: expect.stringContaining("No!\nntpd did not synchronize.\n"),
+  });
+  expect(daemon.requests.filter((request) => request[1] === 2)).toHaveLength(3);
+});
+
+test("a daemon that starts late is waited for", async () => {
+  const port = await closedPort();
+  const terminal = inTerminal(bin("ntp-wait"), [`127.0.0.1:${port}`]);
+  await terminal.shows(/\d s {2}no daemon is running/);
+  await udpServer((request) => reply(request, 0), { port });
+  expect(await terminal.exited).toBe(0);
+  await expect.poll(terminal.text).toBe("");
+});
+
+test.for([86_400_000, -86_400_000])(
+  "a clock that jumps by %d ms at every reading does not move the timeout",
+  async (jump) => {
+    const env = preloading(`let now = Date.now(); Date.now = () => (now += ${jump})`);
+    const daemon = await unsynchronised();
+    const { status, stdout } = await ours("ntp-wait", ["--json", "--timeout", "0.5", daemon.host], { env });
+    expect([status, JSON.parse(stdout).waited >= 0.5]).toEqual([1, true]);
+    expect(daemon.requests.length).toBeLessThan(10);
+  },
+);
+
+test("--max-offset waits for the offset to shrink", async () => {
+  const offsets = ["-40.0", "12.0", "9.5"];
+  const { host } = await udpServer((request) => reply(request, 0, offsets.shift() ?? "11"));
+  expect(JSON.parse((await wait("--json", "--max-offset", "10ms", host)).stdout)).toMatchObject({
+    schema: 1,
+    ok: true,
+    offset: 0.0095,
+    stratum: 2,
+  });
+  expect(JSON.parse((await wait("--json", "--max-offset", "0.01", "-n", "1", host)).stdout)).toMatchObject({
+    ok: false,
+    reason: "offset",
+  });
+});
+
+describe("a command after --", () => {
+  test("gets its arguments as they are, and its status is ours", async () => {
+    const result = await wait(
+      (await synchronised()).host,
+      "--",
+      "sh",
+      "-c",
+      'echo "$0"; exit 7',
+      "$HOME; -v",
+    );
+    expect(result).toMatchObject({ status: 7, stdout: "$HOME; -v\n" });
+  });
+
+  test("does not run without sync", async () => {
+    expect(await wait("-n", "1", (await unsynchronised()).host, "--", "echo", "ran")).toMatchObject({
+      status: 1,
+      stdout: "",
+    });
+  });
+
+  test("that is missing gives 127", async () => {
+    expect((await wait((await synchronised()).host, "--", "no-such-command")).status).toBe(127);
+  });
+
+  test("gets the signals that we get", async () => {
+    const running = start(bin("ntp-wait"), [
+      (await synchronised()).host,
+      "--",
+      "sh",
+      "-c",
+      "echo up; exec sleep 50",
+    ]);
+    await until(() => running.stdout === "up\n", "the command");
+    expect((await running.stop()).status).toBe(143);
+  });
+});
+
+describe("a failure says why", () => {
+  const reason = async (host) => JSON.parse((await wait("--json", "-n", "1", host)).stdout).reason;
+  const once = (host, check) =>
+    until(async () => (await ntpqJson(host, "peers")).peers.filter(check).length > 0, "the sources");
+
+  test("no daemon", async () => {
+    const host = `127.0.0.1:${await closedPort()}`;
+    expect(await wait("-n", "1", host)).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining(`no daemon is running at ${host}`),
+    });
+    expect(await reason((await udpServer(() => [])).host)).toBe("no-answer");
+  });
+
+  test("no sources, or none reachable", async () => {
+    expect(await reason((await startNtpd("")).host)).toBe("no-sources");
+    expect(await reason((await startNtpd(serverLines([await udpServer(() => [])]))).host)).toBe(
+      "no-reachable-source",
+    );
+  });
+
+  test("sources that are not synchronised", async () => {
+    const { host } = await startNtpd(serverLines([await timeServer({ leap: 3, stratum: 0, refid: "INIT" })]));
+    await once(host, ({ lastHeard }) => lastHeard);
+    expect(await reason(host)).toBe("sources-unsynchronised");
+  });
+
+  test("no majority", async () => {
+    const { host } = await startNtpd(serverLines([await timeServer(), await timeServer({ offset: 30 })]));
+    await once(host, ({ status }) => status.selection === "falsetick");
+    expect(await reason(host)).toBe("no-majority");
+  });
+
+  test("nothing is wrong with the sources of a recorded classic ntpd", async () => {
+    const truth = wholeDaemon(loadFixture("classic-ntpq"));
+    const { host } = await udpServer((request) =>
+      request.includes("offset,stratum") ? reply(request, 3) : truth(request),
+    );
+    expect(await reason(host)).toBe("settling");
+  });
+});
+
+test.for([[["-n", "0"]], [["--timeout", "soon"]], [["a", "b"]], [["--"]]])(
+  "%j is a usage error",
+  async ([args]) => {
+    expect(await wait(...args)).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("see ntp-wait --help"),
+    });
+  },
+);

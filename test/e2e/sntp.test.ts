@@ -1,0 +1,62 @@
+import { readFileSync } from "node:fs";
+import { expect, test } from "vitest";
+import { timeServer } from "../support/daemon.js";
+import { ours, scratch } from "../support/process.js";
+import { closedPort, udpServer } from "../support/udp.js";
+
+const sntp = (...args) => ours("sntp", args);
+
+test("prints the classic line, with a bound that holds", async () => {
+  const { host } = await timeServer({ offset: -4.5, leap: 1, stratum: 3 });
+  const { stdout } = await ours("sntp", [host], { env: { TZ: "Asia/Shanghai" } });
+  const line =
+    /^(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\.\d{6}) \(-0800\) (-\d\.\d{6}) \+\/- (\d\.\d{6}) (\S+) s3 add-leap\n$/.exec(
+      stdout,
+    );
+  expect(line[4]).toBe(host);
+  expect(Math.abs(Number(line[2]) + 4.5)).toBeLessThan(Number(line[3]));
+  expect(Math.abs(Date.parse(`${line[1]}+08:00`) - Date.now())).toBeLessThan(60_000);
+});
+
+test("one answer among several hosts is success, and none is failure", async () => {
+  const dead = [`127.0.0.1:${await closedPort()}`, (await udpServer(() => [])).host];
+  expect((await sntp(dead[0], (await timeServer({ address: "::1" })).host)).status).toBe(0);
+  expect(await sntp("-t", "0.2", ...dead)).toMatchObject({
+    status: 1,
+    stdout: "",
+    stderr: expect.stringMatching(/connection refused\n.*no answer in 0\.2 s|no answer.*\n.*refused/),
+  });
+});
+
+test("a reply to some other request, or from an unsynchronised server, is no answer", async () => {
+  const forger = await udpServer(() => [Buffer.alloc(48, 1).fill(0x24, 0, 1)]);
+  expect((await sntp("-t", "0.3", forger.host)).stderr).toContain("no answer");
+  expect((await sntp((await timeServer({ leap: 3 })).host)).stderr).toContain("is not synchronised");
+});
+
+test("-a demands a reply signed with the same key", async () => {
+  const keys = scratch().write("keys", "7 MD5 shared\n");
+  const ask = async (md5, id = "7") => sntp("-a", id, "-k", keys, (await timeServer({ md5 })).host);
+  expect((await ask("shared")).status).toBe(0);
+  for (const md5 of ["other", undefined]) expect(await ask(md5)).toMatchObject({ status: 1, stdout: "" });
+  expect((await ask("shared", "8")).stderr).toBe(`sntp: ${keys}: there is no key 8\n`);
+});
+
+test("-K remembers a Kiss-o'-Death, and that server is not asked again", async () => {
+  const kod = scratch().write("kod", "0000000000000001 DENY 192.0.2.9\n");
+  const server = await timeServer({ stratum: 0, leap: 3, refid: "DENY" });
+  expect((await sntp("-K", kod, server.host)).stderr).toContain("denied us access");
+  expect(readFileSync(kod, "utf8")).toMatch(
+    new RegExp(`^0000000000000001 DENY 192.0.2.9\n[\\da-f]{16} DENY ${server.host}\n$`),
+  );
+  expect(await sntp("-K", kod, server.host)).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("skipped"),
+  });
+  expect(server.requests).toHaveLength(1);
+});
+
+test("an old RATE kiss has lapsed", async () => {
+  const { host } = await timeServer();
+  expect((await sntp("-K", scratch().write("kod", `0000000000000001 RATE ${host}\n`), host)).status).toBe(0);
+});

@@ -1,0 +1,75 @@
+import { join } from "node:path";
+import { bin, ours, run, scratch, start, until } from "../support/process.js";
+
+if (!process.env.PEERS) throw new Error("run these with npm run test:interop, which isolates them");
+
+/** The path of a real implementation's command, such as `classic-ntpq`. */
+export const peer = (command) => join(process.env.PEERS, command);
+
+/** A host of its own on the private network. `hosts` is its /etc/hosts. */
+export async function newHost({ hosts } = {}) {
+  let n = 1;
+  // 100 to 199 are for guests, and 250 to 253 are never there.
+  while ((await run(join(import.meta.dirname, "add-host"), [`${n}`])).status !== 0) {
+    n = n === 99 ? 200 : n + 1;
+    if (n === 250) throw new Error("the private network is full");
+  }
+  const files = scratch({ hosts: `127.0.0.1 localhost\n${hosts ?? ""}` });
+  const enter = [
+    "netns",
+    "exec",
+    `h${n}`,
+    "sh",
+    "-c",
+    'mount --bind "$0" /etc/hosts && exec "$@"',
+    files.path("hosts"),
+  ];
+  const host = {
+    ...files,
+    name: `h${n}`,
+    address: `192.0.2.${n}`,
+    address6: `2001:db8::${n}`,
+    start: (file, args, options?) =>
+      start("ip", [...enter, file, ...args], { cwd: files.folder, ...options }),
+    run: (file, args, options?) => host.start(file, args, options).done,
+  };
+  return host;
+}
+
+const DAEMONS = {
+  classic: (conf) => [peer("classic-ntpd"), ["-n", "-c", conf]],
+  ntpsec: (conf) => [peer("ntpsec-ntpd"), ["-n", "-c", conf]],
+  chrony: (conf) => [peer("chronyd"), ["-d", "-x", "-u", "root", "-f", conf]],
+  ours: (conf) => [bin("ntpd"), ["-n", "--no-clock", "-c", conf]],
+};
+
+const PREAMBLES = {
+  ntpsec: () => "restrict default\nunrestrict default noquery limited\n",
+  chrony: (host) =>
+    `allow\npidfile ${host.path("chronyd.pid")}\nbindcmdaddress ${host.path("run/chronyd.sock")}\n`,
+};
+
+/** Starts a daemon, and waits until it has its port. */
+export async function startDaemon(kind, config, host?, args = []) {
+  const on = host ?? (await newHost());
+  const [file, usual] = DAEMONS[kind](on.write("daemon.conf", `${PREAMBLES[kind]?.(on) ?? ""}${config}\n`));
+  const daemon = on.start(file, [...usual, ...args]);
+  const listening = async () =>
+    (await on.run("ss", ["-Hnlu", "sport = :123"])).stdout.includes(kind === "chrony" ? ":123" : on.address);
+  await until(listening, () => `${kind} to start:\n${daemon.stdout}${daemon.stderr}`);
+  return { ...on, daemon };
+}
+
+/** A synchronised stratum 1 server. */
+export async function startServer(kind = "classic", config = "", host?) {
+  const server = await startDaemon(
+    kind,
+    `${kind === "chrony" ? "local stratum 1" : "tos orphan 1 orphanwait 1"}\n${config}`,
+    host,
+  );
+  await until(
+    async () => (await ours("sntp", ["-t", "1", server.address])).status === 0,
+    `${kind} to serve time`,
+  );
+  return server;
+}
