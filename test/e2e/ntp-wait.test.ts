@@ -89,7 +89,7 @@ describe("a command after --", () => {
   });
 
   test("that is missing gives 127", async () => {
-    expect((await wait((await synchronised()).host, "--", "no-such-command")).status).toBe(127);
+    expect((await wait((await synchronised()).host, "--", "./no-such-command")).status).toBe(127);
   });
 
   test("gets the signals that we get", async () => {
