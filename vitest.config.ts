@@ -25,6 +25,15 @@ export default defineConfig({
           expect: { poll: { timeout: 120_000, interval: 250 } },
         },
       },
+      {
+        test: {
+          name: "bench",
+          include: ["test/bench/*.bench.ts"],
+          testTimeout: 600_000,
+          hookTimeout: 600_000,
+          maxWorkers: 1,
+        },
+      },
     ],
   },
 });

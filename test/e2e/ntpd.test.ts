@@ -1,10 +1,9 @@
 import { expect, test } from "vitest";
-import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { clientRequest, serverLines, startNtpd, timeServer } from "../support/daemon.js";
 import { ntpqJson, ours, scratch } from "../support/process.js";
 import { udpClient } from "../support/udp.js";
 
 const offsetBySntp = async (...args) => Number((await ours("sntp", args)).stdout.split(" ")[3]);
-const clientRequest = (version = 4) => Buffer.alloc(48, 7).fill((version << 3) | 3, 0, 1);
 
 test("outvotes a falseticker, serves corrected time, and reports the system clock's error", async () => {
   const servers = await Promise.all([60, 5, 5, 5].map((offset) => timeServer({ offset })));
@@ -73,8 +72,6 @@ test("keys work in both directions, and only trusted ones", async () => {
 test.for([
   ["server", "ntp.conf:1: server needs a value"],
   ["\nserver 127.0.0.1:1 ibrust", 'ntp.conf:2: server has no option "ibrust"'],
-  ["server 127.0.0.1:1 key 4", "ntp.conf:1: key 4 is not in the key file"],
-  ["keys missing", "missing: cannot be read"],
 ])("%j stops the start", async ([config, message]) => {
   const cwd = scratch({ "ntp.conf": config }).folder;
   const result = await ours(

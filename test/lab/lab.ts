@@ -7,7 +7,7 @@ if (!process.env.PEERS) throw new Error("run these with npm run test:interop, wh
 export const peer = (command) => join(process.env.PEERS, command);
 
 /** A host of its own on the private network. `hosts` is its /etc/hosts. */
-export async function newHost({ hosts } = {}) {
+export async function newHost({ hosts, env } = {}) {
   let n = 1;
   // 100 to 199 are for guests, and 250 to 253 are never there.
   while ((await run(join(import.meta.dirname, "add-host"), [`${n}`])).status !== 0) {
@@ -30,7 +30,7 @@ export async function newHost({ hosts } = {}) {
     address: `192.0.2.${n}`,
     address6: `2001:db8::${n}`,
     start: (file, args, options?) =>
-      start("ip", [...enter, file, ...args], { cwd: files.folder, ...options }),
+      start("ip", [...enter, file, ...args], { cwd: files.folder, env, ...options }),
     run: (file, args, options?) => host.start(file, args, options).done,
   };
   return host;
@@ -55,7 +55,9 @@ export async function startDaemon(kind, config, host?, args = []) {
   const [file, usual] = DAEMONS[kind](on.write("daemon.conf", `${PREAMBLES[kind]?.(on) ?? ""}${config}\n`));
   const daemon = on.start(file, [...usual, ...args]);
   const listening = async () =>
-    (await on.run("ss", ["-Hnlu", "sport = :123"])).stdout.includes(kind === "chrony" ? ":123" : on.address);
+    (await on.run("ss", ["-Hnlu", "sport = :123"])).stdout.includes(
+      kind === "chrony" || kind === "ours" ? ":123" : on.address,
+    );
   await until(listening, () => `${kind} to start:\n${daemon.stdout}${daemon.stderr}`);
   return { ...on, daemon };
 }

@@ -9,9 +9,10 @@ function stamp(packet, at, offset) {
 }
 
 /** A time server made by hand, `offset` seconds ahead of this machine. It admits to 50 ms of error, which covers a busy test machine. */
-export function timeServer({ offset = 0, leap = 0, stratum = 1, refid = "TEST", md5, silent, address } = {}) {
+export function timeServer({ stratum = 1, refid = "TEST", md5, silent, address, clock, ...fixed } = {}) {
   const respond = (request) => {
     if (request.length < 48 || silent?.()) return [];
+    const { offset = 0, leap = 0 } = clock?.() ?? fixed;
     const reply = Buffer.alloc(48);
     reply.set([(leap << 6) | (request[0] & 0x38) | 4, stratum, request[2], 0xec]);
     reply.writeUInt32BE(Math.round(0.05 * 0x10000), 8);
@@ -31,14 +32,16 @@ export function timeServer({ offset = 0, leap = 0, stratum = 1, refid = "TEST", 
   return udpServer(respond, { address });
 }
 
+export const clientRequest = (version = 4) => Buffer.alloc(48, 7).fill((version << 3) | 3, 0, 1);
+
 export const serverLines = (servers, options = "iburst") =>
   servers.map(({ host }) => `server ${host} ${options}\n`).join("");
 
 /** Our daemon on loopback. It always has --no-clock. */
-export async function startNtpd(config, { files = {}, port = 0, args = [] } = {}) {
+export async function startNtpd(config, { files = {}, port = 0, args = [], env = {} } = {}) {
   const folder = scratch({ ...files, "ntp.conf": config });
   const options = ["-n", "--no-clock", "--port", `${port}`, "-I", "127.0.0.1", "-c", "ntp.conf", ...args];
-  const daemon = start(bin("ntpd"), options, { cwd: folder.folder });
+  const daemon = start(bin("ntpd"), options, { cwd: folder.folder, env });
   const [, host] = await until(
     () => /listening on (\S+)\n/i.exec(daemon.stderr),
     () => `ntpd:\n${daemon.stderr}`,

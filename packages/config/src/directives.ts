@@ -1,42 +1,220 @@
-import { type Family, parseTarget, type Target, TargetError } from "@ntpkit/packet";
-import { MAX_KEY_ID } from "@ntpkit/symmetric";
-import { flag, integer, StatementError, text, type Words } from "./words.js";
+import { parseSubnet, type Subnet } from "@ntpkit/packet";
+import { restrict } from "./restrict.js";
+import {
+  address,
+  boolean,
+  clamped,
+  date,
+  flag,
+  host,
+  integer,
+  keyId,
+  keyIds,
+  MOST,
+  number,
+  oneOf,
+  text,
+} from "./values.js";
+import { type Reader, StatementError, type Words } from "./words.js";
 
-const keyId = integer(1, MAX_KEY_ID);
-const pollExponent = integer(3, 17);
+// The grammar of NTP 4.2.8p15's ntp.conf.
 
-function host(words: Words, what: string): { target: Target; family: Family | undefined } {
-  const family = words.accept("-4", "-6");
+function one<T>(read: Reader<T>): Reader<{ value: T }> {
+  return (words, what) => ({ value: read(words, what) });
+}
+
+function list<T>(read: Reader<T>): Reader<{ values: T[] }> {
+  return (words, what) => ({ values: words.many(read, what) });
+}
+
+/** At least one of these options. */
+function named<Table extends Record<string, Reader<unknown>>>(table: Table) {
+  return (words: Words, what: string) => {
+    if (words.done) throw new StatementError(`${what} needs one of ${Object.keys(table).join(", ")}`);
+    return { options: words.options(table, what) };
+  };
+}
+
+const pollExponent = clamped(3, 17);
+const stratum = clamped(0, 16);
+
+// biome-ignore format: a table
+const ASSOCIATION_OPTIONS = {
+  autokey: flag, burst: flag, iburst: flag, noselect: flag, preempt: flag, prefer: flag, true: flag, xleave: flag, xmtnonce: flag,
+  ident: text, key: keyId, maxpoll: pollExponent, minpoll: pollExponent, mode: integer(), ttl: integer(0, 255), version: integer(1, 4),
+};
+
+function association(words: Words, what: string) {
+  return { host: host(words, what), options: words.options(ASSOCIATION_OPTIONS, what) };
+}
+
+// biome-ignore format: one line of words reads better than a column
+const systemFlags = list(oneOf(
+  "auth", "bclient", "calibrate", "kernel", "mode7", "monitor", "ntp", "stats",
+  "peer_clear_digest_early", "unpeer_crypto_early", "unpeer_crypto_nak_early", "unpeer_digest_early",
+));
+
+const statistic = oneOf(
+  "clockstats",
+  "cryptostats",
+  "loopstats",
+  "peerstats",
+  "protostats",
+  "rawstats",
+  "sysstats",
+  "timingstats",
+);
+
+function filegen(words: Words, what: string) {
+  const type = oneOf("none", "pid", "day", "week", "month", "year", "age");
+  const table = { file: text, type, link: flag, nolink: flag, enable: flag, disable: flag };
+  return { name: statistic(words, what), options: words.options(table, what) };
+}
+
+type InterfaceMatch =
+  | { kind: "all" | "ipv4" | "ipv6" | "wildcard" }
+  | { kind: "subnet"; subnet: Subnet }
+  | { kind: "name"; name: string };
+
+function interfaceRule(
+  words: Words,
+  what: string,
+): { action: "listen" | "ignore" | "drop"; match: InterfaceMatch } {
+  const action = words.expect(["listen", "ignore", "drop"], what);
+  const kind = words.accept("all", "ipv4", "ipv6", "wildcard");
+  if (kind) return { action, match: { kind } };
+  const name = words.take(action);
+  const subnet = parseSubnet(name);
+  if (!subnet && /\/|^[\d.]+$/.test(name))
+    throw new StatementError(`"${name}" is not an interface, an address or address/bits`);
+  return { action, match: subnet ? { kind: "subnet", subnet } : { kind: "name", name } };
+}
+
+/** `=syncall`, `+peerevents`, `-allinfo` */
+function logRule(words: Words, what: string): { change: string; group: string; type: string } {
+  const word = words.take(what);
+  const [, change, group = "all", type = "all"] =
+    /^([=+-]?)(?=.)(clock|peer|sys|sync|all)?(info|events|status|statistics|all)?$/.exec(
+      word.toLowerCase(),
+    ) ?? [];
+  if (change !== undefined) return { change: change || "=", group, type };
+  throw new StatementError(`"${word}" is not a log class, such as =syncall or +peerevents`);
+}
+
+function setvar(words: Words, what: string): { name: string; value: string; isDefault: boolean } {
+  const [, name, value, marker] = /^([\w.-]+) ?= ?(.*?)( default)?$/i.exec(words.rest(what)) ?? [];
+  if (name === undefined || value === undefined) throw new StatementError(`${what} needs "name = value"`);
+  return { name, value, isDefault: marker !== undefined };
+}
+
+function pollSkews(words: Words, what: string): object {
+  if (words.done || /^(?:(?:\d+|default) \d+ ?\| ?\d+(?: |$))+$/i.test(words.rest(what))) return {};
+  throw new StatementError(`${what} needs items such as "6 4|4"`);
+}
+
+/** A slip here could put the password into the message. */
+function crypto(words: Words, what: string) {
+  const table = { digest: text, host: text, ident: text, pw: text, randfile: text, revoke: integer() };
   try {
-    return { family: family && (family === "-4" ? 4 : 6), target: parseTarget(words.take(what)) };
-  } catch (error) {
-    throw error instanceof TargetError ? new StatementError(error.message) : error;
+    return { options: words.options(table, what) };
+  } catch {
+    throw new StatementError(`${what} takes ${Object.keys(table).join(", ")}, each with one value`);
   }
 }
 
-const SERVER_OPTIONS = {
-  iburst: flag,
-  key: keyId,
-  maxpoll: pollExponent,
-  minpoll: pollExponent,
-  noselect: flag,
-  prefer: flag,
-  version: integer(1, 4),
-};
+const signed = number(-MOST);
 
 /** Each directive, and how the rest of its line is read. */
+// biome-ignore format: a table
 export const DIRECTIVES = {
-  server: (words: Words) => ({ ...host(words, "server"), options: words.options(SERVER_OPTIONS, "server") }),
-  keys: (words: Words) => ({ path: text(words, "keys") }),
-  trustedkey: (words: Words) => ({ ids: words.many(keyId, "trustedkey") }),
+  server: association,
+  pool: association,
+  peer: association,
+  broadcast: association,
+  manycastclient: association,
+  unpeer: one(host),
+  unconfig: one(host),
+  broadcastclient: (words: Words) => ({ novolley: words.accept("novolley") !== undefined }),
+  manycastserver: list(address),
+  multicastclient: (words: Words, what: string) => ({ values: words.done ? [] : words.many(address, what) }),
+  broadcastdelay: one(signed),
+  ttl: list(integer(0, 255)),
+  mdnstries: one(integer()),
+  fudge: (words: Words, what: string) => ({
+    clock: address(words, what),
+    ...named({
+      time1: signed, time2: signed, minjitter: number(), stratum, refid: text, abbrev: text,
+      flag1: boolean, flag2: boolean, flag3: boolean, flag4: boolean,
+    })(words, what),
+  }),
+  phone: list(text),
+
+  keys: one(text),
+  trustedkey: one(keyIds),
+  controlkey: one(keyId),
+  requestkey: one(keyId),
+  crypto,
+  keysdir: one(text),
+  ident: one(text),
+  automax: one(integer()),
+  revoke: one(integer()),
+  ntpsigndsocket: one(text),
+
+  restrict,
+  discard: named({ average: integer(0, 17), minimum: integer(), monitor: integer() }),
+  mru: named({
+    maxdepth: integer(-1), maxmem: integer(-1), mindepth: integer(-1), maxage: integer(-1),
+    initalloc: integer(), initmem: integer(), incalloc: integer(), incmem: integer(),
+  }),
+  interface: interfaceRule,
+  nic: interfaceRule,
+  dscp: one(integer(0, 63)),
+
+  tos: named({
+    floor: stratum, ceiling: stratum, orphan: clamped(1, 16), orphanwait: integer(), minclock: clamped(1, 1000),
+    maxclock: clamped(1, 1000), minsane: integer(), mindist: number(), maxdist: number(), basedate: date,
+    cohort: boolean, beacon: integer(), bcpollbstep: integer(0, 4),
+  }),
+  tinker: named({
+    step: number(), stepfwd: number(), stepback: number(), stepout: number(), panic: number(), huffpuff: number(),
+    dispersion: number(0, 1e6), freq: number(-500, 500), allan: number(), tick: number(),
+  }),
+  enable: systemFlags,
+  disable: systemFlags,
+  driftfile: (words: Words, what: string) => ({ value: text(words, what), threshold: words.done ? undefined : number()(words, what) }),
+  nonvolatile: one(number()),
+  leapfile: (words: Words, what: string) => ({ value: text(words, what), checkHash: words.accept("checkhash", "ignorehash") !== "ignorehash" }),
+  leapsmearinterval: one(integer()),
+  pollskewlist: pollSkews,
+  tick: one(number()),
+
+  statsdir: one(text),
+  statistics: list(statistic),
+  filegen,
+  logfile: one(text),
+  logconfig: list(logRule),
+  pidfile: one(text),
+  setvar,
+  trap: (words: Words, what: string) => ({ host: host(words, what), options: words.options({ port: integer(1, 0xffff), interface: address }, what) }),
+  reset: list(oneOf("allpeers", "auth", "ctl", "io", "mem", "sys", "timer")),
+  saveconfigdir: one(text),
+  rlimit: named({ memlock: integer(-1), stacksize: integer(), filenum: integer() }),
+
+  includefile: one(text),
+  simulate: (words: Words, what: string) => ({ opening: words.rest(what) }),
+  end: () => ({}),
 };
 
 export type Directive = keyof typeof DIRECTIVES;
+export const DIRECTIVE_NAMES = Object.keys(DIRECTIVES) as Directive[];
 
 export type StatementOf<D extends Directive> = {
   readonly directive: D;
   readonly file: string;
-  readonly line: number;
+  readonly line?: number;
+  /** As it would be written in a clean file. */
+  readonly text: string;
+  readonly warnings: readonly string[];
 } & Readonly<ReturnType<(typeof DIRECTIVES)[D]>>;
 
 export type Statement = { [D in Directive]: StatementOf<D> }[Directive];

@@ -1,2 +1,3 @@
-export type { Statement, StatementOf } from "./directives.js";
-export { type Config, parseConfig, readConfig } from "./parse.js";
+export { DIRECTIVE_NAMES, type Directive, type Statement, type StatementOf } from "./directives.js";
+export { type Config, formatConfig, parseLine, readConfig } from "./parse.js";
+export type { Host } from "./values.js";

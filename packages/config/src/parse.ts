@@ -1,49 +1,107 @@
+import { existsSync } from "node:fs";
+import { dirname, isAbsolute, join } from "node:path";
 import { InputError, type Problem, readTextFile, splitLines } from "@ntpkit/text";
-import { DIRECTIVES, type Directive, type Statement } from "./directives.js";
+import { DIRECTIVE_NAMES, DIRECTIVES, type Statement } from "./directives.js";
 import { StatementError, Words } from "./words.js";
 
-export interface Config {
-  readonly statements: readonly Statement[];
-}
+/** The statements in order, with included files in their place. */
+export type Config = readonly Statement[];
 
-function tokenize(line: string): string[] {
-  const tokens = line.match(/"[^"]*"|#.*|[^\s#]+/gs) ?? [];
-  return tokens.filter((token) => !token.startsWith("#")).map((token) => token.replace(/^"(.*)"$/s, "$1"));
-}
+type Place = Omit<Problem, "message">;
 
-function parseStatement(words: Words, file: string, line: number): Statement {
-  const keyword = words.take("a line");
-  const directive = keyword.toLowerCase() as Directive;
-  if (!Object.hasOwn(DIRECTIVES, directive)) {
-    throw new StatementError(
-      `"${keyword}" is not a directive of this daemon; it has ${Object.keys(DIRECTIVES).join(", ")}`,
-    );
+/** As in classic ntpd. It also ends a file that includes itself. */
+const MOST_NESTING = 5;
+const MOST_FILES = 1000;
+
+/** NTPsec's and chrony's words, which people bring along. */
+const FOREIGN = new Map([
+  ["unrestrict", "NTPsec's; give restrict only the flags that you want"],
+  ["refclock", "NTPsec's and chrony's; write server 127.127.DRIVER.UNIT"],
+  ["allow", "chrony's; time is served to all unless restrict says otherwise"],
+  ["makestep", "chrony's; see tinker step, and the -g option"],
+]);
+
+function toStatement(words: Words, place: Place): Statement {
+  const directive = words.accept(...DIRECTIVE_NAMES);
+  if (!directive) {
+    const word = words.take("a line");
+    const hint = FOREIGN.get(word.toLowerCase());
+    throw new StatementError(hint ? `"${word}" is ${hint}` : `"${word.slice(0, 40)}" is not a directive`);
   }
-  const statement = { directive, file, line, ...DIRECTIVES[directive](words) } as Statement;
+  const body = DIRECTIVES[directive](words, directive);
   if (!words.done)
     throw new StatementError(
       `${directive} is followed by "${words.take(directive)}", which it does not take`,
     );
-  return statement;
+  return { directive, ...place, text: words.toString(), warnings: words.warnings, ...body } as Statement;
+}
+
+/** One line, which may be empty. Throws an {@link InputError}. */
+export function parseLine(line: string, place: Place): Statement | undefined {
+  try {
+    const words = new Words(line);
+    return words.done ? undefined : toStatement(words, place);
+  } catch (error) {
+    throw error instanceof StatementError ? new InputError([{ ...place, message: error.message }]) : error;
+  }
+}
+
+class ConfigReader {
+  readonly statements: Statement[] = [];
+  readonly problems: Problem[] = [];
+  #files = 0;
+
+  read(file: string, depth: number): void {
+    const lines = splitLines(readTextFile(file).text);
+    for (let index = 0; index < lines.length; index += 1) {
+      const place = { file, line: index + 1 };
+      try {
+        const statement = parseLine(lines[index] ?? "", place);
+        if (statement?.directive === "end") return;
+        if (statement?.directive === "simulate") index = endOfBlock(lines, index, place);
+        if (statement?.directive === "includefile") this.#include(statement.value, place, depth);
+        else if (statement) this.statements.push(statement);
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+        for (const problem of error.problems) {
+          this.problems.push(
+            problem.line ? problem : { ...place, message: `${problem.file} ${problem.message}` },
+          );
+        }
+      }
+    }
+  }
+
+  /** Classic ntpd looks in the current folder. Beside the including file is what people expect, so that comes next. */
+  #include(name: string, place: Place, depth: number): void {
+    if (depth >= MOST_NESTING || ++this.#files > MOST_FILES) {
+      throw new InputError([
+        { ...place, message: `includefile goes more than ${MOST_NESTING} deep, or past ${MOST_FILES} files` },
+      ]);
+    }
+    this.read(isAbsolute(name) || existsSync(name) ? name : join(dirname(place.file), name), depth + 1);
+  }
+}
+
+/** The line that closes the braces of a `simulate` block. */
+function endOfBlock(lines: readonly string[], start: number, place: Place): number {
+  let depth = 0;
+  for (let index = start; index < lines.length; index += 1) {
+    for (const [brace] of (lines[index] ?? "").replace(/#.*/, "").matchAll(/[{}]/g))
+      depth += brace === "{" ? 1 : -1;
+    if (depth <= 0) return index;
+  }
+  throw new InputError([{ ...place, message: "the { of simulate is not closed" }]);
 }
 
 /** Throws an {@link InputError} that lists every bad line. */
-export function parseConfig(text: string, file: string): Config {
-  const statements: Statement[] = [];
-  const problems: Problem[] = [];
-  for (const [index, content] of splitLines(text).entries()) {
-    const words = new Words(tokenize(content));
-    try {
-      if (!words.done) statements.push(parseStatement(words, file, index + 1));
-    } catch (error) {
-      if (!(error instanceof StatementError)) throw error;
-      problems.push({ file, line: index + 1, message: error.message });
-    }
-  }
-  if (problems.length > 0) throw new InputError(problems);
-  return { statements };
+export function readConfig(path: string): Config {
+  const reader = new ConfigReader();
+  reader.read(path, 0);
+  if (reader.problems.length > 0) throw new InputError(reader.problems);
+  return reader.statements;
 }
 
-export function readConfig(path: string): Config {
-  return parseConfig(readTextFile(path).text, path);
+export function formatConfig(config: Config): string {
+  return config.flatMap(({ directive, text }) => (directive === "simulate" ? [] : [`${text}\n`])).join("");
 }

@@ -10,27 +10,62 @@ type OptionValues<Table> = {
   readonly [Name in keyof Table]?: Table[Name] extends Reader<infer T> ? T : never;
 };
 
-/** The words of one statement, taken from the front. */
-export class Words {
-  #next = 0;
+/** Quotes keep spaces and "#" in a word. Word processors curl them. */
+function tokenize(line: string): string[] {
+  const tokens =
+    line.replace(/[\u200b-\u200d\u2060]/g, "").match(/["“][^"”]*["”]|#.*|[^\s#"“]+|["“]/gs) ?? [];
+  if (tokens.some((token) => /^["“]$/.test(token))) throw new StatementError("a quote is not closed");
+  return tokens
+    .filter((token) => !token.startsWith("#"))
+    .map((token) => token.replace(/^["“](.*)["”]$/s, "$1"));
+}
 
-  constructor(private readonly words: readonly string[]) {}
+/** The words of one statement, taken from the front. Keywords are read in any case. */
+export class Words {
+  readonly #words: string[];
+  #next = 0;
+  /** Ways in which the statement will not do quite what it says. */
+  readonly warnings: string[] = [];
+
+  constructor(line: string) {
+    if (/[^\P{Cc}\t\f\v]/u.test(line))
+      throw new StatementError("this line has a control character; is it a text file?");
+    this.#words = tokenize(line);
+  }
 
   get done(): boolean {
-    return this.#next >= this.words.length;
+    return this.#next >= this.#words.length;
+  }
+
+  /** The statement with its keywords in lower case, single spaces and no comment. */
+  toString(): string {
+    return this.#words.map((word) => (/^[^\s#]+$/.test(word) ? word : `"${word}"`)).join(" ");
   }
 
   take(what: string): string {
-    const word = this.words[this.#next++];
+    const word = this.#words[this.#next++];
     if (word === undefined) throw new StatementError(`${what} needs a value`);
     return word;
   }
 
-  /** Takes the next word if it is one of these, in any case. */
-  accept<const Keyword extends string>(...keywords: Keyword[]): Keyword | undefined {
-    const found = keywords.find((keyword) => keyword === this.words[this.#next]?.toLowerCase());
-    if (found !== undefined) this.#next += 1;
+  /** Takes the next word if it is one of these. */
+  accept<const Keyword extends string>(...keywords: readonly Keyword[]): Keyword | undefined {
+    const found = keywords.find((keyword) => keyword === this.#words[this.#next]?.toLowerCase());
+    if (found !== undefined) this.#words[this.#next++] = found;
     return found;
+  }
+
+  /** Takes the next word, which must be one of these. */
+  expect<const Keyword extends string>(keywords: readonly Keyword[], what: string): Keyword {
+    const found = this.accept(...keywords);
+    if (found === undefined)
+      throw new StatementError(`${what} has no option "${this.take(what)}"; it takes ${keywords.join(", ")}`);
+    return found;
+  }
+
+  /** All that is left, for the few statements whose punctuation needs no spaces. */
+  rest(what: string): string {
+    return this.many((words) => words.take(what), what).join(" ");
   }
 
   /** One or more values, up to the end. */
@@ -44,26 +79,9 @@ export class Words {
   options<Table extends Record<string, Reader<unknown>>>(table: Table, what: string): OptionValues<Table> {
     const values: Record<string, unknown> = {};
     while (!this.done) {
-      const word = this.take(what);
-      const name = word.toLowerCase();
-      const read = Object.hasOwn(table, name) ? table[name] : undefined;
-      if (!read)
-        throw new StatementError(
-          `${what} has no option "${word}"; it takes ${Object.keys(table).join(", ")}`,
-        );
-      values[name] = read(this, name);
+      const name = this.expect(Object.keys(table), what);
+      values[name] = table[name]?.(this, name);
     }
     return values as OptionValues<Table>;
   }
-}
-
-export const flag: Reader<true> = () => true;
-export const text: Reader<string> = (words, what) => words.take(what);
-
-export function integer(least: number, most: number): Reader<number> {
-  return (words, what) => {
-    const word = words.take(what);
-    if (/^[+-]?\d+$/.test(word) && Number(word) >= least && Number(word) <= most) return Number(word);
-    throw new StatementError(`${what} must be a whole number from ${least} to ${most}, not "${word}"`);
-  };
 }

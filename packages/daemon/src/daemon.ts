@@ -1,150 +1,142 @@
-import { QueryError, resolveTarget } from "@ntpkit/client";
-import type { Config, Statement, StatementOf } from "@ntpkit/config";
-import { type Action, Engine, type Now } from "@ntpkit/engine";
-import {
-  type Endpoint,
-  formatEndpoint,
-  formatTarget,
-  Mode,
-  modeOf,
-  NTP_VERSION,
-  type Seconds,
-} from "@ntpkit/packet";
-import { readKeyFile } from "@ntpkit/symmetric";
-import { clockPrecision, monotonicTime, randomNonce, systemTime } from "@ntpkit/system";
-import { formatProblem, InputError } from "@ntpkit/text";
-import { answerControl } from "./control/service.js";
-import { Counters } from "./counters.js";
-import { KeyRing } from "./key-ring.js";
-import { Listeners } from "./listeners.js";
-import type { Log } from "./log.js";
-import { Poller } from "./poller.js";
-import type { State } from "./state.js";
-import { answerClient } from "./time-service.js";
+import type { Config } from "@ntpkit/config";
+import { type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
+import { describeError, type Problem } from "@ntpkit/text";
+import { applyAll } from "./configure/apply.js";
+import { dispatch } from "./dispatch.js";
+import { readLeapFile } from "./files/leap-file.js";
+import { recordSystem } from "./files/records.js";
+import { type DaemonOptions, type Settings, State } from "./state.js";
+import { panicError, signed, type Watcher } from "./timekeeper.js";
 
-export interface DaemonOptions {
-  readonly version: string;
-  readonly port: number;
-  /** Interface names or addresses to listen on. Empty means all. */
-  readonly interfaces: readonly string[];
-  readonly log: Log;
+export interface RunOptions extends Watcher {
+  readonly steers: boolean;
+  /** How often to look for changes of address. 0 is never. */
+  readonly rescanInterval: Seconds;
 }
 
-const LOOKUP_RETRY: Seconds = 10;
+const HOUR: Seconds = 3600;
+/** A frequency that is less sure than this is not worth keeping. */
+const KNOWN_FREQUENCY: Ppm = 5;
 
-/** The edge of the engine: sockets and timers. */
+/** A daemon's life, in the order of these methods. Whoever drops privileges does so after `listen`. */
 export class Daemon {
   readonly #state: State;
-  readonly #listeners: Listeners;
-  readonly #poller: Poller;
-  #timer: NodeJS.Timeout | undefined;
-  #stopped = false;
+  readonly #timers: NodeJS.Timeout[] = [];
+  #hasLearnt = false;
 
-  constructor(private readonly options: DaemonOptions) {
-    this.#state = {
-      version: options.version,
-      startedAt: monotonicTime(),
-      engine: new Engine(clockPrecision(), randomNonce),
-      keyRing: new KeyRing(),
-      counters: new Counters(),
-      log: options.log,
-      now: () => ({ time: systemTime(), instant: monotonicTime() }),
-    };
-    this.#listeners = new Listeners(this.#state, (datagram, sender, arrived) =>
-      this.#respond(datagram, sender, arrived),
-    );
-    this.#poller = new Poller(this.#state, (actions) => this.#act(actions));
+  constructor(options: DaemonOptions) {
+    this.#state = new State(options);
   }
 
-  async start({ statements }: Config): Promise<void> {
-    const servers = statements.filter((statement) => statement.directive === "server");
-    for (const statement of statements) this.#configure(statement);
-    for (const server of servers) this.#checkKey(server);
-    await this.#listeners.open(this.options.port, this.options.interfaces);
-    for (const server of servers) void this.#addServer(server);
+  get settings(): Readonly<Settings> {
+    return this.#state.settings;
+  }
+
+  /** Reads the files that `config` names, and touches nothing. Returns warnings, or throws an InputError. */
+  configure(config: Config): Problem[] {
+    return applyAll(this.#state, config);
+  }
+
+  async listen(port: number, skipsAliases: boolean): Promise<void> {
+    const state = this.#state;
+    state.listeners.skipsAliases = skipsAliases;
+    await state.listeners.open(port, (datagram) => dispatch(state, datagram));
+  }
+
+  run({ steers, rescanInterval, updated, failed }: RunOptions): void {
+    const { host, engine, settings, driftFile, resolver, timekeeper, now } = this.#state;
+    const clock = steers ? host.kernel?.clock : undefined;
+    if (clock) {
+      clock.quieten();
+      engine.takeClock(clock.read().rate, settings.frequency ?? driftFile.read(), now());
+    }
+    this.#timers.push(setInterval(() => this.#hourly(), HOUR * 1000));
+    if (rescanInterval > 0)
+      this.#timers.push(setInterval(() => this.#followNetwork(), rescanInterval * 1000));
+    resolver.run();
+    timekeeper.start({
+      failed,
+      updated: (offset) => {
+        this.#hasLearnt = true;
+        this.#checkLeapExpiry();
+        updated(offset);
+      },
+    });
+  }
+
+  /** For `-q`, which does not steer: takes an error out and leaves. Returns what classic ntpd prints. */
+  correctOnce(offset: Seconds, setsClock: boolean): string {
+    const { engine, host, options } = this.#state;
+    const { panic, stepfwd, stepback } = engine.tuning;
+    if (!setsClock) return `time offset ${signed(offset)}s`;
+    if (panic > 0 && Math.abs(offset) > panic && !options.first?.unlimited) throw panicError(offset);
+    const threshold = offset > 0 ? stepfwd : stepback;
+    const steps = options.first?.alwaysStep || (threshold > 0 && Math.abs(offset) > threshold);
+    host.kernel?.clock.quieten();
+    host.kernel?.clock[steps ? "step" : "slew"](offset);
+    return `time ${steps ? "set" : "slew"} ${signed(offset)}s`;
+  }
+
+  /** Looks again at what may have changed outside. */
+  refresh(): void {
+    this.#reloadLeapFile();
+    void this.#followNetwork();
   }
 
   stop(): void {
-    this.#stopped = true;
-    clearTimeout(this.#timer);
-    this.#listeners.close();
-    this.#poller.close();
+    const { timekeeper, resolver, listeners } = this.#state;
+    for (const timer of this.#timers) clearInterval(timer);
+    this.#saveDrift(true);
+    timekeeper.stop();
+    resolver.stop();
+    listeners.close();
   }
 
-  #configure(statement: Statement): void {
-    const { keyRing, log } = this.#state;
-    if (statement.directive === "trustedkey") for (const id of statement.ids) keyRing.trusted.add(id);
-    if (statement.directive === "keys") {
-      const { keys, warnings } = readKeyFile(statement.path);
-      keyRing.keys = keys;
-      for (const warning of warnings) log.warn(formatProblem(warning));
-    }
+  async #followNetwork(): Promise<void> {
+    const { listeners, engine, resolver, timekeeper, now } = this.#state;
+    if (!(await listeners.rescan())) return;
+    engine.retrySilent(now());
+    resolver.run();
+    timekeeper.soon();
   }
 
-  #checkKey({ options: { key }, file, line }: StatementOf<"server">): void {
-    const { keys, trusted } = this.#state.keyRing;
-    if (key === undefined || (keys.has(key) && trusted.has(key))) return;
-    const message = keys.has(key)
-      ? `key ${key} is not trusted; add "trustedkey ${key}"`
-      : `key ${key} is not in the key file`;
-    throw new InputError([{ file, line, message }]);
-  }
-
-  async #addServer(statement: StatementOf<"server">): Promise<void> {
-    const { target, family, options } = statement;
-    try {
-      const [endpoint] = await resolveTarget(target, family);
-      if (!endpoint || this.#stopped) return;
-      const {
-        minpoll = Math.min(6, options.maxpoll ?? 6),
-        maxpoll = 10,
-        version = NTP_VERSION,
-        key: keyId,
-      } = options;
-      const hostName = target.host === endpoint.address ? undefined : target.host;
-      const spec = {
-        ...options,
-        endpoint,
-        hostName,
-        minpoll,
-        maxpoll: Math.max(minpoll, maxpoll),
-        version,
-        keyId,
-      };
-      this.#state.engine.addSource(spec, this.#state.now());
-      this.#act([]);
-    } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
-      this.#state.log.warn(`${formatTarget(target)} ${error.message}; trying again in ${LOOKUP_RETRY} s`);
-      setTimeout(() => this.#addServer(statement), LOOKUP_RETRY * 1000).unref();
-    }
-  }
-
-  #respond(datagram: Uint8Array, sender: Endpoint, arrived: Now): readonly Uint8Array[] {
-    this.#state.counters.received += 1;
-    if (modeOf(datagram) === Mode.control) return answerControl(this.#state, datagram, sender);
-    if (modeOf(datagram) !== Mode.client) {
-      this.#state.counters.declined += 1;
-      return [];
-    }
-    const reply = answerClient(this.#state, datagram, sender.address, arrived);
-    return reply ? [reply] : [];
-  }
-
-  #act(actions: readonly Action[]): void {
+  #hourly(): void {
     const { engine, log, now } = this.#state;
-    for (const action of actions) {
-      if (action.kind === "send") this.#poller.send(action.source, action.request);
-      else
-        log.info(
-          action.source
-            ? `following ${formatEndpoint(action.source.spec.endpoint)}`
-            : "no source can be followed",
-        );
+    const { offset, frequency } = engine.state(now());
+    log.note("sysstatistics", `offset ${signed(offset)} s, frequency ${frequency.toFixed(3)} ppm`);
+    recordSystem(this.#state);
+    this.#saveDrift(false);
+    this.#reloadLeapFile();
+  }
+
+  #saveDrift(isLast: boolean): void {
+    const { engine, driftFile, now } = this.#state;
+    const { frequency, frequencyError } = engine.state(now());
+    if (engine.steers && this.#hasLearnt && frequencyError <= KNOWN_FREQUENCY)
+      driftFile.write(frequency, isLast);
+  }
+
+  #reloadLeapFile(): void {
+    const { engine, settings, log } = this.#state;
+    if (!settings.leapFile) return;
+    try {
+      engine.leaps.table = readLeapFile(settings.leapFile.path, settings.leapFile.checkHash);
+      log.complain("leap file");
+    } catch (error) {
+      log.complain("leap file", describeError(error));
     }
-    clearTimeout(this.#timer);
-    const wait = engine.wakeAt - monotonicTime();
-    if (Number.isFinite(wait))
-      this.#timer = setTimeout(() => this.#act(engine.wake(now())), Math.max(0, Math.ceil(wait * 1000)));
+  }
+
+  /** Only once the date is known. */
+  #checkLeapExpiry(): void {
+    const { engine, settings, log, now } = this.#state;
+    const then = now();
+    const isExpired = engine.leaps.isExpired(unixOf(then.time) + engine.state(then).offset);
+    log.complain(
+      "leap expiry",
+      isExpired
+        ? `${settings.leapFile?.path} has expired; leap seconds come from the sources instead`
+        : undefined,
+    );
   }
 }

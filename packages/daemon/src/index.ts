@@ -1,2 +1,2 @@
-export { Daemon, type DaemonOptions } from "./daemon.js";
-export type { Log } from "./log.js";
+export { Daemon } from "./daemon.js";
+export type { LogLevel, LogSink } from "./log.js";

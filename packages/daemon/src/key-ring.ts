@@ -1,11 +1,13 @@
 import type { Address, Mac } from "@ntpkit/packet";
 import { type Key, mayUse, sign, verify } from "@ntpkit/symmetric";
+import type { Counters } from "./counters.js";
 
 /** The keys from the key file, and which of them `trustedkey` allows. */
 export class KeyRing {
   keys: ReadonlyMap<number, Key> = new Map();
   readonly trusted = new Set<number>();
-  readonly counters = { lookups: 0, notFound: 0, signed: 0, checked: 0 };
+
+  constructor(private readonly counters: Counters["auth"]) {}
 
   find(id: number, address: Address): Key | undefined {
     const key = this.keys.get(id);

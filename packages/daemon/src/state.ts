@@ -1,16 +1,97 @@
-import type { Engine, Now } from "@ntpkit/engine";
-import type { Instant } from "@ntpkit/packet";
-import type { Counters } from "./counters.js";
-import type { KeyRing } from "./key-ring.js";
-import type { Log } from "./log.js";
+import { Engine, type EngineOptions, type Now } from "@ntpkit/engine";
+import {
+  addSeconds,
+  difference,
+  type Family,
+  type Instant,
+  type Ppm,
+  type Seconds,
+  unixOf,
+} from "@ntpkit/packet";
+import { type Datagram, type Host, monotonicTime, randomNonce } from "@ntpkit/system";
+import { Clients } from "./access/clients.js";
+import { Restrictions } from "./access/restrictions.js";
+import { Associations } from "./associations.js";
+import { type Counters, newCounters } from "./counters.js";
+import { DriftFile } from "./files/drift-file.js";
+import { Statistics } from "./files/statistics.js";
+import { KeyRing } from "./key-ring.js";
+import { Log, type LogSink } from "./log.js";
+import { Listeners } from "./network/listeners.js";
+import { Resolver } from "./network/resolver.js";
+import { Timekeeper } from "./timekeeper.js";
 
-/** What the daemon's parts share. */
-export interface State {
+export interface DaemonOptions {
   readonly version: string;
-  readonly startedAt: Instant;
-  readonly engine: Engine;
-  readonly keyRing: KeyRing;
-  readonly counters: Counters;
+  readonly host: Host;
+  readonly log: LogSink;
+  readonly family?: Family | undefined;
+  readonly first?: EngineOptions["first"];
+}
+
+/** What the configuration says that no one part owns. */
+export interface Settings {
+  /** `enable` and `disable`. */
+  readonly flags: { auth: boolean; ntp: boolean };
+  /** `setvar`. A default one shows in a bare `rv`. */
+  readonly variables: Map<string, { readonly value: string; readonly isDefault: boolean }>;
+  controlKey?: number;
+  /** `tinker freq` */
+  frequency?: Ppm;
+  leapFile?: { readonly path: string; readonly checkHash: boolean };
+  logFile?: string;
+  pidFile?: string;
+}
+
+/** Reading both clocks takes less, unless we were preempted in between. */
+const CLEAN_READING: Seconds = 50e-6;
+
+/** The daemon's parts. Making them opens nothing, so a configuration can be checked against them. */
+export class State {
+  readonly startedAt: Instant = monotonicTime();
+  readonly settings: Settings = { flags: { auth: true, ntp: true }, variables: new Map() };
+  readonly counters: Counters = newCounters(this.startedAt);
+  readonly keyRing = new KeyRing(this.counters.auth);
+  readonly restrictions = new Restrictions();
+  readonly clients = new Clients();
+  readonly host: Host;
   readonly log: Log;
-  now(): Now;
+  readonly engine: Engine;
+  readonly driftFile: DriftFile;
+  readonly statistics: Statistics;
+  readonly resolver: Resolver;
+  readonly associations = new Associations(this);
+  readonly listeners = new Listeners(this);
+  readonly timekeeper = new Timekeeper(this);
+
+  constructor(readonly options: DaemonOptions) {
+    this.host = options.host;
+    this.log = new Log(options.log);
+    this.engine = new Engine(
+      { precision: this.host.precision(), nonce: randomNonce, first: options.first },
+      this.now(),
+    );
+    this.driftFile = new DriftFile(this.log);
+    this.statistics = new Statistics(this.log, () => ({
+      time: unixOf(this.host.time()),
+      uptime: monotonicTime() - this.startedAt,
+    }));
+    this.resolver = new Resolver(this.log, options.family);
+  }
+
+  readonly now = (): Now => {
+    for (let tries = 1; ; tries += 1) {
+      const [before, time, after] = [monotonicTime(), this.host.time(), monotonicTime()];
+      // On a machine where it is always slow, the limit gives way.
+      if (after - before < CLEAN_READING * tries) return { instant: (before + after) / 2, time };
+    }
+  };
+
+  /** When a datagram arrived. The kernel's stamp is of no use if the clock was stepped since. */
+  arrival({ at }: Datagram): Now {
+    const now = this.now();
+    const age = at === undefined ? Number.NaN : difference(now.time, at);
+    const isSound = age >= 0 && age < 1 && now.instant - this.timekeeper.steppedAt > 1;
+    return isSound ? { instant: now.instant - age, time: addSeconds(now.time, -age) } : now;
+  }
 }

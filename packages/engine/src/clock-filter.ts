@@ -1,46 +1,39 @@
-import { FREQUENCY_TOLERANCE, type Instant, type Measurement, type Seconds } from "@ntpkit/packet";
+import type { Measurement, Seconds } from "@ntpkit/packet";
+import type { Estimate } from "./kalman.js";
+import type { RawTime } from "./now.js";
 
+/** Its offset is against the oscillator. */
 export interface Sample extends Measurement {
-  readonly at: Instant;
-}
-
-export interface Filtered extends Sample {
-  readonly jitter: Seconds;
+  readonly at: RawTime;
 }
 
 export const FILTER_STAGES = 8;
 
-/** A sample's dispersion grows as it ages, since the clock may have drifted. */
-export function dispersionAt(sample: Sample, now: Instant): Seconds {
-  return sample.dispersion + FREQUENCY_TOLERANCE * (now - sample.at);
+/** How far a sample lies from the estimated line. */
+export function residual(sample: Sample, { at, offset, frequency }: Estimate): Seconds {
+  return sample.offset - offset - frequency * (sample.at - at);
+}
+
+export interface Filtered {
+  readonly delay: Seconds;
+  /** With half the delay, the most that the estimate can differ from the source's clock. */
+  readonly dispersion: Seconds;
+  readonly jitter: Seconds;
 }
 
 /**
- * The clock filter of RFC 5905 section 10: of the last eight samples, the one with the least delay
- * is the least disturbed by queues. Unlike the RFC's, an empty stage adds no dispersion. The bound
- * is true without it, and a new source is usable at once instead of after four polls.
+ * The clock filter of RFC 5905 section 10, used for what it does best. Each of the last eight
+ * samples proves that the source's clock was within half a round trip of it, so the one with the
+ * least delay and age bounds the estimate's error. `drift` is the most that the estimated frequency
+ * can be off. Unlike the RFC's, an empty stage adds nothing, so one sample is enough.
  */
-export class ClockFilter {
-  /** Newest first. */
-  stages: readonly Sample[] = [];
-  output: Filtered | undefined;
-
-  /** `floor` is the precision of our clock. */
-  add(sample: Sample, floor: Seconds): void {
-    this.stages = [sample, ...this.stages].slice(0, FILTER_STAGES);
-    const distance = (stage: Sample): Seconds => stage.delay / 2 + dispersionAt(stage, sample.at);
-    const [best = sample, ...others] = this.stages.toSorted((a, b) => distance(a) - distance(b));
-    const dispersion = [best, ...others].reduceRight(
-      (sum, stage) => (sum + dispersionAt(stage, sample.at)) / 2,
-      0,
-    );
-    const spread = others.reduce((sum, { offset }) => sum + (offset - best.offset) ** 2, 0);
-    this.output = {
-      offset: best.offset,
-      delay: best.delay,
-      dispersion: Math.max(dispersion, dispersionAt(best, sample.at)),
-      jitter: Math.max(Math.sqrt(spread / Math.max(others.length, 1)), floor),
-      at: sample.at,
-    };
-  }
+export function filterStages(stages: readonly Sample[], estimate: Estimate, drift: number): Filtered {
+  const bounds = stages.map((stage) => ({
+    delay: stage.delay,
+    dispersion:
+      stage.dispersion + Math.abs(residual(stage, estimate)) + drift * Math.abs(estimate.at - stage.at),
+  }));
+  const best = bounds.reduce((a, b) => (b.delay / 2 + b.dispersion < a.delay / 2 + a.dispersion ? b : a));
+  const squares = stages.reduce((sum, stage) => sum + residual(stage, estimate) ** 2, 0);
+  return { ...best, jitter: Math.sqrt(squares / Math.max(stages.length - 1, 1)) };
 }

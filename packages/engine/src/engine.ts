@@ -1,179 +1,336 @@
 import type { SystemEvent } from "@ntpkit/mode6";
 import {
+  type Address,
   addSeconds,
-  FREQUENCY_TOLERANCE,
+  difference,
   type Header,
   type Instant,
   Leap,
   type Log2Seconds,
   MAX_DISPERSION,
-  NO_TIME,
-  referenceIdOfAddress,
-  referenceIdOfText,
+  type Ppm,
   type Seconds,
   type Timestamp,
   UNSYNCHRONISED_STRATUM,
+  unixOf,
 } from "@ntpkit/packet";
+import type { Action, KernelStatus } from "./actions.js";
+import { findConsensus } from "./consensus.js";
+import { Discipline, type FirstCorrection } from "./discipline.js";
 import { EventCounter } from "./event-counter.js";
-import type { Now } from "./now.js";
-import { type Candidate, cluster, combine, truechimers } from "./selection.js";
-import { type Authenticity, Source, type SourceSpec } from "./source.js";
+import { believableFrom } from "./first-choice.js";
+import { type FrequencyPrior, predict } from "./kalman.js";
+import { LeapSeconds } from "./leap-seconds.js";
+import type { Moment, Now } from "./now.js";
+import { type Authenticity, Source, type SourceSpec, type Surroundings } from "./source.js";
+import { type Belief, describe, type SystemState } from "./system-state.js";
+import { MAX_FREQUENCY } from "./track.js";
 import { defaultTuning, type Tuning } from "./tuning.js";
 
-export type Action =
-  | { readonly kind: "send"; readonly source: Source; readonly request: Header }
-  | { readonly kind: "selected"; readonly source: Source | undefined };
-
-/** What the daemon tells others about its time. */
-export interface SystemState
-  extends Pick<
-    Header,
-    "leap" | "stratum" | "precision" | "rootDelay" | "rootDispersion" | "referenceId" | "referenceTime"
-  > {
-  readonly peer: Source | undefined;
-  /** What to add to the system clock to get the true time. */
-  readonly offset: Seconds;
-  readonly jitter: Seconds;
+export interface EngineOptions {
+  readonly precision: Log2Seconds;
+  /** Gives 64 unguessable bits. */
+  nonce(): Timestamp;
+  readonly first?: FirstCorrection;
 }
 
-interface Contender extends Candidate {
-  readonly source: Source;
-  readonly header: Header;
-  readonly delay: Seconds;
-}
+/** A smaller change between the system clock and the monotonic one may be noise in reading them. */
+const SMALLEST_JUMP: Seconds = 0.001;
+const STATUS_INTERVAL: Seconds = 16;
+/** Standard errors of a frequency that we know nothing about, and of one learnt earlier or from other sources. */
+const UNKNOWN_FREQUENCY = 50e-6;
+const SAVED_FREQUENCY = 5e-6;
 
-/** So many agreeing sources are believed on one sample each. */
-const QUICK_QUORUM = 3;
-
-/** Decides whom to ask, whom to believe, and what the time is. Time and packets come in; actions go out. */
+/**
+ * Decides whom to ask, whom to believe, and what to do to the clock. Times and packets come in;
+ * {@link advance} then gives the actions.
+ */
 export class Engine {
   readonly sources: Source[] = [];
   readonly tuning: Tuning = defaultTuning();
-  readonly events = new EventCounter<SystemEvent>("unspecified");
-  #state: SystemState;
-  #updatedAt: Instant | undefined;
+  readonly leaps = new LeapSeconds();
+  readonly events = new EventCounter<SystemEvent>("unspecified", (event) =>
+    this.#outbox.push({ kind: "system-event", event }),
+  );
+  readonly #outbox: Action[] = [];
+  readonly #world: Surroundings;
+  readonly #discipline: Discipline;
+  #steers = false;
+  #prior: FrequencyPrior = { frequency: 0, frequencyVariance: UNKNOWN_FREQUENCY ** 2 };
+  #belief: Belief | undefined;
+  #peer: Source | undefined;
+  #lastLedAt: Instant;
+  #seen: Now;
   #lastId = 0;
+  #sourcesChanged = false;
+  #wasUnsettled = false;
+  #roundEndsAt: Instant | undefined;
+  #status: { readonly at: Instant; readonly value: KernelStatus } | undefined;
 
-  /** `nonce` gives 64 unguessable bits. */
   constructor(
-    private readonly precision: Log2Seconds,
-    private readonly nonce: () => Timestamp,
+    private readonly options: EngineOptions,
+    now: Now,
   ) {
-    this.events.record("restart");
-    this.#state = {
-      leap: Leap.unsynchronised,
-      stratum: UNSYNCHRONISED_STRATUM,
-      precision,
-      rootDelay: 0,
-      rootDispersion: 0,
-      referenceId: referenceIdOfText("INIT"),
-      referenceTime: NO_TIME,
-      peer: undefined,
-      offset: 0,
-      jitter: 0,
+    this.#discipline = new Discipline(this.tuning, now.instant, options.first ?? {});
+    this.#seen = now;
+    this.#lastLedAt = now.instant;
+    this.#world = {
+      tuning: this.tuning,
+      precision: options.precision,
+      prior: () => ({
+        ...this.#prior,
+        frequencyVariance: Math.max(this.#prior.frequencyVariance, SAVED_FREQUENCY ** 2),
+      }),
+      trustsSamples: (at) => !this.leaps.near(this.#trueUnix(this.moment(at))),
+      emit: (action) => this.#outbox.push(action),
     };
+    this.events.record("restart");
+  }
+
+  /** Takes the clock over, before the first sample. `rate` is the kernel's; `saved` is from a drift file. */
+  takeClock(rate: Ppm, saved: Ppm | undefined, now: Now): void {
+    // A rate beyond any oscillator's error is a slew that a killed daemon left behind.
+    const found = Math.abs(rate / 1e6) <= MAX_FREQUENCY ? rate / 1e6 : 0;
+    const [frequency, error] =
+      saved === undefined ? [found, UNKNOWN_FREQUENCY] : [saved / 1e6, SAVED_FREQUENCY];
+    this.#prior = { frequency, frequencyVariance: error ** 2 };
+    this.#steers = true;
+    this.events.record(saved === undefined ? "freq_not_set" : "freq_set");
+    this.#outbox.push(this.#discipline.steer(frequency, 0, this.moment(now)));
+  }
+
+  /** Ends any slew, so that the clock is left running at its best known rate. */
+  releaseClock(now: Now): Action[] {
+    const actions = this.#steers ? [this.#discipline.steer(this.#prior.frequency, 0, this.moment(now))] : [];
+    this.#steers = false;
+    return actions;
+  }
+
+  get steers(): boolean {
+    return this.#steers;
+  }
+
+  moment(now: Now): Moment {
+    return this.#discipline.moment(now);
   }
 
   addSource(spec: SourceSpec, now: Now): Source {
-    const source = new Source(++this.#lastId, spec, now);
+    do this.#lastId = (this.#lastId % 0xffff) + 1;
+    while (this.sources.some(({ id }) => id === this.#lastId));
+    const source = new Source(this.#lastId, spec, this.#world, now);
     this.sources.push(source);
     return source;
   }
 
-  /** The error bound grows from the last update, until it means nothing. */
-  state(now: Instant): SystemState {
-    const rootDispersion =
-      this.#state.rootDispersion + FREQUENCY_TOLERANCE * (now - (this.#updatedAt ?? now));
-    if (rootDispersion < MAX_DISPERSION) return { ...this.#state, rootDispersion };
-    return { ...this.#state, rootDispersion, leap: Leap.unsynchronised, stratum: UNSYNCHRONISED_STRATUM };
+  removeSource(source: Source): void {
+    if (!this.sources.includes(source)) return;
+    this.sources.splice(this.sources.indexOf(source), 1);
+    source.events.record("demobilize");
+    this.#sourcesChanged = true;
   }
 
-  trueTime(now: Now): Timestamp {
-    return addSeconds(now.time, this.#state.offset);
+  /** The network has changed, so silent sources are worth another try. */
+  retrySilent(now: Now): void {
+    for (const source of this.sources) if ((source.reach & 1) === 0) source.schedule.warmUp(now.instant);
   }
 
-  /** When to call {@link wake} next. */
-  get wakeAt(): Instant {
-    return Math.min(...this.sources.map(({ nextPollAt }) => nextPollAt));
+  /** The edge calls this just before a request leaves, for a better departure time. */
+  departing(source: Source, localAddress: Address, now: Now): void {
+    if (source.request) source.request.sentAt = this.moment(now);
+    source.localAddress = localAddress;
   }
 
-  wake(now: Now): Action[] {
-    const due = this.sources.filter(({ nextPollAt }) => nextPollAt <= now.instant);
-    const sends = due.map(
-      (source): Action => ({ kind: "send", source, request: source.request(now, this.nonce()) }),
+  onReply(source: Source, reply: Header, authenticity: Authenticity, arrived: Now): void {
+    this.#observe(this.moment(arrived));
+    source.onReply(reply, authenticity, this.moment(arrived));
+    this.#sourcesChanged ||= source.reach === 0;
+  }
+
+  /** When {@link advance} next has work. Call it each second as well, so that it notices a jump of the clock. */
+  wakeAt(now: Now): Instant {
+    const toLeap = (this.leaps.dueAt ?? Number.NaN) - this.#trueUnix(this.moment(now));
+    const times = [
+      this.#discipline.slewEndsAt,
+      this.#roundEndsAt,
+      toLeap > 0 ? now.instant + toLeap : undefined,
+    ];
+    return Math.min(
+      ...this.sources.map(({ schedule }) => schedule.nextAt),
+      ...times.filter((time) => time !== undefined),
     );
-    return [...sends, ...this.#select(now)];
   }
 
-  onReply(source: Source, reply: Header, authenticity: Authenticity, now: Now): Action[] {
-    return source.onReply(reply, authenticity, now, this.precision) ? this.#select(now) : [];
+  /** Call after any other call that changes something, and at {@link wakeAt}. */
+  advance(time: Now): Action[] {
+    const now = this.moment(time);
+    this.#observe(now);
+    const isFresh = this.#outbox.some(({ kind }) => kind === "measured");
+    const due = this.sources.filter(({ schedule }) => schedule.nextAt <= now.instant);
+    for (const source of due) source.poll(now, this.options.nonce());
+
+    const changed =
+      isFresh || this.#sourcesChanged || due.length > 0 || now.instant >= (this.#roundEndsAt ?? Number.NaN);
+    const wasBelieved = this.#belief !== undefined;
+    if (changed) this.#choose(now);
+    const isUpdate = this.#peer !== undefined && (isFresh || !wasBelieved);
+    const offset = this.#offset(now);
+    if (this.#steers) this.#correct(now, isUpdate);
+    if (isUpdate) this.#outbox.push({ kind: "updated", offset });
+    if (this.#steers) this.#reportStatus(this.moment(this.#seen), isUpdate);
+    return this.#outbox.splice(0);
   }
 
-  #contenders(now: Instant): Contender[] {
-    return this.sources.flatMap((source) => {
-      const { header, filter, spec } = source;
-      if (!header || !filter.output || source.objections(now, this.tuning).length > 0) return [];
-      const distance = Math.max(source.rootDistance(now), this.tuning.mindist);
-      return [{ ...filter.output, source, header, distance, keep: spec.prefer ?? false }];
+  state(time: Now): SystemState {
+    const now = this.moment(time);
+    this.#observe(now);
+    const offset = this.#offset(now);
+    const knowsDate = this.#belief !== undefined;
+    return describe({
+      now,
+      offset,
+      correction: this.#steers ? 0 : offset,
+      precision: this.options.precision,
+      prior: this.#prior,
+      belief: this.#belief,
+      peer: this.#peer,
+      orphanStratum: this.#isOrphan(now) ? this.tuning.orphan : undefined,
+      leapStep: this.leaps.pending?.step,
+      taiOffset: knowsDate ? this.leaps.taiOffset(this.#trueUnix(now)) : undefined,
     });
   }
 
-  /** The first to answer may be a falseticker, so the first choice waits for a quorum or a second round. */
-  #mayStart(agreeing: readonly Contender[]): boolean {
-    if (agreeing.length >= QUICK_QUORUM && agreeing.length > this.sources.length / 2) return true;
-    return agreeing.some(({ source }) => source.filter.stages.length > 1);
+  #isOrphan({ instant }: Now): boolean {
+    const { orphan, orphanwait } = this.tuning;
+    return orphan < UNSYNCHRONISED_STRATUM && !this.#peer && instant - this.#lastLedAt >= orphanwait;
   }
 
-  /** Stays with the present peer while it survives at the best stratum: hopping only adds noise. */
-  #leader(survivors: readonly Contender[]): Contender | undefined {
-    const [best] = survivors.toSorted(
-      (a, b) => a.header.stratum - b.header.stratum || a.distance - b.distance,
-    );
-    const present = survivors.find(
-      ({ source, header }) => source === this.#state.peer && header.stratum === best?.header.stratum,
-    );
-    return survivors.find(({ keep }) => keep) ?? present ?? best;
+  #offset(now: Moment): Seconds {
+    return this.#belief ? predict(this.#belief.estimate, now.raw).offset - now.slewed : 0;
   }
 
-  #select(now: Now): Action[] {
-    const contenders = this.#contenders(now.instant);
-    const agreeing = truechimers(contenders);
-    const survivors = cluster(agreeing, this.tuning.minclock);
-    const leader =
-      this.#updatedAt !== undefined || this.#mayStart(agreeing) ? this.#leader(survivors) : undefined;
-
-    for (const source of this.sources) source.selection = "reject";
-    for (const { source } of contenders) source.selection = "falsetick";
-    for (const { source } of agreeing) source.selection = "outlier";
-    for (const { source } of survivors) source.selection = "candidate";
-    if (leader) leader.source.selection = "sys.peer";
-
-    const previous = this.#state.peer;
-    if (leader) this.#follow(leader, leader.keep ? [leader] : survivors, now);
-    else this.#state = { ...this.#state, peer: undefined };
-    if (leader?.source === previous) return [];
-    leader?.source.events.record("sys_peer");
-    if (!leader || !previous) this.events.record(leader ? "clock_sync" : "no_sys_peer");
-    return [{ kind: "selected", source: leader?.source }];
+  #trueUnix(now: Moment): Seconds {
+    return unixOf(now.time) + this.#offset(now);
   }
 
-  /** RFC 5905 figure 25. */
-  #follow(leader: Contender, survivors: readonly Contender[], now: Now): void {
-    const { offset, jitter } = combine(survivors, leader);
-    const { header, source } = leader;
-    const rootDelay = header.rootDelay + leader.delay;
-    this.#updatedAt = now.instant;
-    this.#state = {
-      leap: header.leap,
-      stratum: header.stratum + 1,
-      precision: this.precision,
-      rootDelay,
-      rootDispersion: source.rootDistance(now.instant) - rootDelay / 2 + Math.abs(offset - leader.offset),
-      referenceId: referenceIdOfAddress(source.spec.endpoint.address),
-      referenceTime: addSeconds(source.receivedAt.time, offset),
-      peer: source,
-      offset,
-      jitter,
+  #shift(amount: Seconds): void {
+    for (const { track } of this.sources) track.shift(amount);
+    if (!this.#belief) return;
+    const { estimate } = this.#belief;
+    this.#belief = { ...this.#belief, estimate: { ...estimate, offset: estimate.offset + amount } };
+  }
+
+  /** Notices what happens to the clock, and to UTC, without us. */
+  #observe(now: Moment): void {
+    if (now.instant < this.#seen.instant) return;
+    const jump = difference(now.time, this.#seen.time) - (now.instant - this.#seen.instant);
+    this.#seen = now;
+    if (Math.abs(jump) >= SMALLEST_JUMP) {
+      const leap = this.leaps.near(this.#trueUnix(now));
+      if (leap && Math.abs(jump + leap.step) < SMALLEST_JUMP) this.#shift(leap.step);
+      else this.#startOver(jump, now);
+    }
+
+    const knowsDate = this.#belief !== undefined || this.#isOrphan(now);
+    const change = knowsDate ? this.leaps.update(this.#trueUnix(now), this.#belief?.leap ?? 0) : undefined;
+    if (change)
+      this.events.record(
+        ({ armed: "leap_armed", disarmed: "leap_disarmed", leapt: "leap_event" } as const)[change],
+      );
+    if (change !== "leapt") return;
+    this.#shift(-(this.leaps.last?.step ?? 0));
+    this.#discipline.expectStep(1);
+  }
+
+  /** A step and a sleep look alike, and after a sleep no old offset holds. The frequency still does. */
+  #startOver(amount: Seconds, now: Moment): void {
+    this.#outbox.push({ kind: "jumped", amount });
+    this.#belief = undefined;
+    this.#discipline.expectStep(amount);
+    this.#sourcesChanged = true;
+    for (const source of this.sources) {
+      source.request = undefined;
+      source.track.forget();
+      source.schedule.warmUp(now.instant);
+    }
+    if (this.#steers) this.#outbox.push(this.#discipline.steer(this.#prior.frequency, 0, now));
+  }
+
+  #choose(now: Moment): void {
+    this.#sourcesChanged = false;
+    const previous = this.#peer;
+    const consensus = findConsensus(this.sources, previous, now, this.tuning);
+    const from =
+      consensus && (this.#belief ? now.instant : believableFrom(consensus, this.sources, now.instant));
+    this.#roundEndsAt = from !== undefined && from > now.instant ? from : undefined;
+    this.#peer = from === now.instant ? consensus?.leader.source : undefined;
+    if (this.#peer || previous) this.#lastLedAt = now.instant;
+    if (!consensus || !this.#peer) {
+      if (previous) this.events.record("no_sys_peer");
+      return;
+    }
+    const { estimate } = consensus;
+    const age = now.instant - this.#peer.receivedAt.instant;
+    this.#belief = { ...consensus, referenceTime: addSeconds(now.time, estimate.offset - now.slewed - age) };
+    this.#prior = { frequency: estimate.frequency, frequencyVariance: estimate.frequencyVariance };
+    this.#peer.selection = "sys.peer";
+    if (this.#peer !== previous) this.#peer.events.record("sys_peer");
+    if (!previous) this.events.record("clock_sync");
+    this.#observe(now);
+  }
+
+  #correct(now: Moment, isUpdate: boolean): void {
+    const discipline = this.#discipline;
+    const slewEnded = now.instant >= (discipline.slewEndsAt ?? Number.NaN);
+    const unsettled = this.leaps.near(this.#trueUnix(now)) !== undefined;
+    const afterLeap = this.#wasUnsettled && !unsettled;
+    this.#wasUnsettled = unsettled;
+    if (!this.#belief || !(isUpdate || slewEnded || afterLeap)) return;
+
+    const error = this.#offset(now);
+    const wasWaiting = discipline.largeSince !== undefined;
+    const remedy = unsettled ? "wait" : discipline.judge(error, now.instant, isUpdate);
+    if (remedy === "panic") {
+      this.events.record("panic_stop");
+      this.#outbox.push(...this.releaseClock(now), { kind: "panic", offset: error });
+      return;
+    }
+    if (remedy === "wait" && !unsettled && !wasWaiting) this.events.record("spike_detect");
+    if (remedy === "step") {
+      this.#outbox.push({ kind: "step", amount: error });
+      this.#shift(-error);
+      this.#seen = { instant: now.instant, time: addSeconds(now.time, error) };
+      this.events.record("clock_step");
+    }
+    this.#outbox.push(discipline.steer(this.#prior.frequency, remedy === "slew" ? error : 0, now));
+  }
+
+  #reportStatus(now: Moment, isUpdate: boolean): void {
+    const state = this.state(now);
+    const near = this.leaps.near(this.#trueUnix(now));
+    // The kernel must keep its flag until its own clock has reached midnight.
+    const { step = 0 } = this.leaps.pending ?? near ?? {};
+    const synchronised = state.leap !== Leap.unsynchronised && !this.#isOrphan(now);
+    const value: KernelStatus = {
+      synchronised,
+      maxError: synchronised ? state.rootDelay / 2 + state.rootDispersion : MAX_DISPERSION,
+      estimatedError: synchronised ? Math.abs(state.offset) + state.offsetError : MAX_DISPERSION,
+      leap: step !== 0 && this.#discipline.wouldStep(-step) ? step : 0,
+      // The kernel counts the leap itself.
+      taiOffset: near ? undefined : state.taiOffset,
     };
+    const last = this.#status;
+    const isSame =
+      last?.value.synchronised === synchronised &&
+      last.value.leap === value.leap &&
+      last.value.taiOffset === value.taiOffset;
+    if (
+      isSame &&
+      !isUpdate &&
+      value.maxError < 2 * last.value.maxError &&
+      now.instant - last.at < STATUS_INTERVAL
+    )
+      return;
+    this.#status = { at: now.instant, value };
+    this.#outbox.push({ kind: "status", status: value });
   }
 }

@@ -1,4 +1,8 @@
-export { dispersionAt, FILTER_STAGES } from "./clock-filter.js";
-export { type Action, Engine, type SystemState } from "./engine.js";
+export type { Action, KernelStatus } from "./actions.js";
+export { FILTER_STAGES } from "./clock-filter.js";
+export { Engine, type EngineOptions } from "./engine.js";
+export type { LeapTable } from "./leap-seconds.js";
 export type { Now } from "./now.js";
-export { type Authenticity, Source, type SourceSpec } from "./source.js";
+export type { Authenticity, Source, SourceSpec } from "./source.js";
+export type { SystemState } from "./system-state.js";
+export type { Tuning } from "./tuning.js";

@@ -53,17 +53,3 @@ export function cluster<C extends Candidate>(candidates: readonly C[], fewest: n
   }
   return survivors;
 }
-
-/** The survivors' offsets, weighted by their nearness to a reference (section 11.2.3). */
-export function combine(
-  survivors: readonly Candidate[],
-  leader: Candidate,
-): { offset: Seconds; jitter: Seconds } {
-  const mean = (value: (candidate: Candidate) => number): number =>
-    survivors.reduce((sum, candidate) => sum + value(candidate) / candidate.distance, 0) /
-    survivors.reduce((sum, { distance }) => sum + 1 / distance, 0);
-  return {
-    offset: mean(({ offset }) => offset),
-    jitter: Math.sqrt(mean(({ offset }) => (offset - leader.offset) ** 2) + leader.jitter ** 2),
-  };
-}

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { ClockFilter } from "../src/clock-filter.js";
+import { filterStages } from "../src/clock-filter.js";
 import { cluster, truechimers } from "../src/selection.js";
 
 const claims = (offsets, distance = 1) => offsets.map((offset) => ({ offset, distance, jitter: 0.01 }));
@@ -30,12 +30,15 @@ test("clustering drops outliers down to the fewest allowed, and only while it he
   expect(cluster(claims([0, 0.001, 0.002, 0.003, 0.004]), 3)).toHaveLength(5);
 });
 
-test("the filter believes the least delayed of the last eight samples", () => {
-  const filter = new ClockFilter();
-  const add = (offset, delay, at) => filter.add({ offset, delay, dispersion: 0, at }, 1e-6);
-  add(0.001, 0.01, 0);
-  for (let at = 1; at < 8; at += 1) add(0.05, 0.1, at);
-  expect(filter.output).toMatchObject({ offset: 0.001, delay: 0.01, jitter: expect.closeTo(0.049, 6) });
-  add(0.05, 0.1, 8);
-  expect(filter.output.offset).toBe(0.05);
+test("the filter bounds an estimate by the sample that proves most", () => {
+  const estimate = { at: 100, offset: 0.002, frequency: 0 };
+  const stages = [
+    { at: 100, offset: 0.05, delay: 0.1, dispersion: 0 },
+    { at: 0, offset: 0.001, delay: 0.01, dispersion: 0 },
+  ];
+  expect(filterStages(stages, estimate, 15e-6)).toMatchObject({
+    delay: 0.01,
+    dispersion: expect.closeTo(0.0025, 9),
+  });
+  expect(filterStages(stages, estimate, 1e-3).delay).toBe(0.1);
 });

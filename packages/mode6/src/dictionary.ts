@@ -61,12 +61,18 @@ export const SYSTEM_VARIABLES = {
     "ktimeconst", "kppscalibdur", "kppscalibs", "kppscaliberrs", "kppsjitexc", "kppsstbexc",
     "mru_depth", "mru_deepest", "mru_mindepth", "mru_maxage", "mru_maxdepth", "mru_mem", "mru_maxmem",
     "ss_uptime", "ss_reset", "ss_received", "ss_thisver", "ss_oldver", "ss_badformat", "ss_badauth",
-    "ss_declined", "ss_restricted", "ss_limited", "ss_kodsent", "ss_processed",
+    "ss_declined", "ss_restricted", "ss_limited", "ss_kodsent", "ss_processed", "ss_lamport", "ss_tsrounding",
     "authreset", "authkeys", "authfreek", "authklookups", "authknotfound", "authkuncached", "authkexpired",
     "authencrypts", "authdecrypts",
     "iostats_reset", "total_rbuf", "free_rbuf", "used_rbuf", "rbuf_lowater", "io_dropped", "io_ignored",
     "io_received", "io_sent", "io_sendfailed", "io_wakeups", "io_goodwakeups",
     "timerstats_reset", "timer_overruns", "timer_xmts"),
+  // NTPsec's own.
+  ...all(integer,
+    "ss_numctlreq", "ss_ver1", "ss_ver1client", "ss_ver1zero", "ss_ver1symm", "mru_hashslots", "mru_minage",
+    "mru_exists", "mru_new", "mru_recycleold", "mru_recyclefull", "mru_none", "mru_oldest_age",
+    "authdigestencrypts", "authcmacencrypts", "authdigestdecrypts", "authdigestfails", "authcmacdecrypts",
+    "authcmacfails"),
 };
 
 // biome-ignore format: a table

@@ -29,6 +29,30 @@ export function addressBytes(address: Address): Uint8Array {
   return Uint8Array.from(ipaddr.parse(address.replace(/%.*/, "")).toByteArray());
 }
 
+export function addressFromBytes(bytes: Uint8Array): Address {
+  return bytes.length === 4
+    ? (bytes.join(".") as Address)
+    : (parseAddress(ipaddr.fromByteArray([...bytes]).toString()) ?? ANY_ADDRESS[6]);
+}
+
+/** The address as one number, for masking. */
+export function addressBits(address: Address): bigint {
+  return addressBytes(address).reduce((bits, byte) => (bits << 8n) | BigInt(byte), 0n);
+}
+
+export function addressFromBits(bits: bigint, family: Family): Address {
+  const length = family === 4 ? 4 : 16;
+  return addressFromBytes(
+    Uint8Array.from({ length }, (_, index) => Number((bits >> BigInt(8 * (length - 1 - index))) & 0xffn)),
+  );
+}
+
+/** Default: the mask of one host. */
+export function maskOf(family: Family, prefixLength = Number.POSITIVE_INFINITY): Address {
+  const width = family === 4 ? 32 : 128;
+  return addressFromBits(-1n << BigInt(Math.max(width - prefixLength, 0)), family);
+}
+
 export function isUnspecified(address: Address): boolean {
   return address === ANY_ADDRESS[4] || address === ANY_ADDRESS[6];
 }
@@ -74,9 +98,6 @@ export function parseSubnet(text: string): Subnet | undefined {
 
 export function inSubnet(address: Address, subnet: Subnet): boolean {
   if (familyOf(address) !== familyOf(subnet.address)) return false;
-  const network = addressBytes(subnet.address);
-  return addressBytes(address).every((byte, index) => {
-    const ignored = Math.min(Math.max(8 * (index + 1) - subnet.prefixLength, 0), 8);
-    return (byte ^ (network[index] ?? 0)) >> ignored === 0;
-  });
+  const mask = addressBits(maskOf(familyOf(address), subnet.prefixLength));
+  return ((addressBits(address) ^ addressBits(subnet.address)) & mask) === 0n;
 }

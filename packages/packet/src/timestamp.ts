@@ -36,6 +36,11 @@ export function toUnix(time: Timestamp, near: Seconds): Seconds {
   return pivot + difference(time, fromUnix(pivot));
 }
 
+/** For readings of the system clock, which is taken to be between 1970 and 2106. */
+export function unixOf(time: Timestamp): Seconds {
+  return toUnix(time, 2 ** 31);
+}
+
 /** `eed205aa.270cb318` */
 export function formatTimestamp(time: Timestamp): string {
   const digits = time.toString(16).padStart(16, "0");

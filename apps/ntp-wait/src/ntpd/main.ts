@@ -1,50 +1,56 @@
-import { collect, integerOption, Option, Program, UsageError, VERSION } from "@ntpkit/cli";
-import { readConfig } from "@ntpkit/config";
+import { chosenFamily, Program, VERSION } from "@ntpkit/cli";
+import { formatConfig } from "@ntpkit/config";
 import { Daemon } from "@ntpkit/daemon";
-import { NTP_PORT } from "@ntpkit/packet";
-
-interface Options {
-  readonly configfile: string;
-  readonly nofork?: boolean;
-  readonly clock: boolean;
-  readonly port: number;
-  readonly interface?: readonly string[];
-}
+import { openHost, PORTABLE_HOST, replaceFile } from "@ntpkit/system";
+import { describeError, formatProblem } from "@ntpkit/text";
+import { loadConfig } from "./configuration.js";
+import { detach, reporter } from "./detach.js";
+import { Logger } from "./logger.js";
+import { OPTIONS, type Options } from "./options.js";
+import { serve } from "./service.js";
 
 const program = new Program<Options>({
   name: "ntpd",
-  summary: "Follow NTP servers, and serve their time.",
-  operands: "",
-  options: [
-    new Option("-c, --configfile <file>", "the configuration").default("/etc/ntp.conf"),
-    new Option("-n, --nofork", "stay in the foreground"),
-    new Option("--no-clock", "track and serve the true time, and leave the system clock alone"),
-    new Option("--port <port>", "the UDP port; 0 takes a free one")
-      .argParser(integerOption(0, 0xffff))
-      .default(NTP_PORT),
-    new Option(
-      "-I, --interface <name>",
-      "listen only on this interface or address; may be repeated",
-    ).argParser(collect),
-  ],
+  summary: "Keep the system clock right, and serve its time.",
+  operands: "[server ...]",
+  options: OPTIONS,
 });
 
-await program.run(async ({ options, operands }) => {
-  if (operands[0] !== undefined) throw new UsageError(`unexpected argument "${operands[0]}"`);
-  if (options.clock || !options.nofork) throw new UsageError("this daemon runs only with -n and --no-clock");
-  const log = { info: program.warn, warn: program.warn };
-  const daemon = new Daemon({
-    version: VERSION,
-    port: options.port,
-    interfaces: options.interface ?? [],
-    log,
-  });
-  const stopped = new Promise((resolve) => process.once("SIGTERM", resolve).once("SIGINT", resolve));
+await program.run(async ({ options, operands, trailing = [] }) => {
+  const report = reporter();
+  const debugs = (options.setDebugLevel ?? options.debugLevel ?? 0) > 0;
+  const onlyReads = options.check || options.saveconfigquit !== undefined;
+  if (!(report || options.nofork || options.quit || debugs || onlyReads))
+    return detach(options.waitSync, program.warn);
+
+  const logger = new Logger(debugs, report && ((level, line) => report({ level, line })));
+  let [host, status] = [PORTABLE_HOST, 0];
   try {
-    await daemon.start(readConfig(options.configfile));
-    await stopped;
-    return 0;
-  } finally {
-    daemon.stop();
+    if (!onlyReads) host = openHost();
+    const config = loadConfig(options, [...operands, ...trailing]);
+    const first = { unlimited: options.panicgate, alwaysStep: options.forceStepOnce };
+    const daemon = new Daemon({
+      version: VERSION,
+      host,
+      log: logger.write,
+      family: chosenFamily(options),
+      first,
+    });
+    const warnings = daemon.configure(config).map(formatProblem);
+    if (!onlyReads) logger.open(daemon.settings.logFile, host.kernel);
+    if (options.mdns) warnings.push("-m has no effect: the daemon is not announced by mDNS");
+    for (const warning of warnings) logger.write("warning", warning);
+
+    // It may hold a password.
+    if (options.saveconfigquit !== undefined)
+      replaceFile(options.saveconfigquit, formatConfig(config), 0o600);
+    if (onlyReads) return 0;
+    await serve({ daemon, host, options, log: logger.write, report });
+  } catch (error) {
+    logger.write("error", describeError(error));
+    status = 1;
   }
+  // Node.js would wait for a name lookup that hangs.
+  setTimeout(() => host.kernel?.process.exit(status), 100).unref();
+  return status;
 });

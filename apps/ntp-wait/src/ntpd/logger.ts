@@ -1,0 +1,66 @@
+import { closeSync, fstatSync, openSync, statSync, writeSync } from "node:fs";
+import type { LogLevel, LogSink } from "@ntpkit/daemon";
+import type { Kernel } from "@ntpkit/system";
+import { describeError, printableLines } from "@ntpkit/text";
+
+const SYSLOG_LEVELS: Readonly<Record<LogLevel, number>> = { error: 3, warning: 4, info: 6, debug: 7 };
+
+/** A full disk or a closed pipe loses the line, and nothing more. */
+function writeIfPossible(descriptor: number, text: string): void {
+  try {
+    writeSync(descriptor, text);
+  } catch {}
+}
+
+/** systemd.exec(5): JOURNAL_STREAM names the device and inode of the journal's pipe. */
+function isJournal(): boolean {
+  const { dev, ino } = fstatSync(2);
+  return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
+}
+
+/** Sends lines to standard error in the foreground, and to the log file, or else to syslog when detached. */
+export class Logger {
+  readonly #marksLevels = isJournal();
+  #file: { readonly path: string; descriptor: number } | undefined;
+  #syslog: ((level: number, message: string) => void) | undefined;
+
+  /** `relay` stands in for standard error in a detached daemon. */
+  constructor(
+    private readonly showsDebug: boolean,
+    private readonly relay: LogSink | undefined,
+  ) {}
+
+  /** Call before privileges are dropped. */
+  open(path: string | undefined, kernel: Kernel | undefined): void {
+    try {
+      if (path !== undefined) this.#file = { path, descriptor: openSync(path, "a", 0o644) };
+    } catch (error) {
+      this.write("warning", `cannot log to ${path}: ${describeError(error)}`);
+    }
+    if (this.relay && !this.#file) this.#syslog = kernel?.process.openSyslog("ntpd");
+  }
+
+  readonly write: LogSink = (level, message) => {
+    if (level === "debug" && !this.showsDebug) return;
+    for (const line of printableLines(message).split("\n")) {
+      if (this.relay) this.relay(level, line);
+      else writeIfPossible(2, this.#marksLevels ? `<${SYSLOG_LEVELS[level]}>${line}\n` : `ntpd: ${line}\n`);
+      this.#syslog?.(SYSLOG_LEVELS[level], line);
+      this.#append(`${new Date().toISOString()} ntpd[${process.pid}]: ${line}\n`);
+    }
+  };
+
+  #append(text: string): void {
+    const file = this.#file;
+    if (!file) return;
+    try {
+      // logrotate has moved it. If we may not make another, the old one will do.
+      if (statSync(file.path, { throwIfNoEntry: false })?.ino !== fstatSync(file.descriptor).ino) {
+        const old = file.descriptor;
+        file.descriptor = openSync(file.path, "a", 0o644);
+        closeSync(old);
+      }
+    } catch {}
+    writeIfPossible(file.descriptor, text);
+  }
+}

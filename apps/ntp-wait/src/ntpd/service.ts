@@ -1,0 +1,118 @@
+import { rmSync, statSync } from "node:fs";
+import type { Daemon, LogSink } from "@ntpkit/daemon";
+import type { Seconds } from "@ntpkit/packet";
+import { type Host, replaceFile } from "@ntpkit/system";
+import { describeError } from "@ntpkit/text";
+import type { Report } from "./detach.js";
+import type { Options } from "./options.js";
+
+export interface Service {
+  readonly daemon: Daemon;
+  readonly host: Host;
+  readonly options: Options;
+  readonly log: LogSink;
+  readonly report: ((report: Report) => void) | undefined;
+}
+
+/** How long `-q` waits for a usable answer. */
+const QUIT_PATIENCE: Seconds = 30;
+const HIGHEST_PRIORITY = 99;
+
+function checkClock({ kernel, lacks }: Host): void {
+  const wayOut = "--no-clock tracks and serves the time without setting it";
+  if (!kernel) throw new Error(`cannot set the clock, because ${lacks}; ${wayOut}`);
+  if (!kernel.clock.maySteer)
+    throw new Error(`setting the clock needs CAP_SYS_TIME; start as root or grant it, or else ${wayOut}`);
+}
+
+/** None of these is worth going without the time for. */
+function optionally<T>({ log }: Service, what: string, work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    log("warning", `cannot ${what}: ${describeError(error)}`);
+    return undefined;
+  }
+}
+
+function dropPrivileges(service: Service, setsClock: boolean): void {
+  const { kernel, lacks } = service.host;
+  const { user, jaildir, nice, priority = nice ? HIGHEST_PRIORITY : undefined } = service.options;
+  if (priority) optionally(service, "raise the priority", () => kernel?.process.setPriority(priority));
+  if (user === undefined && jaildir === undefined) return;
+  if (!kernel) throw new Error(`-u and -i do not work, because ${lacks}`);
+  kernel.process.confine(
+    jaildir,
+    user === undefined ? undefined : kernel.process.findAccount(user),
+    setsClock,
+  );
+}
+
+function onStopSignal(stop: () => void): void {
+  for (const signal of ["SIGTERM", "SIGINT", "SIGQUIT"]) process.on(signal, stop);
+}
+
+/** `-q`. It takes no port, so it works beside a running daemon. */
+async function setOnce(service: Service, setsClock: boolean): Promise<void> {
+  const { daemon } = service;
+  dropPrivileges(service, setsClock);
+  const offset = await new Promise<Seconds>((updated, failed) => {
+    const giveUp = (why: string): void => failed(new Error(`${why}, so the clock was not set`));
+    setTimeout(
+      () => giveUp(`no source gave a usable time in ${QUIT_PATIENCE} s`),
+      QUIT_PATIENCE * 1000,
+    ).unref();
+    onStopSignal(() => giveUp("stopped by a signal"));
+    daemon.run({ steers: false, rescanInterval: 1, updated, failed });
+  });
+  process.stdout.write(`ntpd: ${daemon.correctOnce(offset, setsClock)}\n`);
+}
+
+async function keepTime(service: Service, setsClock: boolean): Promise<void> {
+  const { daemon, host, options, log, report } = service;
+  const { pidFile } = daemon.settings;
+  const { NOTIFY_SOCKET } = process.env;
+  await daemon.listen(options.port, options.novirtualips ?? false);
+  const notify = NOTIFY_SOCKET
+    ? optionally(service, "reach systemd", () => host.kernel?.process.openNotifier(NOTIFY_SOCKET))
+    : undefined;
+  process.on("SIGHUP", () => daemon.refresh());
+  if (pidFile) optionally(service, `write ${pidFile}`, () => replaceFile(pidFile, `${process.pid}\n`, 0o644));
+  try {
+    dropPrivileges(service, setsClock);
+    await new Promise<void>((stop, failed) => {
+      onStopSignal(stop);
+      daemon.run({
+        steers: setsClock,
+        rescanInterval: options.updateinterval,
+        failed,
+        updated: () => report?.("synchronised"),
+      });
+      notify?.("READY=1");
+      report?.("ready");
+    });
+    notify?.("STOPPING=1");
+    log("info", "stopping");
+  } finally {
+    // Another user may not be allowed to, and in a jail the name means another file.
+    if (pidFile && options.user === undefined && options.jaildir === undefined)
+      optionally(service, `remove ${pidFile}`, () => removePidFile(pidFile));
+  }
+}
+
+function removePidFile(path: string): void {
+  if (statSync(path, { throwIfNoEntry: false })?.isFile()) rmSync(path);
+}
+
+/** Runs until a signal, or with `-q`, until the clock is set. */
+export async function serve(service: Service): Promise<void> {
+  const { daemon, host, options } = service;
+  const setsClock = options.clock && daemon.settings.flags.ntp;
+  if (setsClock) checkClock(host);
+  if (host.lacks) service.log("info", `there are no kernel timestamps, because ${host.lacks}`);
+  try {
+    await (options.quit ? setOnce : keepTime)(service, setsClock);
+  } finally {
+    daemon.stop();
+  }
+}

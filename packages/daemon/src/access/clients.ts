@@ -1,0 +1,117 @@
+import { RESTRICT_BITS } from "@ntpkit/mode6";
+import type { Endpoint, Log2Seconds, Seconds } from "@ntpkit/packet";
+import { type AddressKey, addressOf, hashOf, keyOf } from "./address-key.js";
+import { ClientTable, Value, Word } from "./client-table.js";
+
+export const MOST_CLIENTS = 4_000_000;
+const USUAL_CLIENTS = 16_384;
+/** A client may run this many requests ahead of its average. */
+const BURST = 8;
+const { limited: LIMITED, kod: KOD } = RESTRICT_BITS;
+
+/** Times are Unix time. */
+export interface Client extends Endpoint {
+  readonly count: number;
+  readonly first: Seconds;
+  readonly last: Seconds;
+  /** The mode and version of its last packet. */
+  readonly modeAndVersion: number;
+  /** The restrictions that its last packet met. */
+  readonly bits: number;
+  /** See {@link localTag}. */
+  readonly local: number;
+}
+
+/** Stands for the address that a client asked. */
+export const localTag = (address: AddressKey): number => hashOf(address, 0, 0);
+
+/** The most recently used list, and the rate limit that rests on it. */
+export class Clients {
+  table = new ClientTable(USUAL_CLIENTS);
+  enabled = true;
+  /** Beyond `mindepth` entries, one older than `maxage` is reused before the list grows. */
+  mindepth = 600;
+  maxage: Seconds = 64;
+  /** `discard`: the least average gap between requests, and the least gap. */
+  average: Log2Seconds = 3;
+  minimum: Seconds = 2;
+
+  /** Notes a packet. Returns `bits`, keeping `limited` only if it is over the limit, and `kod` only if one is due. */
+  record(
+    sender: AddressKey,
+    port: number,
+    local: number,
+    firstByte: number,
+    bits: number,
+    now: Seconds,
+  ): number {
+    const { table } = this;
+    if (!this.enabled && !(bits & LIMITED)) return bits & ~KOD;
+    let entry = table.find(sender);
+    if (entry !== 0) table.touch(entry);
+    else {
+      const isStale =
+        table.size >= Math.max(this.mindepth, 1) &&
+        now - table.value(table.after(0), Value.last) > this.maxage;
+      entry = table.insert(sender, isStale || table.size === table.capacity);
+      table.setValue(entry, Value.first, now);
+    }
+    const result = bits & LIMITED ? this.#limit(entry, bits, now) : bits & ~KOD;
+    table.setValue(entry, Value.count, table.value(entry, Value.count) + 1);
+    table.setValue(entry, Value.last, now);
+    table.setWord(entry, Word.port, port);
+    table.setWord(entry, Word.firstByte, firstByte);
+    table.setWord(entry, Word.bits, result);
+    table.setWord(entry, Word.local, local);
+    return result;
+  }
+
+  /** A leaky bucket. Gaps are taken without their sign, so that a step of the clock locks nobody out. */
+  #limit(entry: number, bits: number, now: Seconds): number {
+    const { table } = this;
+    const cost = 1 << this.average;
+    const gap =
+      table.value(entry, Value.count) === 0
+        ? Number.POSITIVE_INFINITY
+        : Math.abs(now - table.value(entry, Value.last));
+    const debt = Math.max(0, table.value(entry, Value.debt) - gap);
+    // The spare second is for the network's jitter.
+    const isAllowed = gap + 1 >= this.minimum && debt + cost <= BURST * cost;
+    table.setValue(entry, Value.debt, isAllowed ? debt + cost : debt);
+    if (isAllowed) return bits & ~(LIMITED | KOD);
+    if (Math.abs(now - table.value(entry, Value.kissed)) < cost) return bits & ~KOD;
+    table.setValue(entry, Value.kissed, now);
+    return bits;
+  }
+
+  #read(entry: number): Client {
+    const { table } = this;
+    return {
+      address: addressOf(table.key(entry)),
+      port: table.word(entry, Word.port),
+      count: table.value(entry, Value.count),
+      first: table.value(entry, Value.first),
+      last: table.value(entry, Value.last),
+      modeAndVersion: table.word(entry, Word.firstByte) & 0x3f,
+      bits: table.word(entry, Word.bits),
+      local: table.word(entry, Word.local),
+    };
+  }
+
+  get({ address }: Endpoint): Client | undefined {
+    const entry = this.table.find(keyOf(address));
+    return entry === 0 ? undefined : this.#read(entry);
+  }
+
+  /** Oldest first, from the start or from just after one client. */
+  *after(client?: Endpoint): Generator<Client> {
+    const { table } = this;
+    for (
+      let entry = table.after(client ? table.find(keyOf(client.address)) : 0);
+      entry !== 0;
+      entry = table.after(entry)
+    ) {
+      yield this.#read(entry);
+    }
+  }
+}

@@ -1,0 +1,142 @@
+import { RESTRICT_BITS, RESTRICT_FLAGS, type RestrictFlag } from "@ntpkit/mode6";
+import {
+  type Address,
+  ANY_ADDRESS,
+  addressBits,
+  addressFromBits,
+  type Endpoint,
+  type Family,
+  familyOf,
+  isUnspecified,
+  maskOf,
+} from "@ntpkit/packet";
+import { keyOf } from "./address-key.js";
+import { type Rule, RuleIndex } from "./rule-index.js";
+
+export interface Restriction extends Rule {
+  /** Written by someone, made from `restrict source`, or in force until a default is written. */
+  readonly origin: "written" | "source" | "implied";
+  /** How many associations one address may have. -1 is any number. */
+  readonly ippeerlimit: number;
+  hits: number;
+}
+
+export type Match = Pick<Rule, "address" | "mask" | "ntpport">;
+
+const LOOPBACK = {
+  4: { address: "127.0.0.0" as Address, mask: maskOf(4, 8), ntpport: false },
+  6: { address: "::1" as Address, mask: maskOf(6), ntpport: false },
+};
+
+export const bitsOf = (flags: readonly RestrictFlag[]): number =>
+  flags.reduce((bits, flag) => bits | RESTRICT_BITS[flag], 0);
+export const flagsOf = (bits: number): RestrictFlag[] =>
+  RESTRICT_FLAGS.filter((flag) => bits & RESTRICT_BITS[flag]);
+
+export function matchOf(address: Address, mask = maskOf(familyOf(address)), ntpport = false): Match {
+  return {
+    address: addressFromBits(addressBits(address) & addressBits(mask), familyOf(address)),
+    mask,
+    ntpport,
+  };
+}
+
+export const defaultMatch = (family: Family, ntpport = false): Match =>
+  matchOf(ANY_ADDRESS[family], ANY_ADDRESS[family], ntpport);
+
+const nameOf = ({ address, mask, ntpport }: Match): string => `${address} ${mask} ${ntpport}`;
+
+/** The `restrict` rules. Until a family has a written default, only its loopback may query. */
+export class Restrictions {
+  readonly #rules = new Map<string, Restriction>();
+  #index: { readonly rules: readonly Restriction[]; readonly finder: RuleIndex } | undefined;
+  #forSources: Pick<Restriction, "bits" | "ippeerlimit"> | undefined;
+  #sources: readonly Address[] = [];
+
+  constructor() {
+    for (const family of [4, 6] as const) {
+      this.#set({
+        ...defaultMatch(family),
+        bits: RESTRICT_BITS.noquery,
+        origin: "implied",
+        ippeerlimit: -1,
+        hits: 0,
+      });
+      this.#set({ ...LOOPBACK[family], bits: 0, origin: "implied", ippeerlimit: -1, hits: 0 });
+    }
+  }
+
+  #set(rule: Restriction): void {
+    this.#rules.set(nameOf(rule), rule);
+    this.#index = undefined;
+  }
+
+  #delete(match: Match): void {
+    this.#rules.delete(nameOf(match));
+    this.#index = undefined;
+  }
+
+  /** As in classic ntpd, a second line for the same hosts adds to the first. */
+  add(match: Match, bits: number, ippeerlimit: number | undefined): void {
+    const old = this.#rules.get(nameOf(match));
+    const kept = old?.origin === "written" ? old : { bits: 0, ippeerlimit: -1 };
+    this.#set({
+      ...match,
+      bits: bits | kept.bits,
+      ippeerlimit: ippeerlimit ?? kept.ippeerlimit,
+      origin: "written",
+      hits: old?.hits ?? 0,
+    });
+    const loopback = LOOPBACK[familyOf(match.address)];
+    if (
+      isUnspecified(match.mask) &&
+      !match.ntpport &&
+      this.#rules.get(nameOf(loopback))?.origin === "implied"
+    )
+      this.#delete(loopback);
+  }
+
+  /** `restrict source`: a rule for each source's address, unless it has one of its own. */
+  addForSources(bits: number, ippeerlimit = this.#forSources?.ippeerlimit ?? -1): void {
+    this.#forSources = { bits: bits | (this.#forSources?.bits ?? 0), ippeerlimit };
+    this.followSources(this.#sources);
+  }
+
+  followSources(addresses: readonly Address[]): void {
+    this.#sources = addresses;
+    if (!this.#forSources) return;
+    const wanted = new Map(
+      addresses.map((address) => matchOf(address)).map((match) => [nameOf(match), match]),
+    );
+    for (const [name, rule] of this.#rules)
+      if (rule.origin === "source" && !wanted.has(name)) this.#delete(rule);
+    for (const [name, match] of wanted) {
+      const { origin = "source", hits = 0 } = this.#rules.get(name) ?? {};
+      if (origin === "source") this.#set({ ...match, ...this.#forSources, origin, hits });
+    }
+  }
+
+  /** IPv4 first, and the most specific first, as classic ntpd lists them. */
+  list(): Restriction[] {
+    const ranked = [...this.#rules.values()].map((rule) => ({
+      rule,
+      rank:
+        (BigInt(familyOf(rule.address) === 4) << 257n) |
+        (addressBits(rule.address) << 129n) |
+        (addressBits(rule.mask) << 1n) |
+        BigInt(rule.ntpport),
+    }));
+    return ranked.sort((a, b) => Number(b.rank - a.rank)).map(({ rule }) => rule);
+  }
+
+  /** The rule for a sender. This counts as a hit. */
+  match({ address, port }: Endpoint): Restriction {
+    if (!this.#index) {
+      const rules = [...this.#rules.values()];
+      this.#index = { rules, finder: new RuleIndex(rules) };
+    }
+    const rule = this.#index.rules[this.#index.finder.find(keyOf(address), port)] as Restriction;
+    rule.hits += 1;
+    return rule;
+  }
+}

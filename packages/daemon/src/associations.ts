@@ -1,0 +1,127 @@
+import type { StatementOf } from "@ntpkit/config";
+import type { Source } from "@ntpkit/engine";
+import {
+  ANY_ADDRESS,
+  type Endpoint,
+  familyOf,
+  formatEndpoint,
+  NTP_VERSION,
+  parseAddress,
+} from "@ntpkit/packet";
+import type { State } from "./state.js";
+
+type Line = StatementOf<"server" | "pool">;
+
+const USUAL_POLL = { least: 6, most: 10 };
+/** How many servers that sent a Kiss-o'-Death are remembered. */
+const MOST_SHUNNED = 1000;
+
+/** Turns `server` and `pool` lines into the engine's sources, and finds others for those that fail. */
+export class Associations {
+  readonly #lines = new Map<Source, Line>();
+  readonly #shunned = new Set<string>();
+  readonly #asking = new Set<Source>();
+
+  constructor(private readonly state: State) {}
+
+  /** Returns a warning, if there is one. */
+  add(line: Line): string | undefined {
+    const { host } = line;
+    const { family = host.family } = this.state.options;
+    const address = parseAddress(host.host);
+    if (address && family && familyOf(address) !== family)
+      return `${address} is left out, because of -${family}`;
+    if (address && this.#isTaken({ address, port: host.port })) return `${address} is a source already`;
+    if (address) this.#mobilise(line, { address, port: host.port });
+    else if (line.directive === "pool")
+      this.#mobilise(line, { address: ANY_ADDRESS[host.family ?? 4], port: host.port }, { kind: "pool" });
+    else {
+      this.state.resolver.persist(host, (endpoints) => {
+        const endpoint = endpoints.find((each) => !this.#isTaken(each));
+        if (endpoint) this.#mobilise(line, endpoint);
+        else this.state.log.warn(`every address of ${host.host} is a source already`);
+      });
+    }
+    return undefined;
+  }
+
+  #isTaken(endpoint: Endpoint): boolean {
+    const name = formatEndpoint(endpoint);
+    return (
+      this.#shunned.has(name) ||
+      this.state.engine.sources.some(({ spec }) => formatEndpoint(spec.endpoint) === name)
+    );
+  }
+
+  #mobilise(line: Line, endpoint: Endpoint, more: Partial<Source["spec"]> = {}): void {
+    const { engine, now, timekeeper } = this.state;
+    const { options, host } = line;
+    const {
+      minpoll = Math.min(USUAL_POLL.least, options.maxpoll ?? USUAL_POLL.least),
+      maxpoll = USUAL_POLL.most,
+      version = NTP_VERSION,
+    } = options;
+    const hostName = host.host === endpoint.address || more.ephemeral ? undefined : host.host;
+    const spec = {
+      ...options,
+      kind: "server" as const,
+      endpoint,
+      hostName,
+      minpoll,
+      maxpoll: Math.max(minpoll, maxpoll),
+      version,
+      keyId: options.key,
+      ...more,
+    };
+    this.#lines.set(engine.addSource(spec, now()), line);
+    timekeeper.soon();
+  }
+
+  remove(source: Source): void {
+    this.#lines.delete(source);
+    this.state.engine.removeSource(source);
+    this.state.timekeeper.soon();
+  }
+
+  /** Looks a source's name up again, unless that is under way. Gives the addresses that are not in use. */
+  async #spareAddresses(source: Source): Promise<Endpoint[]> {
+    const host = this.#lines.get(source)?.host;
+    if (!host || parseAddress(host.host) || this.#asking.has(source)) return [];
+    this.#asking.add(source);
+    const endpoints = await this.state.resolver.lookUp(host);
+    this.#asking.delete(source);
+    // Starting after its own, a server works through all of its addresses in turn.
+    const own = endpoints.findIndex(({ address }) => address === source.spec.endpoint.address) + 1;
+    return [...endpoints.slice(own), ...endpoints.slice(0, own)];
+  }
+
+  /** Fills up from a pool. As in classic ntpd, the pool's own row counts towards `maxclock`. */
+  async solicit(pool: Source): Promise<void> {
+    const { sources, tuning } = this.state.engine;
+    const hasRoom = (): boolean =>
+      sources.length < tuning.maxclock ||
+      sources.filter(({ spec }) => spec.kind !== "pool").length < tuning.minclock;
+    for (const endpoint of hasRoom() ? await this.#spareAddresses(pool) : []) {
+      const line = this.#lines.get(pool);
+      if (line && hasRoom() && !this.#isTaken(endpoint)) this.#mobilise(line, endpoint, { ephemeral: true });
+    }
+  }
+
+  /** A lost source stays until another address can take its place, so an outage empties nothing. */
+  async replace(source: Source): Promise<void> {
+    const endpoint = (await this.#spareAddresses(source)).find((each) => !this.#isTaken(each));
+    const line = this.#lines.get(source);
+    const { ephemeral, endpoint: old } = source.spec;
+    const isDenied = source.schedule.nextAt === Number.POSITIVE_INFINITY;
+    if (!line || !(endpoint || (ephemeral && isDenied))) return;
+    if (source.schedule.wasKissed && this.#shunned.size < MOST_SHUNNED)
+      this.#shunned.add(formatEndpoint(old));
+    this.remove(source);
+    if (!endpoint) return;
+    this.state.log.note(
+      "syncinfo",
+      `trying ${endpoint.address} for ${line.host.host}, in place of ${old.address}`,
+    );
+    this.#mobilise(line, endpoint, { ephemeral, replacement: true });
+  }
+}

@@ -1,0 +1,85 @@
+import type { Config, Directive, Statement } from "@ntpkit/config";
+import { InputError, type Problem } from "@ntpkit/text";
+import type { State } from "../state.js";
+import { ACCESS } from "./access.js";
+import { type Handlers, Refusal, type Warn } from "./handler.js";
+import { OPERATION } from "./operation.js";
+import { TIMEKEEPING } from "./timekeeping.js";
+
+const ONLY_CLIENT = "only client and server modes are supported";
+const NO_AUTOKEY = "Autokey is not supported";
+const READ_ONLY = "the daemon cannot be changed while it runs";
+/** The reader has dealt with it. */
+const done = (): void => {};
+
+export const HANDLERS: Handlers<Directive> = {
+  ...TIMEKEEPING,
+  ...ACCESS,
+  ...OPERATION,
+  includefile: done,
+  end: done,
+  peer: ONLY_CLIENT,
+  broadcast: ONLY_CLIENT,
+  manycastclient: ONLY_CLIENT,
+  broadcastclient: ONLY_CLIENT,
+  manycastserver: ONLY_CLIENT,
+  multicastclient: ONLY_CLIENT,
+  broadcastdelay: ONLY_CLIENT,
+  ttl: ONLY_CLIENT,
+  fudge: ONLY_CLIENT,
+  unpeer: READ_ONLY,
+  unconfig: READ_ONLY,
+  requestkey: READ_ONLY,
+  trap: READ_ONLY,
+  saveconfigdir: READ_ONLY,
+  crypto: NO_AUTOKEY,
+  keysdir: NO_AUTOKEY,
+  ident: NO_AUTOKEY,
+  automax: NO_AUTOKEY,
+  revoke: NO_AUTOKEY,
+  dscp: "packets are not marked",
+  leapsmearinterval: "leap seconds are never smeared",
+  mdnstries: "the daemon is not announced by mDNS",
+  ntpsigndsocket: "replies are not signed for Windows domains",
+  phone: "there is no modem driver",
+  pollskewlist: "polls are always spread a little",
+  rlimit: "limits are for the service manager to set",
+  simulate: "it is for classic ntpd's simulator",
+  tick: "the kernel's tick is not tuned by hand",
+};
+
+/** The one way in which the daemon is changed. Returns the warnings, or throws an {@link InputError}. */
+export function apply(state: State, statement: Statement): Problem[] {
+  const { directive, file, line } = statement;
+  const messages = [...statement.warnings];
+  const handler = HANDLERS[directive] as string | ((state: State, statement: Statement, warn: Warn) => void);
+  try {
+    if (typeof handler === "string") messages.push(`${directive} has no effect: ${handler}`);
+    else handler(state, statement, (message) => messages.push(message));
+  } catch (error) {
+    throw error instanceof Refusal ? new InputError([{ file, line, message: error.message }]) : error;
+  }
+  return messages.map((message) => ({ file, line, message }));
+}
+
+/** These go first, because a file may name a key above the line that gives it. */
+const FOUNDATIONS: readonly Directive[] = ["keys", "trustedkey"];
+
+/** As {@link apply}, for a whole configuration. The error lists every refused line. */
+export function applyAll(state: State, config: Config): Problem[] {
+  const isLate = ({ directive }: Statement): number => Number(!FOUNDATIONS.includes(directive));
+  const errors: Problem[] = [];
+  const warnings = config
+    .toSorted((a, b) => isLate(a) - isLate(b))
+    .flatMap((statement) => {
+      try {
+        return apply(state, statement);
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+        errors.push(...error.problems);
+        return [];
+      }
+    });
+  if (errors.length > 0) throw new InputError(errors);
+  return warnings;
+}

@@ -1,0 +1,105 @@
+import { FILTER_STAGES, type Source } from "@ntpkit/engine";
+import { encodeFlash, type PeerValues, peerStatus, SELECTIONS } from "@ntpkit/mode6";
+import {
+  ANY_ADDRESS,
+  Leap,
+  MAX_DISPERSION,
+  Mode,
+  NO_TIME,
+  referenceAddress,
+  referenceText,
+  type Seconds,
+  UNSYNCHRONISED_STRATUM,
+} from "@ntpkit/packet";
+import type { State } from "../state.js";
+import type { Readout } from "./readout.js";
+
+export function refidText(id: number, stratum: number): string {
+  return stratum > 1 && stratum < UNSYNCHRONISED_STRATUM ? referenceAddress(id) : referenceText(id);
+}
+
+export function peerStatusWord({ spec, events, authentic, reach, selection }: Source): number {
+  return peerStatus.encode({
+    ...events,
+    configured: !spec.ephemeral,
+    authEnabled: spec.keyId !== undefined,
+    authentic,
+    reachable: reach !== 0,
+    broadcast: spec.kind === "pool",
+    selection,
+  });
+}
+
+/** What a source says of the system clock as it stands now. */
+export function readSource({ engine, now }: State, source: Source) {
+  const { raw, slewed } = engine.moment(now());
+  const reading = source.track.read(raw);
+  const frequency = reading?.estimate.frequency ?? 0;
+  return {
+    offset: reading ? reading.estimate.offset - slewed : 0,
+    delay: reading?.delay ?? 0,
+    dispersion: reading?.dispersion ?? MAX_DISPERSION,
+    jitter: reading?.jitter ?? 0,
+    objections: source.objections(reading),
+    stages: source.track.stages.map(({ at, offset, delay, dispersion }) => ({
+      delay,
+      offset: offset + frequency * (raw - at) - slewed,
+      dispersion: dispersion + engine.tuning.dispersion * (raw - at),
+    })),
+  };
+}
+
+export function peerReadout(state: State, source: Source): Readout<PeerValues> {
+  const { instant } = state.now();
+  const { spec, header, counters, packetFlash, schedule } = source;
+  const { stages, objections, ...reading } = readSource(state, source);
+  const stratum = header?.stratum || UNSYNCHRONISED_STRATUM;
+  const byStage = (field: keyof (typeof stages)[number], empty: Seconds): Seconds[] =>
+    Array.from({ length: FILTER_STAGES }, (_, index) => stages[index]?.[field] ?? empty);
+  const status = peerStatusWord(source);
+  return {
+    status,
+    usual: {
+      srcadr: spec.endpoint.address,
+      srcport: spec.endpoint.port,
+      srchost: spec.kind === "pool" ? spec.hostName : undefined,
+      dstadr: source.localAddress ?? ANY_ADDRESS[4],
+      dstport: state.timekeeper.poller.portOf(source) ?? 0,
+      leap: header?.leap ?? Leap.unsynchronised,
+      stratum,
+      precision: header?.precision ?? 0,
+      rootdelay: header?.rootDelay ?? 0,
+      rootdisp: header?.rootDispersion ?? 0,
+      refid: header ? refidText(header.referenceId, stratum) : source.condition,
+      reftime: header?.referenceTime ?? NO_TIME,
+      rec: source.receivedAt.time,
+      reach: source.reach,
+      unreach: source.unreach,
+      hmode: Mode.client,
+      pmode: header?.mode ?? Mode.unspecified,
+      hpoll: schedule.poll,
+      ppoll: header?.poll ?? schedule.poll,
+      flash: encodeFlash([...(packetFlash ? [packetFlash] : []), ...objections]),
+      keyid: spec.keyId ?? 0,
+      ...reading,
+      filtdelay: byStage("delay", 0),
+      filtoffset: byStage("offset", 0),
+      filtdisp: byStage("dispersion", MAX_DISPERSION),
+    },
+    more: {
+      config: Number(!spec.ephemeral),
+      authenable: Number(spec.keyId !== undefined),
+      authentic: Number(source.authentic),
+      timerec: instant - source.receivedAt.instant,
+      timer: Number.isFinite(schedule.nextAt) ? Math.max(0, schedule.nextAt - instant) : 0,
+      timereach: instant - source.reachableAt,
+      sent: counters.sent,
+      received: counters.received,
+      badauth: counters.badAuth,
+      bogusorg: counters.bogusOrigin,
+      oldpkt: counters.duplicate,
+      seldisp: counters.badHeader,
+      candidate: SELECTIONS.indexOf(source.selection),
+    },
+  };
+}

@@ -1,0 +1,45 @@
+import { bytesToText, DICTIONARIES, kindOf, parseVariables, type Scope, type Variable } from "@ntpkit/mode6";
+import { type Answer, refuse, textAnswer } from "./answer.js";
+
+/** Variables: those that a bare `rv` shows, in order, and those that must be asked for. */
+export interface Readout<Values> {
+  readonly status: number;
+  readonly usual: Values;
+  readonly more: Values;
+  /** Set by the administrator, and already text. */
+  readonly own?: readonly (Variable & { readonly isDefault: boolean })[];
+}
+
+function written(scope: Scope, values: object): Variable[] {
+  return Object.entries(values).flatMap(([name, value]) =>
+    value === undefined ? [] : [{ name, value: kindOf(scope, name)?.format(value) ?? "" }],
+  );
+}
+
+/**
+ * A name that other daemons have, but that means nothing here, is left out instead of being refused
+ * or made up: ntpq asks for a whole table at once, and gives up on all of it for one unknown name.
+ */
+export function answerRead(
+  scope: Scope,
+  { status, usual, more, own = [] }: Readout<object>,
+  data: Uint8Array,
+): Answer {
+  const asked = new Set(parseVariables(bytesToText(data)).map(({ name }) => name));
+  if (asked.size === 0)
+    return textAnswer([...written(scope, usual), ...own.filter(({ isDefault }) => isDefault)], status);
+
+  const known = [...written(scope, { ...usual, ...more }), ...own];
+  known.push({
+    name: scope === "system" ? "sys_var_list" : `${scope}_var_list`,
+    value: `"${known.map(({ name }) => name)}"`,
+  });
+  const isKnown = (name: string): boolean =>
+    Object.hasOwn(DICTIONARIES[scope], name) || own.some((each) => each.name === name);
+  return [...asked].every(isKnown)
+    ? textAnswer(
+        known.filter(({ name }) => asked.has(name)),
+        status,
+      )
+    : refuse("unknownVariable");
+}

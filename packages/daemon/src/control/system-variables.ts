@@ -1,0 +1,142 @@
+import { machine, release, type } from "node:os";
+import { leapName, type SystemValues, systemStatus } from "@ntpkit/mode6";
+import {
+  ANY_ADDRESS,
+  addSeconds,
+  formatEndpoint,
+  type Instant,
+  Mode,
+  type Seconds,
+  unixOf,
+} from "@ntpkit/packet";
+import type { KernelClockState } from "@ntpkit/system";
+import { ENTRY_BYTES } from "../access/client-table.js";
+import type { State } from "../state.js";
+import { refidText } from "./peer-variables.js";
+import type { Readout } from "./readout.js";
+
+export function systemStatusWord({ engine, now }: State): number {
+  const { leap, peer } = engine.state(now());
+  return systemStatus.encode({ ...engine.events, leap: leapName(leap), source: peer ? "ntp" : "unspec" });
+}
+
+/** YYYYMMDDHHMM */
+function minuteStamp(time: Seconds | undefined): string | undefined {
+  return time === undefined ? undefined : new Date(time * 1000).toISOString().replace(/\D/g, "").slice(0, 12);
+}
+
+function kernelValues({ pps, ...kernel }: KernelClockState): SystemValues {
+  return {
+    koffset: kernel.offset,
+    kfreq: kernel.rate,
+    kmaxerr: kernel.maxError,
+    kesterr: kernel.estimatedError,
+    kstflags: kernel.flags.join(" "),
+    ktimeconst: kernel.timeConstant,
+    kprecis: kernel.precision,
+    kfreqtol: kernel.tolerance,
+    kppsfreq: pps.frequency,
+    kppsstab: pps.stability,
+    kppsjitter: pps.jitter,
+    kppscalibdur: pps.interval,
+    kppscalibs: pps.calibrations,
+    kppscaliberrs: pps.calibrationErrors,
+    kppsjitexc: pps.jitterExceeded,
+    kppsstbexc: pps.stabilityExceeded,
+  };
+}
+
+function clientValues({ clients }: State, time: Seconds): SystemValues {
+  const { size, capacity } = clients.table;
+  const [oldest] = clients.after();
+  return {
+    mru_enabled: Number(clients.enabled),
+    mru_depth: size,
+    // Entries are reused, and never freed.
+    mru_deepest: size,
+    mru_mindepth: clients.mindepth,
+    mru_maxage: clients.maxage,
+    mru_maxdepth: capacity,
+    mru_mem: Math.ceil((size * ENTRY_BYTES) / 1024),
+    mru_maxmem: Math.ceil((capacity * ENTRY_BYTES) / 1024),
+    mru_oldest_age: oldest && time - oldest.last,
+  };
+}
+
+function counterValues({ counters, keyRing, startedAt }: State, now: Instant): SystemValues {
+  const { sys, io, auth, ctl, timer } = counters;
+  return {
+    ss_uptime: now - startedAt,
+    ss_reset: now - sys.since,
+    ss_received: sys.received,
+    ss_thisver: sys.thisVersion,
+    ss_oldver: sys.oldVersion,
+    ss_badformat: sys.badFormat,
+    ss_badauth: sys.badAuth,
+    ss_declined: sys.declined,
+    ss_restricted: sys.restricted,
+    ss_limited: sys.limited,
+    ss_kodsent: sys.kisses,
+    ss_processed: sys.processed,
+    ss_numctlreq: ctl.requests,
+    iostats_reset: now - io.since,
+    io_ignored: io.ignored,
+    io_received: io.received,
+    io_sent: io.sent,
+    io_sendfailed: io.sendFailed,
+    authreset: now - auth.since,
+    authkeys: keyRing.keys.size,
+    authklookups: auth.lookups,
+    authknotfound: auth.notFound,
+    authencrypts: auth.signed,
+    authdecrypts: auth.checked,
+    timerstats_reset: now - timer.since,
+    timer_overruns: timer.overruns,
+    timer_xmts: timer.transmits,
+  };
+}
+
+export function systemReadout(state: State): Readout<SystemValues> {
+  const { engine, host, settings } = state;
+  const now = state.now();
+  const system = engine.state(now);
+  const { peer } = system;
+  const { table } = engine.leaps;
+  return {
+    status: systemStatusWord(state),
+    usual: {
+      version: `ntpd ${state.options.version} (ntpkit)`,
+      processor: machine(),
+      system: `${type()}/${release()}`,
+      leap: system.leap,
+      stratum: system.stratum,
+      precision: system.precision,
+      rootdelay: system.rootDelay,
+      rootdisp: system.rootDispersion,
+      refid: refidText(system.referenceId, system.stratum),
+      reftime: system.referenceTime,
+      clock: addSeconds(now.time, system.correction),
+      peer: peer?.id ?? 0,
+      tc: peer?.schedule.poll ?? 0,
+      mintc: peer?.spec.minpoll ?? 0,
+      offset: system.offset,
+      frequency: system.frequency,
+      sys_jitter: system.jitter,
+      clk_jitter: system.offsetError,
+      clk_wander: system.frequencyError,
+      tai: system.taiOffset,
+      leapsec: minuteStamp(table?.entries.at(-1)?.at),
+      expire: minuteStamp(table?.expires),
+    },
+    more: {
+      peeradr: formatEndpoint(peer?.spec.endpoint ?? { address: ANY_ADDRESS[4], port: 0 }),
+      peermode: peer ? Mode.client : Mode.unspecified,
+      rootdist: system.rootDelay / 2 + system.rootDispersion,
+      clk_wander_threshold: state.driftFile.threshold,
+      ...counterValues(state, now.instant),
+      ...clientValues(state, unixOf(now.time)),
+      ...(host.kernel && kernelValues(host.kernel.clock.read())),
+    },
+    own: [...settings.variables].map(([name, variable]) => ({ name, ...variable })),
+  };
+}

@@ -1,0 +1,37 @@
+import { networkInterfaces } from "node:os";
+import type { StatementOf } from "@ntpkit/config";
+import { type Address, familyOf, inSubnet, isUnspecified, parseAddress } from "@ntpkit/packet";
+
+export type InterfaceRule = Pick<StatementOf<"interface">, "action" | "match">;
+
+export interface LocalAddress {
+  readonly name: string;
+  readonly address: Address;
+}
+
+export function localAddresses(): LocalAddress[] {
+  return Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
+    entries.flatMap(({ address: text, scopeid }) => {
+      const address = parseAddress(scopeid ? `${text}%${name}` : text);
+      return address ? [{ name, address }] : [];
+    }),
+  );
+}
+
+function matches({ match }: InterfaceRule, { name, address }: LocalAddress): boolean {
+  if (match.kind === "wildcard" || isUnspecified(address))
+    return match.kind === "wildcard" && isUnspecified(address);
+  if (match.kind === "name") return match.name === name;
+  if (match.kind === "subnet") return inSubnet(address, match.subnet);
+  return match.kind === "all" || match.kind === `ipv${familyOf(address)}`;
+}
+
+/**
+ * As in classic ntpd: the last rule that matches wins, an address that none matches is ignored, and
+ * 127.0.0.1 always listens, so that ntpq works. Rules for the wildcard alone leave the others open.
+ */
+export function actionFor(rules: readonly InterfaceRule[], local: LocalAddress): InterfaceRule["action"] {
+  if (local.address === "127.0.0.1") return "listen";
+  const isOpen = !isUnspecified(local.address) && rules.every(({ match }) => match.kind === "wildcard");
+  return rules.findLast((rule) => matches(rule, local))?.action ?? (isOpen ? "listen" : "ignore");
+}

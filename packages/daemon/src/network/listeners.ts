@@ -1,0 +1,161 @@
+import {
+  type Address,
+  ANY_ADDRESS,
+  type Endpoint,
+  familyOf,
+  formatEndpoint,
+  type Instant,
+  isUnspecified,
+} from "@ntpkit/packet";
+import { type Datagram, monotonicTime, type UdpSocket } from "@ntpkit/system";
+import { describeError, errorCode } from "@ntpkit/text";
+import type { State } from "../state.js";
+import { actionFor, type InterfaceRule, type LocalAddress, localAddresses } from "./interfaces.js";
+
+export interface Listener extends LocalAddress {
+  readonly socket: UdpSocket;
+  readonly since: Instant;
+  /** `interface drop`: it holds the port, and answers nothing. */
+  drops: boolean;
+  readonly counters: { received: number; sent: number; sendFailed: number };
+}
+
+export type Responder = (datagram: Datagram) => readonly Uint8Array[];
+
+const WILDCARDS: readonly LocalAddress[] = [
+  { name: "v4wildcard", address: ANY_ADDRESS[4] },
+  { name: "v6wildcard", address: ANY_ADDRESS[6] },
+];
+
+/** The address is not ready, or the kernel lacks its family. */
+const PASSING_FAULTS = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "ENODEV"];
+
+/**
+ * The sockets that others ask. A reply must leave from the address that was asked: wildcard sockets
+ * do that where the kernel tells us the address, and elsewhere each address has its own socket.
+ */
+export class Listeners {
+  readonly rules: InterfaceRule[] = [];
+  /** `-L`: leave out aliases, such as eth0:1. */
+  skipsAliases = false;
+  readonly #open = new Map<Address, Listener>();
+  #port = 0;
+  #respond: Responder | undefined;
+  #known: string | undefined;
+
+  constructor(private readonly state: State) {}
+
+  get all(): Listener[] {
+    return [...this.#open.values()];
+  }
+
+  /** Port 0 takes a free one. */
+  async open(port: number, respond: Responder): Promise<void> {
+    [this.#port, this.#respond] = [port, respond];
+    await this.rescan(true);
+    if (this.#open.size === 0) throw new Error("there is no address to listen on");
+  }
+
+  #wanted(present: readonly LocalAddress[]): LocalAddress[] {
+    const { rules } = this;
+    const takesAll = rules.length === 0 || WILDCARDS.every((local) => actionFor(rules, local) === "listen");
+    if (
+      takesAll &&
+      !this.skipsAliases &&
+      this.state.host.udp.knowsDestination &&
+      rules.every(({ action }) => action === "listen")
+    )
+      return [...WILDCARDS];
+    // All of 127/8 is local, though no interface lists it.
+    const named = rules.flatMap(({ match }) =>
+      match.kind === "subnet" && match.subnet.prefixLength === 32 && match.subnet.address.startsWith("127.")
+        ? [{ name: "lo", address: match.subnet.address }]
+        : [],
+    );
+    return [...named, ...present].filter(
+      (local) => actionFor(rules, local) !== "ignore" && !(this.skipsAliases && local.name.includes(":")),
+    );
+  }
+
+  /** Follows the machine's addresses and the rules. Returns whether the addresses have changed. */
+  async rescan(isFirst = false): Promise<boolean> {
+    const { log, options } = this.state;
+    let present: LocalAddress[] = [];
+    if (!log.attempt("list this machine's addresses", () => (present = localAddresses())) && !isFirst)
+      return false;
+    const wanted = this.#respond
+      ? this.#wanted(present).filter(
+          ({ address }) => familyOf(address) === (options.family ?? familyOf(address)),
+        )
+      : [];
+    for (const { address, socket } of this.all.filter(
+      (old) => !wanted.some(({ address }) => address === old.address),
+    )) {
+      socket.close();
+      this.#open.delete(address);
+      log.note("syncinfo", `no longer listening on ${formatEndpoint(socket.local)}`);
+    }
+    for (const local of wanted) {
+      const listener = this.#open.get(local.address) ?? (await this.#listen(local, isFirst));
+      if (listener) listener.drops = !isUnspecified(local.address) && actionFor(this.rules, local) === "drop";
+    }
+    const [before, known] = [this.#known, present.map(({ address }) => address).join()];
+    this.#known = known;
+    return before !== undefined && before !== known;
+  }
+
+  async #listen(local: LocalAddress, isFirst: boolean): Promise<Listener | undefined> {
+    const { log, host } = this.state;
+    const endpoint = { address: local.address, port: this.#port };
+    try {
+      const socket = await host.udp.listen(endpoint, (datagram) => this.#receive(local.address, datagram));
+      const listener = {
+        ...local,
+        socket,
+        since: monotonicTime(),
+        drops: false,
+        counters: { received: 0, sent: 0, sendFailed: 0 },
+      };
+      this.#open.set(local.address, listener);
+      this.#port = socket.local.port;
+      log.write("info", `listening on ${formatEndpoint(socket.local)}`);
+      return listener;
+    } catch (error) {
+      const message = `cannot listen on ${formatEndpoint(endpoint)}: ${describeError(error)}`;
+      const hint =
+        errorCode(error) === "EADDRINUSE"
+          ? "stop the other time daemon, or use --port"
+          : "start as root, or use --port";
+      if (isFirst && !PASSING_FAULTS.includes(errorCode(error) ?? "")) throw new Error(`${message}; ${hint}`);
+      log.complain(local.address, message);
+      return undefined;
+    }
+  }
+
+  #receive(address: Address, datagram: Datagram): void {
+    const listener = this.#open.get(address);
+    const { io } = this.state.counters;
+    // Nothing can be sent to port 0.
+    if (!listener || listener.drops || datagram.from.port === 0) {
+      io.ignored += 1;
+      return;
+    }
+    io.received += 1;
+    listener.counters.received += 1;
+    for (const reply of this.#respond?.(datagram) ?? [])
+      this.#send(listener, reply, datagram.from, datagram.to);
+  }
+
+  #send({ socket, counters }: Listener, data: Uint8Array, to: Endpoint, from: Address): void {
+    const done = (sent: boolean): void => {
+      for (const each of [counters, this.state.counters.io]) each[sent ? "sent" : "sendFailed"] += 1;
+    };
+    socket.send(data, { to, from, done });
+  }
+
+  close(): void {
+    this.#respond = undefined;
+    for (const { socket } of this.#open.values()) socket.close();
+    this.#open.clear();
+  }
+}

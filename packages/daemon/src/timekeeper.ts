@@ -1,0 +1,176 @@
+import type { Action, Source } from "@ntpkit/engine";
+import { formatEndpoint, type Instant, type Seconds } from "@ntpkit/packet";
+import { monotonicTime } from "@ntpkit/system";
+import { peerStatusWord } from "./control/peer-variables.js";
+import { systemStatusWord } from "./control/system-variables.js";
+import { recordLoop, recordPeer } from "./files/records.js";
+import { Poller } from "./network/poller.js";
+import type { State } from "./state.js";
+
+export interface Watcher {
+  /** The sources have given a new estimate of the system clock's error. */
+  updated(offset: Seconds): void;
+  /** The daemon cannot go on. */
+  failed(error: unknown): void;
+}
+
+const LONGEST_SLEEP: Seconds = 1;
+
+export const signed = (amount: Seconds): string => `${amount < 0 ? "" : "+"}${amount.toFixed(6)}`;
+
+export function panicError(offset: Seconds): Error {
+  return new Error(
+    `the clock is ${signed(-offset)} s off, which is beyond "tinker panic"; set it by hand, or start with -g`,
+  );
+}
+
+/** The edge of the engine: wakes it, and does what it says. */
+export class Timekeeper {
+  steppedAt: Instant = Number.NEGATIVE_INFINITY;
+  readonly poller: Poller;
+  #watcher: Watcher | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #followed: Source | undefined;
+
+  constructor(private readonly state: State) {
+    this.poller = new Poller(state);
+  }
+
+  start(watcher: Watcher): void {
+    this.#watcher = watcher;
+    this.advance();
+  }
+
+  stop(): void {
+    const { engine, now } = this.state;
+    this.#watcher = undefined;
+    clearTimeout(this.#timer);
+    this.poller.close();
+    for (const action of engine.releaseClock(now())) this.#perform(action);
+  }
+
+  /** Something has changed. Changes that come together are seen together. */
+  soon(): void {
+    this.#sleep(0);
+  }
+
+  #sleep(duration: Seconds): void {
+    clearTimeout(this.#timer);
+    if (!this.#watcher) return;
+    const due = monotonicTime() + duration;
+    this.#timer = setTimeout(
+      () => {
+        if (monotonicTime() > due + LONGEST_SLEEP) this.state.counters.timer.overruns += 1;
+        this.advance();
+      },
+      Math.ceil(duration * 1000),
+    );
+  }
+
+  advance(): void {
+    const { engine, now } = this.state;
+    if (!this.#watcher) return;
+    try {
+      for (const action of engine.advance(now())) this.#perform(action);
+    } catch (error) {
+      this.#watcher?.failed(error);
+    }
+    this.#reportPeer();
+    const then = now();
+    this.#sleep(Math.max(0, Math.min(engine.wakeAt(then) - then.instant, LONGEST_SLEEP)));
+  }
+
+  #reportPeer(): void {
+    const { engine, now, log } = this.state;
+    const { peer } = engine.state(now());
+    if (peer !== this.#followed)
+      log.note(
+        "syncstatus",
+        peer ? `following ${formatEndpoint(peer.spec.endpoint)}` : "no source can be followed",
+      );
+    this.#followed = peer;
+  }
+
+  #perform(action: Action): void {
+    const { state } = this;
+    const { associations, log } = state;
+    const clock = state.host.kernel?.clock;
+    switch (action.kind) {
+      case "send":
+        void this.poller.send(action.source, action.request);
+        break;
+      case "solicit":
+        void associations.solicit(action.source);
+        break;
+      case "lost":
+        void associations.replace(action.source);
+        break;
+      case "step":
+        clock?.step(action.amount);
+        this.steppedAt = monotonicTime();
+        log.note("syncevents", `stepped the clock by ${signed(action.amount)} s`);
+        break;
+      case "rate":
+        clock?.setRate(action.rate);
+        break;
+      case "status":
+        clock?.setStatus(action.status);
+        break;
+      case "panic":
+        throw panicError(action.offset);
+      case "updated":
+        recordLoop(state, action.offset);
+        this.#watcher?.updated(action.offset);
+        break;
+      case "measured":
+        recordPeer(state, action.source);
+        break;
+      case "jumped":
+        this.steppedAt = monotonicTime();
+        log.warn(`the clock jumped by ${signed(action.amount)} s: it was set, or the machine slept`);
+        break;
+      case "system-event":
+        this.#reportEvent(undefined, action.event);
+        break;
+      case "source-event":
+        this.#reportEvent(action.source, action.event);
+        if (action.event === "mobilize" || action.event === "demobilize") this.#sourcesChanged(action.source);
+        break;
+    }
+  }
+
+  #sourcesChanged(source: Source): void {
+    const { engine, restrictions } = this.state;
+    if (!engine.sources.includes(source)) this.poller.forget(source);
+    restrictions.followSources(
+      engine.sources.flatMap(({ spec }) => (spec.kind === "pool" ? [] : [spec.endpoint.address])),
+    );
+  }
+
+  #reportEvent(source: Source | undefined, event: string): void {
+    const { log, statistics } = this.state;
+    const address = source?.spec.endpoint.address ?? "0.0.0.0";
+    const status = source ? peerStatusWord(source) : systemStatusWord(this.state);
+    const fields = [
+      address,
+      status.toString(16).padStart(4, "0"),
+      ((status & 0xf) | (source ? 0x80 : 0)).toString(16).padStart(2, "0"),
+      event,
+    ];
+    statistics.record("protostats", () => fields);
+    const trouble = TROUBLES[event];
+    if (trouble) log.warn(`${address} ${trouble}`);
+    else
+      log.note(
+        source ? "peerevents" : event.startsWith("leap") ? "syncevents" : "sysevents",
+        fields.join(" "),
+      );
+  }
+}
+
+/** The events that a person has to act on. */
+const TROUBLES: Readonly<Record<string, string>> = {
+  rate_exceeded: "asked us to poll less often (RATE)",
+  access_denied: "denied us access, and will not be asked again",
+  bad_auth: "failed authentication; compare the key, its type and trustedkey on both sides",
+};

@@ -1,0 +1,44 @@
+import type { Log2Seconds, Timestamp } from "@ntpkit/packet";
+import { clockPrecision, systemTime } from "./clock.js";
+import { KernelClock } from "./linux/kernel-clock.js";
+import { loadLibc } from "./linux/libc.js";
+import { LinuxProcess } from "./linux/process.js";
+import { linuxUdp } from "./linux/udp.js";
+import { portableUdp, type Udp } from "./udp.js";
+
+export interface Kernel {
+  readonly clock: KernelClock;
+  readonly process: LinuxProcess;
+}
+
+/** What a daemon needs from the machine. */
+export interface Host {
+  readonly udp: Udp;
+  time(): Timestamp;
+  precision(): Log2Seconds;
+  /** Only on 64-bit Linux. */
+  readonly kernel?: Kernel;
+  /** Why there is no `kernel`. */
+  readonly lacks?: string;
+}
+
+/** Works wherever Node.js does, and cannot set the clock. */
+export const PORTABLE_HOST: Host = {
+  udp: portableUdp,
+  time: systemTime,
+  precision: clockPrecision,
+  lacks: "NTPKIT_PORTABLE is set",
+};
+
+export function openHost(): Host {
+  if (process.env.NTPKIT_PORTABLE) return PORTABLE_HOST;
+  const libc = loadLibc();
+  if (typeof libc === "string") return { ...PORTABLE_HOST, lacks: libc };
+  const clock = new KernelClock(libc);
+  return {
+    udp: linuxUdp(libc),
+    time: () => clock.time(),
+    precision: () => clock.precision(),
+    kernel: { clock, process: new LinuxProcess(libc) },
+  };
+}

@@ -1,0 +1,94 @@
+import { closeSync } from "node:fs";
+import { type Endpoint, familyOf } from "@ntpkit/packet";
+import type { Receiver, Udp, UdpSocket } from "../udp.js";
+import type { Libc } from "./libc.js";
+import { PACKET_INFO, SocketMessage, TIMESTAMP } from "./message.js";
+import { AF_INET, AF_INET6, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./socket-address.js";
+
+/** SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC */
+export const DATAGRAM_SOCKET = 2 | 0o4000 | 0o2000000;
+const IPV6_ONLY = [41, 26] as const;
+const WANT_PACKET_INFO_6 = [41, 49] as const;
+/** Lets a socket bind an address that is not there yet, or is still being checked for duplicates. */
+const FREE_BIND = [0, 15] as const;
+
+/** Then timers and other sockets get their turn, however hard this one is flooded. */
+const MOST_PER_WAKE = 64;
+
+/** UDP sockets that have the kernel's receive timestamps, and know which address was asked. */
+export function linuxUdp(libc: Libc): Udp {
+  const socket = libc.checked<[number, number, number]>("int socket(int, int, int)");
+  const setOption = libc.checked<[number, number, number, Int32Array, number]>(
+    "int setsockopt(int, int, int, void *, int)",
+  );
+  const bind = libc.checked<[number, Buffer, number]>("int bind(int, void *, int)");
+  const connect = libc.checked<[number, Buffer, number]>("int connect(int, void *, int)");
+  const getName = libc.checked<[number, Buffer, Int32Array]>("int getsockname(int, void *, void *)");
+  const receiveMessage = libc.declare<[number, Buffer, number]>("long recvmsg(int, void *, int)");
+  const sendMessage = libc.declare<[number, Buffer, number]>("long sendmsg(int, void *, int)");
+  const addresses = new SocketAddresses(libc);
+  const message = new SocketMessage(libc, addresses);
+
+  function prepare(descriptor: number, endpoint: Endpoint, attach: typeof bind): Endpoint {
+    const options = familyOf(endpoint.address) === 4 ? [PACKET_INFO] : [IPV6_ONLY, WANT_PACKET_INFO_6];
+    for (const [level, name] of [TIMESTAMP, ...options, ...(attach === bind ? [FREE_BIND] : [])]) {
+      setOption(descriptor, level, name, Int32Array.of(1), 4);
+    }
+    const name = addresses.encode(endpoint);
+    attach(descriptor, name, SOCKET_ADDRESS_BYTES);
+    getName(descriptor, name, Int32Array.of(SOCKET_ADDRESS_BYTES));
+    return addresses.decode(name);
+  }
+
+  async function open(endpoint: Endpoint, attach: typeof bind, receive: Receiver): Promise<UdpSocket> {
+    const descriptor = socket(familyOf(endpoint.address) === 4 ? AF_INET : AF_INET6, DATAGRAM_SOCKET, 0);
+    let local: Endpoint;
+    try {
+      local = prepare(descriptor, endpoint, attach);
+    } catch (error) {
+      closeSync(descriptor);
+      throw error;
+    }
+    let isOpen = true;
+    const drain = (status: unknown): void => {
+      for (let count = 0; isOpen && count < MOST_PER_WAKE; count += 1) {
+        const length = receiveMessage(descriptor, message.forReceiving(), 0);
+        if (length < 0) break;
+        receive(message.received(length, local.address));
+      }
+      // libuv stops watching after an ICMP error, which anyone can forge.
+      if (isOpen && typeof status === "number" && status < 0) watcher.start({ readable: true }, wake);
+    };
+    // koffi calls back outside Node.js's own scopes, where promises stall and exceptions vanish.
+    let isDue = false;
+    const wake = (status: unknown): void => {
+      if (isDue) return;
+      isDue = true;
+      setImmediate(() => {
+        isDue = false;
+        drain(status);
+      });
+    };
+    const watcher = libc.koffi.node.poll(descriptor, { readable: true }, wake);
+    return {
+      local,
+      send(data, { to, from, leaving, done }) {
+        const block = message.forSending(data, to, from);
+        leaving?.();
+        done(isOpen && sendMessage(descriptor, block, 0) >= 0);
+      },
+      close() {
+        if (!isOpen) return;
+        isOpen = false;
+        watcher.close();
+        closeSync(descriptor);
+      },
+    };
+  }
+
+  return {
+    knowsDestination: true,
+    listen: (local, receive) => open(local, bind, receive),
+    connect: (remote, receive) => open(remote, connect, receive),
+  };
+}

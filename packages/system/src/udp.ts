@@ -1,0 +1,85 @@
+import { createSocket, type Socket } from "node:dgram";
+import { once } from "node:events";
+import {
+  type Address,
+  ANY_ADDRESS,
+  type Endpoint,
+  familyOf,
+  parseAddress,
+  type Timestamp,
+} from "@ntpkit/packet";
+
+export interface Datagram {
+  readonly data: Uint8Array;
+  readonly from: Endpoint;
+  /** The address that it was sent to. */
+  readonly to: Address;
+  /** When the kernel got it, where the kernel says. */
+  readonly at: Timestamp | undefined;
+}
+
+export interface Sending {
+  /** A connected socket takes none. */
+  readonly to?: Endpoint;
+  /** Picks among a wildcard socket's addresses. */
+  readonly from?: Address | undefined;
+  /** Called at the last moment, for a departure time. */
+  leaving?(): void;
+  done(sent: boolean): void;
+}
+
+export interface UdpSocket {
+  readonly local: Endpoint;
+  send(data: Uint8Array, sending: Sending): void;
+  close(): void;
+}
+
+export type Receiver = (datagram: Datagram) => void;
+
+export interface Udp {
+  /** Whether a wildcard socket learns each datagram's destination, and can reply from it. */
+  readonly knowsDestination: boolean;
+  listen(local: Endpoint, receive: Receiver): Promise<UdpSocket>;
+  /** From a random port. The kernel drops what others send. */
+  connect(remote: Endpoint, receive: Receiver): Promise<UdpSocket>;
+}
+
+async function open(
+  address: Address,
+  receive: Receiver,
+  start: (socket: Socket) => Promise<unknown>,
+): Promise<UdpSocket> {
+  const socket = createSocket(familyOf(address) === 4 ? { type: "udp4" } : { type: "udp6", ipv6Only: true });
+  await start(socket).catch((error: unknown) => {
+    socket.close();
+    throw error;
+  });
+  const bound = socket.address();
+  const local = { address: parseAddress(bound.address) ?? ANY_ADDRESS[4], port: bound.port };
+  // These are ICMP's reports on earlier datagrams, and to NTP they are just silence.
+  socket.on("error", () => {});
+  socket.on("message", (data, { address: text, port }) => {
+    const sender = parseAddress(text);
+    if (sender) receive({ data, from: { address: sender, port }, to: local.address, at: undefined });
+  });
+  return {
+    local,
+    send(data, { to, leaving, done }) {
+      leaving?.();
+      if (to) socket.send(data, to.port, to.address, (error) => done(!error));
+      else socket.send(data, (error) => done(!error));
+    },
+    close: () => void socket.close(),
+  };
+}
+
+export const portableUdp: Udp = {
+  knowsDestination: false,
+  listen: ({ address, port }, receive) =>
+    open(address, receive, (socket) => once(socket.bind(port, address), "listening")),
+  connect: ({ address, port }, receive) =>
+    open(address, receive, (socket) => {
+      socket.connect(port, address);
+      return once(socket, "connect");
+    }),
+};

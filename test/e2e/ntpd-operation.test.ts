@@ -1,0 +1,115 @@
+import { existsSync, readFileSync, renameSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { atEnd, ntpqJson, ours, ROOT, scratch, until } from "../support/process.js";
+import { closedPort, udpServer } from "../support/udp.js";
+
+const threeServers = (options) => Promise.all([1, 2, 3].map(() => timeServer(options)));
+const LOCAL = ["--no-clock", "-I", "127.0.0.1", "-c", "ntp.conf"];
+
+function ntpd(config, ...args) {
+  const folder = scratch({ "ntp.conf": config });
+  return { ...folder, done: ours("ntpd", [...LOCAL, ...args], { cwd: folder.folder }) };
+}
+
+test.for(["debian", "rhel", "freebsd"])("--check passes the stock file of %s", async (name) => {
+  const { status, stderr } = await ours("ntpd", [
+    "--check",
+    "-c",
+    join(ROOT, "test/fixtures/ntp.conf", `${name}.conf`),
+  ]);
+  expect({ status, stderr }).toEqual({ status: 0, stderr: expect.not.stringContaining("apassword") });
+});
+
+test.for([
+  ["\nphone ATDT1", 0, "ntp.conf:2: phone has no effect"],
+  ["restrict default kod", 0, "ntp.conf:1: kod has no effect without limited"],
+  ["tinker allan 11", 0, "allan has no effect"],
+  ["leapfile missing", 0, "leap seconds come from the sources"],
+  ["keys missing", 0, "there are no keys"],
+  ["keys missing\nserver 127.0.0.1:1 key 4", 1, "ntp.conf:2: key 4 is not in the key file"],
+  ["server 127.0.0.1:1 autokey", 1, "autokey"],
+  ["includefile missing", 1, "missing cannot be read"],
+  ["filegen loopstats file ../x", 1, "cannot leave statsdir"],
+  ["setvar stratum=1", 1, "own variables"],
+])("--check of %j exits %i", async ([config, status, message]) => {
+  expect(await ntpd(config, "--check").done).toMatchObject({
+    status,
+    stderr: expect.stringContaining(message),
+  });
+});
+
+test("--saveconfigquit writes the file and the flags as plain lines", async () => {
+  const { done, path } = ntpd(
+    "DriftFile old # note\nTOS  minclock 4",
+    "--saveconfigquit",
+    "out",
+    "-f",
+    "new one",
+    "-x",
+    "a.example",
+  );
+  expect((await done).status).toBe(0);
+  expect(readFileSync(path("out"), "utf8")).toBe(
+    'tos minclock 4\ntinker step 600\ndriftfile "new one"\ninterface listen 127.0.0.1\nserver a.example iburst\n',
+  );
+});
+
+test("-q takes its servers from the command line, and asks each once", async () => {
+  const servers = await threeServers({ offset: 300 });
+  const { status, stdout } = await ntpd("", "-q", ...servers.map(({ host }) => host)).done;
+  expect([status, Math.round(Number(/^ntpd: time offset (\S+)s\n$/.exec(stdout)[1]))]).toEqual([0, 300]);
+  expect(servers.map(({ requests }) => requests.length)).toEqual([1, 1, 1]);
+});
+
+async function detached(config, ...args) {
+  const port = await closedPort();
+  const { done, path } = ntpd(config, "--port", `${port}`, "-p", "pid", "-l", "log", ...args);
+  const result = await done;
+  const pid = Number(readFileSync(path("pid"), "utf8"));
+  atEnd(() => existsSync(path("pid")) && process.kill(pid, "SIGKILL"));
+  return { ...result, path, pid, host: `127.0.0.1:${port}` };
+}
+
+test("it detaches once synchronised, logs to a file that may be rotated, and cleans up on SIGTERM", async () => {
+  const { status, path, pid, host } = await detached(serverLines(await threeServers()), "-w", "50");
+  expect([status, (await ntpqJson(host, "rv")).status.leap]).toEqual([0, "none"]);
+  expect(readFileSync(path("log"), "utf8")).toContain(`ntpd[${pid}]: following 127.0.0.1`);
+  renameSync(path("log"), path("log.1"));
+  process.kill(pid, "SIGTERM");
+  await until(() => !existsSync(path("pid")), "the pid file to go");
+  expect(readFileSync(path("log"), "utf8")).toMatch(/: stopping\n$/);
+});
+
+test("when -w runs out, the daemon stays", async () => {
+  const { status, stderr, host } = await detached("", "-w", "0.1");
+  expect([status, stderr, (await ntpqJson(host, "rv")).status.leap]).toEqual([
+    76,
+    expect.stringContaining("not synchronised"),
+    "alarm",
+  ]);
+});
+
+test("a start that fails after detaching still says why", async () => {
+  const { port } = await udpServer(() => []);
+  expect(await ntpd("", "--port", `${port}`, "-l", "log").done).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("stop the other time daemon"),
+  });
+});
+
+test("variables from setvar and the flags are shown", async () => {
+  const { host } = await startNtpd('setvar site="a, b" default', { args: ["--var", "rack=7"] });
+  expect((await ntpqJson(host, "rv")).variables).toMatchObject({ site: "a, b" });
+  expect((await ntpqJson(host, "rv")).variables).not.toHaveProperty("rack");
+  expect((await ours("ntpq", ["-c", "rv 0 rack", host])).stdout).toBe("rack=7\n");
+});
+
+test("it goes on when statistics cannot be written, and says so once", async () => {
+  const { host, daemon } = await startNtpd(
+    `statsdir missing\nstatistics peerstats\n${serverLines(await threeServers())}`,
+  );
+  expect((await ours("ntp-wait", [host])).status).toBe(0);
+  expect((await daemon.stop()).stderr.match(/cannot write peerstats/g)).toHaveLength(1);
+});

@@ -1,0 +1,111 @@
+import { createHash } from "node:crypto";
+import { beforeAll, test } from "vitest";
+import { inGuest, labelled, measureFunction } from "../lab/guest.js";
+import { startServer } from "../lab/lab.js";
+import { serverLines, timeServer } from "../support/daemon.js";
+
+// Real steering, each case under a kernel of its own.
+
+let guest;
+beforeAll(async () => {
+  const servers = await Promise.all(["chrony", "chrony", "classic"].map((kind) => startServer(kind)));
+  const lines = servers.map(({ address }) => `server ${address} iburst minpoll 3 maxpoll 3\n`).join("");
+  guest = (n, script, config = "") =>
+    inGuest(n, `${measureFunction(servers[0].address)}\n${script}`, { "ntp.conf": lines + config });
+});
+
+const offsets = (output) => labelled(output, "offset").map(Math.abs);
+
+test.concurrent("-q sets a wrong clock, but one from 1970 only with -g", async ({ expect }) => {
+  const output = await guest(
+    101,
+    `kernel-clock step 300; ntpd -q -c ntp.conf; measure
+     date -s @1000; ntpd -q -c ntp.conf || echo "status $?"
+     ntpd -gq -c ntp.conf; measure`,
+  );
+  expect(output).toMatch(/^ntpd: time set -(299|300)\.\d{6}s$/m);
+  expect(output).toMatch(/beyond "tinker panic".*\nstatus 1/);
+  expect(offsets(output).map((offset) => offset < 0.02)).toEqual([true, true]);
+});
+
+test.concurrent("as another user it steps, tells the kernel, and recovers from someone else's step", async ({
+  expect,
+}) => {
+  const output = await guest(
+    102,
+    `kernel-clock step -300; ntpd -g -u nobody -c ntp.conf -p pid -l log; ntp-wait --timeout 60; measure; kernel-clock show
+     grep -hE '^(Uid|CapPrm)' /proc/$(cat pid)/task/*/status | sort -u
+     kernel-clock step 40; until grep -q 'stepped the clock by -\\(39\\|40\\)' log; do sleep 0.2; done; measure`,
+  );
+  expect(offsets(output).map((offset) => offset < 0.02)).toEqual([true, true]);
+  const [kernel] = labelled(output, "kernel");
+  expect([kernel.synchronised, kernel.maxerror < 0.5]).toEqual([true, true]);
+  expect(output.match(/^(Uid|CapPrm).*/gm)).toEqual([
+    "CapPrm:\t0000000000000000",
+    "CapPrm:\t0000000002000000",
+    "Uid:\t65534\t65534\t65534\t65534",
+  ]);
+});
+
+test.concurrent("50 ms are slewed out, and time never goes back", async ({ expect }) => {
+  const output = await guest(
+    103,
+    `kernel-clock step 0.05; measure
+     ntpd -n -c ntp.conf & kernel-clock watch 'ppm < -1000'; kernel-clock watch 'abs(ppm) < 100'; measure`,
+  );
+  const [before, after] = offsets(output);
+  expect([before > 0.04, after < 0.005]).toEqual([true, true]);
+  expect(output).not.toMatch(/jump|stepped/);
+});
+
+test.concurrent("a frequency error in the kernel is learnt, kept, and survives a full disk and a kill", async ({
+  expect,
+}) => {
+  const output = await guest(
+    104,
+    `mkdir state; mount -t tmpfs -o size=16k tmpfs state
+     learnt() { until classic-ntpq -c 'rv 0 clk_wander' 127.0.0.1 2>&1 | grep -q 'wander=[0-3]\\.'; do sleep 1; done; }
+     kernel-clock frequency 200
+     ntpd -n -c ntp.conf & learnt; kill $!; wait $!; kernel-clock show; echo "drift $(cat state/drift)"
+     cat /dev/zero >state/filler || true
+     ntpd -n -c ntp.conf & learnt; kill $!; wait $!; echo "drift $(cat state/drift)"
+     kernel-clock step 0.1; ntpd -n -c ntp.conf & kernel-clock watch 'ppm < -1000' >/dev/null; kill -9 $!
+     ntpd -n -c ntp.conf & ntp-wait --max-offset 5ms --timeout 90; measure; ls -A state`,
+    "driftfile state/drift\nstatsdir state\nstatistics loopstats",
+  );
+  const [[{ ppm }], [first, second]] = [labelled(output, "kernel"), labelled(output, "drift")];
+  expect(Math.abs(first)).toBeLessThan(20);
+  expect([ppm, second]).toEqual([expect.closeTo(first, 0), first]);
+  expect(output).toContain("cannot write state/drift: no space left");
+  expect(offsets(output)[0]).toBeLessThan(0.02);
+  expect(output).not.toContain(".tmp");
+});
+
+const MIDNIGHT = Date.UTC(2017, 0) / 1000;
+const digest = createHash("sha1").update("3707596800364469760036369221760037").digest("hex");
+const LEAP_FILE = `#@ 3707596800\n3644697600 36\n3692217600 37\n#h ${digest.match(/.{8}/g).join(" ")}\n`;
+
+test.concurrent.for([
+  ["a file", 105, "leapfile leaps\n"],
+  ["the sources", 106, ""],
+])("a leap second from %s is inserted", async ([, n, config], { expect }) => {
+  // These servers' day has 20 s left when they are first asked.
+  let shift;
+  const clock = () => {
+    shift ??= MIDNIGHT - 20 - Date.now() / 1000;
+    const isPast = Date.now() / 1000 + shift >= MIDNIGHT;
+    return { offset: shift - Number(isPast), leap: isPast || config ? 0 : 1 };
+  };
+  const servers = await Promise.all([1, 2, 3].map(() => timeServer({ clock, address: "192.0.2.254" })));
+  const output = await inGuest(
+    n,
+    `ntpd -n -g -c ntp.conf & kernel-clock watch inserting >/dev/null; kernel-clock show
+     kernel-clock watch 'time > ${MIDNIGHT + 12}'; ntp-wait --max-offset 50ms -n 1`,
+    { "ntp.conf": config + serverLines(servers, "iburst minpoll 3"), leaps: LEAP_FILE },
+  );
+  expect(labelled(output, "jump")).toEqual([{ by: expect.closeTo(-1, 2), at: expect.closeTo(MIDNIGHT, -1) }]);
+  const [before, after] = labelled(output, "kernel");
+  expect([after.tai - before.tai, after.inserting, after.synchronised]).toEqual([1, false, true]);
+  if (config) expect(after.tai).toBe(37);
+  expect(output.match(/stepped|jumped/g)).toEqual(["stepped"]);
+});
