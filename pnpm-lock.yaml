@@ -233,7 +233,7 @@ importers:
         version: link:../packet
 
   packages/packet:
-    dependencies:
+    devDependencies:
       ipaddr.js:
         specifier: ^2.5.0
         version: 2.5.0
@@ -262,15 +262,16 @@ importers:
 
   packages/symmetric:
     dependencies:
-      '@noble/ciphers':
-        specifier: ^2.5.0
-        version: 2.5.0
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
       '@ntpkit/text':
         specifier: workspace:*
         version: link:../text
+    devDependencies:
+      '@noble/ciphers':
+        specifier: ^2.5.0
+        version: 2.5.0
 
   packages/system:
     dependencies:

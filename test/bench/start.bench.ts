@@ -11,7 +11,7 @@ test("setting a clock that is 300 s wrong", async () => {
      timed() { kernel-clock step 300; read -r a _ </proc/uptime; "\${@:2}" >/dev/null 2>&1; read -r b _ </proc/uptime; echo "$1 [$a, $b]"; }
      boot() { ntpd -n -g -c ntp.conf & ntp-wait; }
      detached() { ntpd -g -c ntp.conf -p pid -l log; ntp-wait; }
-     for round in 1 2 3 4 5; do
+     for round in 1 2 3; do
        timed chrony chronyd -q -u root -f $PWD/ntp.conf
        timed quit ntpd -gq -c ntp.conf; measure
        timed boot boot; kill $!; wait

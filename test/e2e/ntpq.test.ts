@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { beforeAll, describe, expect, test } from "vitest";
 import { timeServer } from "../support/daemon.js";
-import { bin, commands, ntpqJson, ours, preloading, run, scratch } from "../support/process.js";
+import { bin, commands, ntpqJson, ours, preloading, ROOT, run, scratch } from "../support/process.js";
 import { controlReply, loadFixture, RECORDING_PASSWORD, replayer, wholeDaemon } from "../support/replay.js";
 import { closedPort, udpServer } from "../support/udp.js";
 
@@ -117,17 +117,9 @@ describe("scripts", () => {
   });
 
   test("one-shot use never reads Ink's code", () => {
-    const seen = new Set();
-    const follow = (file) => {
-      if (seen.has(file.href)) return "";
-      seen.add(file.href);
-      const code = readFileSync(file, "utf8");
-      const imports = [...code.matchAll(/^(?:import|\}).*"(\.[^"]+)";$/gm)];
-      return code + imports.map(([, path]) => follow(new URL(path, file))).join("");
-    };
-    const code = follow(new URL(`file://${bin("ntpq")}`));
+    const code = readFileSync(`${ROOT}/dist/lib/ntpq.js`, "utf8");
     expect(code).toContain("defineCommand");
-    expect(code).not.toMatch(/node_modules\/(?:ink|react)\//);
+    expect(code).not.toMatch(/react\.element|react\.transitional|yoga/);
   });
 });
 

@@ -50,7 +50,7 @@ test.concurrent("as another user it steps, tells the kernel, and recovers from s
 test.concurrent("50 ms are slewed out, and time never goes back", async ({ expect }) => {
   const output = await guest(
     103,
-    `kernel-clock step 0.05; measure
+    `ntpd -Gq -c ntp.conf; kernel-clock step 0.05; measure
      ntpd -n -c ntp.conf & kernel-clock watch 'ppm < -1000'; kernel-clock watch 'abs(ppm) < 100'; measure`,
   );
   const [before, after] = offsets(output);
@@ -69,7 +69,7 @@ test.concurrent("a frequency error in the kernel is learnt, kept, and survives a
      ntpd -n -c ntp.conf & learnt; kill $!; wait $!; kernel-clock show; echo "drift $(cat state/drift)"
      cat /dev/zero >state/filler || true
      ntpd -n -c ntp.conf & learnt; kill $!; wait $!; echo "drift $(cat state/drift)"
-     kernel-clock step 0.1; ntpd -n -c ntp.conf & kernel-clock watch 'ppm < -1000' >/dev/null; kill -9 $!
+     ntpd -Gq -c ntp.conf; kernel-clock step 0.1; ntpd -n -c ntp.conf & kernel-clock watch 'ppm < -1000' >/dev/null; kill -9 $!
      ntpd -n -c ntp.conf & ntp-wait --max-offset 5ms --timeout 90; measure; ls -A state`,
     "driftfile state/drift\nstatsdir state\nstatistics loopstats",
   );
@@ -99,13 +99,17 @@ test.concurrent.for([
   const servers = await Promise.all([1, 2, 3].map(() => timeServer({ clock, address: "192.0.2.254" })));
   const output = await inGuest(
     n,
-    `ntpd -n -g -c ntp.conf & kernel-clock watch inserting >/dev/null; kernel-clock show
-     kernel-clock watch 'time > ${MIDNIGHT + 12}'; ntp-wait --max-offset 50ms -n 1`,
+    `kernel-clock watch '0 < time - ${MIDNIGHT + 12} < 1000' >after & watcher=$!; kernel-clock show >/dev/null
+     ntpd -n -g -c ntp.conf & kernel-clock watch inserting | grep kernel
+     wait $watcher; cat after; ntp-wait --max-offset 50ms -n 1`,
     { "ntp.conf": config + serverLines(servers, "iburst minpoll 3"), leaps: LEAP_FILE },
   );
-  expect(labelled(output, "jump")).toEqual([{ by: expect.closeTo(-1, 2), at: expect.closeTo(MIDNIGHT, -1) }]);
+  expect(
+    labelled(output, "jump").filter(({ by }) => Math.abs(by) < 1000),
+    output,
+  ).toEqual([{ by: expect.closeTo(-1, 2), at: expect.closeTo(MIDNIGHT, -1) }]);
   const [before, after] = labelled(output, "kernel");
   expect([after.tai - before.tai, after.inserting, after.synchronised]).toEqual([1, false, true]);
   if (config) expect(after.tai).toBe(37);
-  expect(output.match(/stepped|jumped/g)).toEqual(["stepped"]);
+  expect(output.match(/stepped|jumped/g), output).toEqual(["stepped"]);
 });

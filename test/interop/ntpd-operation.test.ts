@@ -41,7 +41,7 @@ test.concurrent("a pool whose name fails at first fills up to maxclock later", a
   await until(() => host.daemon.stderr.includes("late.test"), "the warning");
   appendFileSync(host.path("hosts"), named("late.test"));
   expect(await waited(host)).toBe(0);
-  expect((await peersOf(host)).map(({ type }) => type)).toEqual(["pool", "unicast", "unicast"]);
+  expect((await peersOf(host)).map(({ type }) => type)).toEqual(["pool", "server", "server"]);
 });
 
 test.concurrent("a server whose name comes late, and whose first address is dead, is found", async ({

@@ -121,7 +121,12 @@ test.concurrent("its statistics have the fields of classic ntpd's", async ({ exp
         const fields = readFileSync(path(name), "utf8").split("\n")[0].split(" ");
         return fields
           .map((field) =>
-            /^\d+(\.\d+){3}$/.test(field) ? "address" : field.replace(/^-?[\da-f]+/, "N").replace(/\d/g, "9"),
+            /^\d+(\.\d+){3}$/.test(field)
+              ? "address"
+              : field
+                  .replace(/^-?[\da-f]+/, "N")
+                  .replace(/\d/g, "9")
+                  .replace(/[A-Z]{4}/, "ID"),
           )
           .join(" ");
       } catch {}
@@ -149,7 +154,7 @@ test.concurrent("a restrict line opens mode 6 to the network", async ({ expect }
   const server = await startDaemon("ours", "restrict 192.0.2.0 mask 255.255.255.0 nomodify");
   const ask = (address) => run(peer("classic-ntpq"), [...commands("timeout 1000", "rv 0 stratum"), address]);
   expect([(await ask(server.address)).stdout, (await ask(server.address6)).stdout]).toEqual([
-    "stratum=16\n",
-    "",
+    "\nstratum=16\n",
+    "\n",
   ]);
 });

@@ -8,7 +8,8 @@ import { bin, run, scratch } from "../support/process.js";
 export async function inGuest(n, script, files = {}) {
   const { folder, path } = scratch({ ...files, script });
   const PATH = [dirname(bin("ntpd")), process.env.PEERS, import.meta.dirname, process.env.PATH].join(":");
-  const env = { PATH, HOME: process.env.HOME, XDG_CACHE_HOME: process.env.XDG_CACHE_HOME };
+  const { HOME, XDG_CACHE_HOME, GUEST_CPUS } = process.env;
+  const env = { PATH, HOME, XDG_CACHE_HOME, GUEST_CPUS };
   const { status, stdout, stderr } = await run(
     join(import.meta.dirname, "guest"),
     [`${n}`, "bash", "-e", path("script")],

@@ -1,5 +1,13 @@
 import { hostname } from "node:os";
-import { debugOptions, InvalidArgumentError, integerOption, Option, Program, UsageError } from "@ntpkit/cli";
+import {
+  debugOptions,
+  InvalidArgumentError,
+  integerOption,
+  Option,
+  Program,
+  printError,
+  UsageError,
+} from "@ntpkit/cli";
 import { type Algorithm, algorithmNames, findAlgorithm, type KeyFormat, MAX_KEY_ID } from "@ntpkit/symmetric";
 import { printable } from "@ntpkit/text";
 import { publish } from "./key-folder.js";
@@ -63,6 +71,6 @@ await program.run(({ options, operands }) => {
     lines: symmetricKeyLines(count, format, type),
   });
   if (keptAs) program.warn(`the earlier ${link} is now ${keptAs}`);
-  process.stderr.write(`Generating new md5 file and link\n${link}->${printable(file)}\n`);
+  printError(`Generating new md5 file and link\n${link}->${printable(file)}\n`);
   return 0;
 });

@@ -1,4 +1,12 @@
-import { Batch, chosenFamily, Interpreter, type Invocation, UsageError } from "@ntpkit/cli";
+import {
+  Batch,
+  chosenFamily,
+  Interpreter,
+  type Invocation,
+  isTerminal,
+  STDERR,
+  UsageError,
+} from "@ntpkit/cli";
 import { parseTarget } from "@ntpkit/packet";
 import { COMMANDS } from "./commands/index.js";
 import { explainFailure } from "./failures.js";
@@ -42,7 +50,7 @@ async function main({ options, settings, operands, trailing = [] }: Invocation<O
       });
       return 0;
     }
-    const prompting = options.interactive || (process.stdin.isTTY && process.stderr.isTTY);
+    const prompting = options.interactive || (process.stdin.isTTY && isTerminal(STDERR));
     await batch.runInput(prompting ? PROMPT : "");
     return batch.status;
   } finally {

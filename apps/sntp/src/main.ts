@@ -5,6 +5,7 @@ import {
   integerOption,
   Option,
   Program,
+  print,
   UsageError,
 } from "@ntpkit/cli";
 import { firstThatListens, KissError, QueryError, queryEndpoint, resolveTarget } from "@ntpkit/client";
@@ -58,7 +59,7 @@ async function ask(
         throw error;
       }),
     );
-    process.stdout.write(`${readingLine(target.host, reading)}\n`);
+    print(`${readingLine(target.host, reading)}\n`);
     return true;
   } catch (error) {
     if (!(error instanceof QueryError)) throw error;

@@ -1,5 +1,6 @@
 import { openSync } from "node:fs";
 import { CommandError, type Console } from "./command.js";
+import { isTerminal, print, printError, STDERR } from "./output.js";
 
 /** Reads one line from the controlling terminal. Returns nothing when there is none. */
 function askTerminal(prompt: string, hidden: boolean, interrupt: () => void): Promise<string> | undefined {
@@ -15,7 +16,7 @@ function askTerminal(prompt: string, hidden: boolean, interrupt: () => void): Pr
   const reader = process
     .getBuiltinModule("node:readline")
     .createInterface({ input, output, terminal: true, prompt });
-  if (hidden) process.stderr.write(prompt);
+  if (hidden) printError(prompt);
   else reader.prompt();
   return new Promise<string>((resolve) => {
     reader.once("line", resolve).once("close", () => resolve(""));
@@ -26,7 +27,7 @@ function askTerminal(prompt: string, hidden: boolean, interrupt: () => void): Pr
   }).finally(() => {
     reader.close();
     input.destroy();
-    if (hidden) process.stderr.write("\n");
+    if (hidden) printError("\n");
   });
 }
 
@@ -39,18 +40,18 @@ export class BatchConsole implements Console {
 
   print(text: string): void {
     this.progress("");
-    process.stdout.write(text);
+    print(text);
   }
 
   note(text: string): void {
     this.progress("");
-    process.stderr.write(`${text}\n`);
+    printError(`${text}\n`);
   }
 
   progress(text: string): void {
-    if (text === "" ? !this.#progressShown : !process.stderr.isTTY) return;
+    if (text === "" ? !this.#progressShown : !isTerminal(STDERR)) return;
     this.#progressShown = text !== "";
-    process.stderr.write(`\r${text}\x1b[K`);
+    printError(`\r${text}\x1b[K`);
   }
 
   /** The next line of standard input. */

@@ -1,5 +1,6 @@
 import { BatchConsole } from "./batch-console.js";
 import type { Interpreter } from "./interpreter.js";
+import { printError } from "./output.js";
 
 export interface HostSession {
   readonly finished: boolean;
@@ -60,7 +61,7 @@ export class Batch {
 
   async runInput(prompt: string): Promise<void> {
     while (!this.stopped) {
-      process.stderr.write(prompt);
+      printError(prompt);
       const line = await this.console.readLine();
       if (line === undefined) return;
       await this.execute(line);

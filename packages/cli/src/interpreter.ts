@@ -97,7 +97,8 @@ export class Interpreter<Session = unknown> {
     const failure: Failure = console.signal.aborted
       ? { code: "cancelled", message: "cancelled", text: "cancelled" }
       : ((await this.spec.explain(error)) ?? {
-          code: error instanceof CommandError ? "usage" : "failed",
+          // The shell is a bundle of its own, with its own copy of the class.
+          code: error instanceof Error && error.name === "CommandError" ? "usage" : "failed",
           message: describeError(error),
         });
     const { code, message, host, text = `***${printable(message)}` } = failure;

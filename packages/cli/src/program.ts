@@ -1,7 +1,8 @@
-import { describeError, errorCode, printable, printableLines } from "@ntpkit/text";
+import { describeError, printable, printableLines } from "@ntpkit/text";
 import { Command as Commander, CommanderError, Option } from "commander";
 import { type Setting, scanArguments, UsageError } from "./arguments.js";
 import { integerOption } from "./option-values.js";
+import { print, printError } from "./output.js";
 import { readPresets, savePresets, standingPresets } from "./presets.js";
 
 /** Set by the build. */
@@ -95,14 +96,11 @@ export class Program<Options extends object> {
   }
 
   warn = (message: string): void => {
-    for (const line of printableLines(message).split("\n"))
-      process.stderr.write(`${this.spec.name}: ${line}\n`);
+    for (const line of printableLines(message).split("\n")) printError(`${this.spec.name}: ${line}\n`);
   };
 
   /** Runs `main`, whose result is the exit status. Anything thrown becomes a message and status 1. */
   async run(main: (invocation: Invocation<Options>) => Promise<number> | number): Promise<void> {
-    for (const stream of [process.stdout, process.stderr])
-      stream.on("error", (error) => this.onOutputError(error));
     try {
       const invocation = this.#parse(process.argv.slice(2));
       process.exitCode = invocation ? await main(invocation) : 0;
@@ -117,13 +115,6 @@ export class Program<Options extends object> {
       process.exitCode = 1;
     }
   }
-
-  /** A reader that has seen enough, as `head` has, is no failure. */
-  onOutputError = (error: Error): void => {
-    if (errorCode(error) === "EPIPE") process.exit();
-    this.warn(`cannot write the output: ${describeError(error)}`);
-    process.exit(1);
-  };
 
   /** Returns nothing when an option such as `--help` has done all there was to do. */
   #parse(argv: readonly string[]): Invocation<Options> | undefined {
@@ -156,7 +147,7 @@ export class Program<Options extends object> {
   #showVersion(detail = "v"): undefined {
     if (!/^[vcn]/i.test(detail)) throw new UsageError("--version takes v, c or n");
     const licence = /^v/i.test(detail) ? "" : "Copyright (c) 2026 The ntpkit contributors. MIT licence.\n";
-    process.stdout.write(`${this.spec.name} ${VERSION} (ntpkit)\n${licence}`);
+    print(`${this.spec.name} ${VERSION} (ntpkit)\n${licence}`);
   }
 
   #showHelp(paged: boolean): undefined {
@@ -170,6 +161,6 @@ export class Program<Options extends object> {
       });
       if (pager.status === 0) return;
     }
-    process.stdout.write(text);
+    print(text);
   }
 }

@@ -28,9 +28,10 @@ export class Words {
   readonly warnings: string[] = [];
 
   constructor(line: string) {
-    if (/[^\P{Cc}\t\f\v]/u.test(line))
-      throw new StatementError("this line has a control character; is it a text file?");
     this.#words = tokenize(line);
+    // A comment may be in any code page, and some of those read as controls.
+    if (/\p{Cc}/u.test(this.#words.join("")))
+      throw new StatementError("this line has a control character; is it a text file?");
   }
 
   get done(): boolean {

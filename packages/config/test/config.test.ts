@@ -21,6 +21,7 @@ test.for([
   ["UTF-16", Buffer.from(`\ufeff${CLEAN}`, "utf16le")],
   ["big-endian UTF-16", Buffer.from(`\ufeff${CLEAN}`, "utf16le").swap16()],
   ["Latin-1", Buffer.from(CLEAN.replace(" ", "\xa0"), "latin1")],
+  ["a Shift JIS comment", Buffer.from(`# \x93\xfa\x96\x7b\n${CLEAN}`, "latin1")],
   ["tabs", CLEAN.replaceAll(" ", "\t")],
   ["non-breaking spaces", CLEAN.replaceAll(" ", "\xa0")],
   [

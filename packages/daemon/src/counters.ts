@@ -10,19 +10,24 @@ const GROUPS = {
 } as const;
 
 export type CounterGroup = keyof typeof GROUPS;
+type Counts<G extends CounterGroup> = Record<(typeof GROUPS)[G][number], number>;
 
-/** In the groups that `reset` clears. `since` is when that last happened. */
-export type Counters = {
-  [G in CounterGroup]: Record<(typeof GROUPS)[G][number], number> & { since: Instant };
-};
+/** In the groups that `reset` clears. `since` is when that last happened, and `earlier` is all that was cleared. */
+export type Counters = { [G in CounterGroup]: Counts<G> & { since: Instant; earlier: Partial<Counts<G>> } };
 
 export function resetCounters(counters: Counters, group: CounterGroup, since: Instant): void {
-  Object.assign(counters[group], Object.fromEntries(GROUPS[group].map((name) => [name, 0])), { since });
+  const counts = counters[group] as unknown as Record<string, number>;
+  const earlier: Record<string, number | undefined> = counters[group].earlier;
+  for (const name of GROUPS[group]) {
+    earlier[name] = (earlier[name] ?? 0) + (counts[name] ?? 0);
+    counts[name] = 0;
+  }
+  counters[group].since = since;
 }
 
 export function newCounters(now: Instant): Counters {
   const groups = Object.keys(GROUPS) as CounterGroup[];
-  const counters = Object.fromEntries(groups.map((group) => [group, {}])) as Counters;
+  const counters = Object.fromEntries(groups.map((group) => [group, { earlier: {} }])) as Counters;
   for (const group of groups) resetCounters(counters, group, now);
   return counters;
 }

@@ -1,8 +1,7 @@
 import type { Action, Source } from "@ntpkit/engine";
 import { formatEndpoint, type Instant, type Seconds } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
-import { peerStatusWord } from "./control/peer-variables.js";
-import { systemStatusWord } from "./control/system-variables.js";
+import { reportEvent } from "./events.js";
 import { recordLoop, recordPeer } from "./files/records.js";
 import { Poller } from "./network/poller.js";
 import type { State } from "./state.js";
@@ -46,7 +45,7 @@ export class Timekeeper {
     this.#watcher = undefined;
     clearTimeout(this.#timer);
     this.poller.close();
-    for (const action of engine.releaseClock(now())) this.#perform(action);
+    for (const action of engine.releaseClock(now())) this.#steer(action);
   }
 
   /** Something has changed. Changes that come together are seen together. */
@@ -71,7 +70,10 @@ export class Timekeeper {
     const { engine, now } = this.state;
     if (!this.#watcher) return;
     try {
-      for (const action of engine.advance(now())) this.#perform(action);
+      // The engine counts its steps as made, so the clock must not be read again until they are.
+      const actions = engine.advance(now());
+      for (const action of actions) this.#steer(action);
+      for (const action of actions) this.#perform(action);
     } catch (error) {
       this.#watcher?.failed(error);
     }
@@ -91,10 +93,16 @@ export class Timekeeper {
     this.#followed = peer;
   }
 
+  #steer(action: Action): void {
+    const clock = this.state.host.kernel?.clock;
+    if (action.kind === "step") clock?.step(action.amount);
+    if (action.kind === "rate") clock?.setRate(action.rate);
+    if (action.kind === "status") clock?.setStatus(action.status);
+  }
+
   #perform(action: Action): void {
     const { state } = this;
     const { associations, log } = state;
-    const clock = state.host.kernel?.clock;
     switch (action.kind) {
       case "send":
         void this.poller.send(action.source, action.request);
@@ -106,15 +114,8 @@ export class Timekeeper {
         void associations.replace(action.source);
         break;
       case "step":
-        clock?.step(action.amount);
         this.steppedAt = monotonicTime();
         log.note("syncevents", `stepped the clock by ${signed(action.amount)} s`);
-        break;
-      case "rate":
-        clock?.setRate(action.rate);
-        break;
-      case "status":
-        clock?.setStatus(action.status);
         break;
       case "panic":
         throw panicError(action.offset);
@@ -130,10 +131,10 @@ export class Timekeeper {
         log.warn(`the clock jumped by ${signed(action.amount)} s: it was set, or the machine slept`);
         break;
       case "system-event":
-        this.#reportEvent(undefined, action.event);
+        reportEvent(state, action);
         break;
       case "source-event":
-        this.#reportEvent(action.source, action.event);
+        reportEvent(state, action);
         if (action.event === "mobilize" || action.event === "demobilize") this.#sourcesChanged(action.source);
         break;
     }
@@ -146,31 +147,4 @@ export class Timekeeper {
       engine.sources.flatMap(({ spec }) => (spec.kind === "pool" ? [] : [spec.endpoint.address])),
     );
   }
-
-  #reportEvent(source: Source | undefined, event: string): void {
-    const { log, statistics } = this.state;
-    const address = source?.spec.endpoint.address ?? "0.0.0.0";
-    const status = source ? peerStatusWord(source) : systemStatusWord(this.state);
-    const fields = [
-      address,
-      status.toString(16).padStart(4, "0"),
-      ((status & 0xf) | (source ? 0x80 : 0)).toString(16).padStart(2, "0"),
-      event,
-    ];
-    statistics.record("protostats", () => fields);
-    const trouble = TROUBLES[event];
-    if (trouble) log.warn(`${address} ${trouble}`);
-    else
-      log.note(
-        source ? "peerevents" : event.startsWith("leap") ? "syncevents" : "sysevents",
-        fields.join(" "),
-      );
-  }
 }
-
-/** The events that a person has to act on. */
-const TROUBLES: Readonly<Record<string, string>> = {
-  rate_exceeded: "asked us to poll less often (RATE)",
-  access_denied: "denied us access, and will not be asked again",
-  bad_auth: "failed authentication; compare the key, its type and trustedkey on both sides",
-};

@@ -72,7 +72,9 @@ export const SYSTEM_VARIABLES = {
     "ss_numctlreq", "ss_ver1", "ss_ver1client", "ss_ver1zero", "ss_ver1symm", "mru_hashslots", "mru_minage",
     "mru_exists", "mru_new", "mru_recycleold", "mru_recyclefull", "mru_none", "mru_oldest_age",
     "authdigestencrypts", "authcmacencrypts", "authdigestdecrypts", "authdigestfails", "authcmacdecrypts",
-    "authcmacfails"),
+    "authcmacfails", "ss_reset_r", "ss_received_r", "ss_thisver_r", "ss_oldver_r", "ss_ver1_r", "ss_ver1client_r",
+    "ss_ver1zero_r", "ss_ver1symm_r", "ss_badformat_r", "ss_badauth_r", "ss_declined_r", "ss_restricted_r",
+    "ss_limited_r", "ss_kodsent_r", "ss_processed_r"),
 };
 
 // biome-ignore format: a table

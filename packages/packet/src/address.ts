@@ -1,38 +1,49 @@
-import { isIP } from "node:net";
-import ipaddr from "ipaddr.js";
-
 /** An IP address in its one canonical spelling, so that `===` compares it. IPv6 may carry a `%zone`. */
 export type Address = string & { readonly unit: "address" };
 export type Family = 4 | 6;
 
 export const ANY_ADDRESS = { 4: "0.0.0.0" as Address, 6: "::" as Address } as const;
 
+const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?=.)|$)){4}$/;
+
 /** Takes only the strict forms: `1.2.3` and `010.0.0.1` are refused, not guessed at. */
 export function parseAddress(text: string): Address | undefined {
-  const family = isIP(text);
-  if (family === 0) return undefined;
-  if (family === 4) return text as Address;
-  const [bare = "", zone] = text.split("%");
-  if (!ipaddr.IPv6.isValid(bare)) return undefined;
-  const parsed = ipaddr.IPv6.parse(bare);
-  const spelled = parsed.isIPv4MappedAddress()
-    ? `::ffff:${parsed.toIPv4Address()}`
-    : parsed.toRFC5952String();
-  return (zone === undefined ? spelled : `${spelled}%${zone}`) as Address;
+  if (!text.includes(":")) return IPV4.test(text) ? (text as Address) : undefined;
+  const [, bare, zone = ""] = /^([\da-f:.]+)(%[\w.:-]+)?$/i.exec(text) ?? [];
+  // The URL standard's parser is as strict, and spells the result as RFC 5952 does.
+  const url = `http://[${bare}]`;
+  if (!URL.canParse(url)) return undefined;
+  const spelled = new URL(url).hostname.slice(1, -1) as Address;
+  const isMapped = /^::ffff:\w+:\w+$/.test(spelled);
+  return `${isMapped ? `::ffff:${addressBytes(spelled).subarray(12).join(".")}` : spelled}${zone}` as Address;
 }
 
 export function familyOf(address: Address): Family {
   return address.includes(":") ? 6 : 4;
 }
 
+function bytesOfGroups(groups: string): number[] {
+  return groups.split(":").flatMap((group) => {
+    if (group.includes(".")) return group.split(".").map(Number);
+    const word = Number.parseInt(group, 16);
+    return group === "" ? [] : [word >> 8, word & 0xff];
+  });
+}
+
 export function addressBytes(address: Address): Uint8Array {
-  return Uint8Array.from(ipaddr.parse(address.replace(/%.*/, "")).toByteArray());
+  const [head = [], tail = []] = address.replace(/%.*/, "").split("::").map(bytesOfGroups);
+  const bytes = new Uint8Array(familyOf(address) === 4 ? 4 : 16);
+  bytes.set(head);
+  bytes.set(tail, bytes.length - tail.length);
+  return bytes;
 }
 
 export function addressFromBytes(bytes: Uint8Array): Address {
-  return bytes.length === 4
-    ? (bytes.join(".") as Address)
-    : (parseAddress(ipaddr.fromByteArray([...bytes]).toString()) ?? ANY_ADDRESS[6]);
+  if (bytes.length === 4) return bytes.join(".") as Address;
+  const groups = Array.from({ length: 8 }, (_, index) =>
+    (((bytes[2 * index] ?? 0) << 8) | (bytes[2 * index + 1] ?? 0)).toString(16),
+  );
+  return parseAddress(groups.join(":")) ?? ANY_ADDRESS[6];
 }
 
 /** The address as one number, for masking. */
@@ -78,7 +89,10 @@ export function addressSortKey(address: Address): string {
 
 /** The length of a mask's run of ones, or undefined when the ones have gaps. */
 export function prefixLengthOf(mask: Address): number | undefined {
-  return ipaddr.parse(mask.replace(/%.*/, "")).prefixLengthFromSubnetMask() ?? undefined;
+  const digits = addressBits(mask)
+    .toString(2)
+    .padStart(addressBytes(mask).length * 8, "0");
+  return /^(1*)0*$/.exec(digits)?.[1]?.length;
 }
 
 export interface Subnet {

@@ -1,4 +1,4 @@
-import { cmac } from "@noble/ciphers/aes.js";
+import { Cmac } from "./cmac.js";
 
 export interface Algorithm {
   /** As ntp.keys spells it. */
@@ -7,8 +7,8 @@ export interface Algorithm {
   readonly chronyName: string | undefined;
   /** A cipher takes keys of this size only. */
   readonly keyBytes?: number;
-  /** The whole digest, before truncation. */
-  digest(secret: Uint8Array, message: Uint8Array): Uint8Array;
+  /** Gives a function from a message to its whole digest, before truncation. */
+  keyed(secret: Uint8Array): (message: Uint8Array) => Uint8Array;
 }
 
 /** Loaded on first use: most runs of ntpq sign nothing, and it costs several milliseconds. */
@@ -16,7 +16,11 @@ const crypto = (): typeof import("node:crypto") => process.getBuiltinModule("nod
 
 /** RFC 8573. */
 function cipher(name: string, chronyName: string, keyBytes: number): Algorithm {
-  return { name, chronyName, keyBytes, digest: (secret, message) => cmac(message, secret) };
+  const keyed: Algorithm["keyed"] = (secret) => {
+    const cmac = new Cmac(secret);
+    return (message) => cmac.digest(message);
+  };
+  return { name, chronyName, keyBytes, keyed };
 }
 
 /** The digest of the key followed by the message (RFC 5905 section 7.3). It is not an HMAC. */
@@ -24,7 +28,7 @@ function hash(name: string, inChrony = true): Algorithm {
   return {
     name,
     chronyName: inChrony ? name : undefined,
-    digest: (secret, message) => crypto().createHash(name).update(secret).update(message).digest(),
+    keyed: (secret) => (message) => crypto().createHash(name).update(secret).update(message).digest(),
   };
 }
 

@@ -12,6 +12,7 @@ const MAX_DIGEST_BYTES = 20;
 
 export class Key {
   readonly #secret: Uint8Array;
+  #digest: ((message: Uint8Array) => Uint8Array) | undefined;
 
   /** `addresses` are the hosts that may use the key. An empty list means all. */
   constructor(
@@ -26,7 +27,8 @@ export class Key {
   }
 
   digest(message: Uint8Array): Uint8Array {
-    return this.algorithm.digest(this.#secret, message);
+    this.#digest ??= this.algorithm.keyed(this.#secret);
+    return this.#digest(message);
   }
 
   /** The only way to the secret: logging or serialising a key shows none of it. */

@@ -1,4 +1,5 @@
 import { rmSync, statSync } from "node:fs";
+import { print } from "@ntpkit/cli";
 import type { Daemon, LogSink } from "@ntpkit/daemon";
 import type { Seconds } from "@ntpkit/packet";
 import { type Host, replaceFile } from "@ntpkit/system";
@@ -65,7 +66,7 @@ async function setOnce(service: Service, setsClock: boolean): Promise<void> {
     onStopSignal(() => giveUp("stopped by a signal"));
     daemon.run({ steers: false, rescanInterval: 1, updated, failed });
   });
-  process.stdout.write(`ntpd: ${daemon.correctOnce(offset, setsClock)}\n`);
+  print(`ntpd: ${daemon.correctOnce(offset, setsClock)}\n`);
 }
 
 async function keepTime(service: Service, setsClock: boolean): Promise<void> {

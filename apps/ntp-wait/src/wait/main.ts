@@ -5,6 +5,7 @@ import {
   integerOption,
   Option,
   Program,
+  print,
   UsageError,
 } from "@ntpkit/cli";
 import { formatTarget, parseTarget, type Seconds } from "@ntpkit/packet";
@@ -80,7 +81,7 @@ await program.run(async ({ options, operands, trailing }) => {
   const { reason, message, offset = null, stratum = null } = verdict;
   const ok = reason === "synchronised";
   if (options.json)
-    process.stdout.write(
+    print(
       `${toJson({ schema: 1, host: formatTarget(target), ok, reason, message, waited, offset, stratum })}\n`,
     );
   else if (!ok) program.warn(`gave up after ${waited.toFixed(1)} s: ${message}`);

@@ -1,3 +1,4 @@
+import { isTerminal, print, printError, STDERR } from "@ntpkit/cli";
 import type { Seconds } from "@ntpkit/packet";
 import { printable } from "@ntpkit/text";
 import type { Verdict } from "./verdict.js";
@@ -7,23 +8,23 @@ const OPENING = "Waiting for ntpd to synchronize...  ";
 
 /** A live line on a terminal, and with -v classic ntp-wait's words on standard output. */
 export class Progress {
-  readonly #live = process.stderr.isTTY && process.env.TERM !== "dumb";
+  readonly #live = isTerminal(STDERR) && process.env.TERM !== "dumb";
   #frame = 0;
 
   constructor(private readonly verbose: boolean) {
-    if (verbose && !this.#live) process.stdout.write(OPENING);
+    if (verbose && !this.#live) print(OPENING);
   }
 
   show({ message }: Verdict, elapsed: Seconds): void {
     if (!this.#live) return;
     const line = `${SPINNER[this.#frame++ % SPINNER.length]} ${Math.floor(elapsed)} s  ${printable(message)}`;
-    process.stderr.write(`\r${line.slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);
+    printError(`\r${line.slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);
   }
 
   finish({ reason }: Verdict): void {
-    if (this.#frame > 0) process.stderr.write("\r\x1b[K");
+    if (this.#frame > 0) printError("\r\x1b[K");
     if (!this.verbose) return;
     const failure = reason === "no-daemon" ? "ntpd is not running!" : "No!\nntpd did not synchronize.";
-    process.stdout.write(`${this.#live ? OPENING : ""}\b${reason === "synchronised" ? "OK!" : failure}\n`);
+    print(`${this.#live ? OPENING : ""}\b${reason === "synchronised" ? "OK!" : failure}\n`);
   }
 }

@@ -2,6 +2,7 @@ import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:dgram";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { print } from "@ntpkit/cli";
 import { readKey } from "@ntpkit/symmetric";
 import { Stage } from "./stage.js";
 import { startUpstream } from "./upstream.js";
@@ -38,7 +39,7 @@ export async function demo(): Promise<number> {
     );
     const config = `keys ntp.keys\ntrustedkey 1\n${servers.join("")}`;
     writeFileSync(join(stage.folder, "ntp.conf"), config);
-    process.stdout.write(`$ cat ntp.conf\n${config}`);
+    print(`$ cat ntp.conf\n${config}`);
 
     stage.say("Start the daemon on a free port. With --no-clock it leaves this machine's clock alone.");
     const options = ["-n", "--no-clock", "--port", "0", "-I", "127.0.0.1", "-c", "ntp.conf"];
@@ -49,7 +50,7 @@ export async function demo(): Promise<number> {
 
     stage.say("Ask it about its sources (* selected, + candidate, x falseticker), and about itself.");
     await stage.run("ntpq", "-pn", daemon);
-    process.stdout.write("\n");
+    print("\n");
     await stage.run("ntpq", "-n", "-c", "rv", daemon);
 
     if (process.stdin.isTTY && process.stdout.isTTY) {

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { print } from "@ntpkit/cli";
 
 /** A scratch folder and the commands running in it. Nothing outlives the process. */
 export class Stage {
@@ -21,12 +22,12 @@ export class Stage {
   }
 
   say(text: string): void {
-    process.stdout.write(`\n# ${text}\n`);
+    print(`\n# ${text}\n`);
   }
 
   /** Shows the command line, then starts our own build of that command. */
   start(command: string, args: readonly string[], stdio: SpawnOptions["stdio"]): ChildProcess {
-    process.stdout.write(`$ ${[command, ...args].join(" ")}\n`);
+    print(`$ ${[command, ...args].join(" ")}\n`);
     // The user's own presets, in .ntprc or the environment, must not redirect a demonstration.
     const inherited = Object.entries(process.env).filter(
       ([name]) => !/^(?:NTP|SNTP|XDG_STATE_HOME)/.test(name),

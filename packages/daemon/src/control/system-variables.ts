@@ -63,21 +63,26 @@ function clientValues({ clients }: State, time: Seconds): SystemValues {
   };
 }
 
+/** With "_r", as NTPsec has them, they count from the start. */
+// biome-ignore format: a table
+const PACKET_COUNTERS = {
+  ss_received: "received", ss_thisver: "thisVersion", ss_oldver: "oldVersion", ss_badformat: "badFormat",
+  ss_badauth: "badAuth", ss_declined: "declined", ss_restricted: "restricted", ss_limited: "limited",
+  ss_kodsent: "kisses", ss_processed: "processed",
+} as const;
+
 function counterValues({ counters, keyRing, startedAt }: State, now: Instant): SystemValues {
   const { sys, io, auth, ctl, timer } = counters;
   return {
     ss_uptime: now - startedAt,
     ss_reset: now - sys.since,
-    ss_received: sys.received,
-    ss_thisver: sys.thisVersion,
-    ss_oldver: sys.oldVersion,
-    ss_badformat: sys.badFormat,
-    ss_badauth: sys.badAuth,
-    ss_declined: sys.declined,
-    ss_restricted: sys.restricted,
-    ss_limited: sys.limited,
-    ss_kodsent: sys.kisses,
-    ss_processed: sys.processed,
+    ss_reset_r: now - startedAt,
+    ...Object.fromEntries(
+      Object.entries(PACKET_COUNTERS).flatMap(([name, field]) => [
+        [name, sys[field]],
+        [`${name}_r`, sys[field] + (sys.earlier[field] ?? 0)],
+      ]),
+    ),
     ss_numctlreq: ctl.requests,
     iostats_reset: now - io.since,
     io_ignored: io.ignored,

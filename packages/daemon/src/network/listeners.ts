@@ -127,7 +127,7 @@ export class Listeners {
           ? "stop the other time daemon, or use --port"
           : "start as root, or use --port";
       if (isFirst && !PASSING_FAULTS.includes(errorCode(error) ?? "")) throw new Error(`${message}; ${hint}`);
-      log.complain(local.address, message);
+      if (errorCode(error) !== "EAFNOSUPPORT") log.complain(local.address, message);
       return undefined;
     }
   }
