@@ -79,6 +79,33 @@ importers:
         specifier: workspace:*
         version: link:../../packages/text
 
+  apps/ntpdc:
+    dependencies:
+      '@ntpkit/cli':
+        specifier: workspace:*
+        version: link:../../packages/cli
+      '@ntpkit/client':
+        specifier: workspace:*
+        version: link:../../packages/client
+      '@ntpkit/console':
+        specifier: workspace:*
+        version: link:../../packages/console
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../../packages/mode6
+      '@ntpkit/mode7':
+        specifier: workspace:*
+        version: link:../../packages/mode7
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../../packages/packet
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../../packages/system
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../../packages/text
+
   apps/ntpkit:
     dependencies:
       '@ntpkit/cli':
@@ -105,15 +132,15 @@ importers:
       '@ntpkit/client':
         specifier: workspace:*
         version: link:../../packages/client
+      '@ntpkit/console':
+        specifier: workspace:*
+        version: link:../../packages/console
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
-      '@ntpkit/shell':
-        specifier: workspace:*
-        version: link:../../packages/shell
       '@ntpkit/symmetric':
         specifier: workspace:*
         version: link:../../packages/symmetric
@@ -162,6 +189,9 @@ importers:
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../mode6
+      '@ntpkit/mode7':
+        specifier: workspace:*
+        version: link:../mode7
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
@@ -190,6 +220,30 @@ importers:
         specifier: workspace:*
         version: link:../text
 
+  packages/console:
+    dependencies:
+      '@ntpkit/cli':
+        specifier: workspace:*
+        version: link:../cli
+      '@ntpkit/client':
+        specifier: workspace:*
+        version: link:../client
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/shell':
+        specifier: workspace:*
+        version: link:../shell
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../symmetric
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../system
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../text
+
   packages/daemon:
     dependencies:
       '@ntpkit/client':
@@ -204,6 +258,9 @@ importers:
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../mode6
+      '@ntpkit/mode7':
+        specifier: workspace:*
+        version: link:../mode7
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
@@ -228,6 +285,15 @@ importers:
 
   packages/mode6:
     dependencies:
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+
+  packages/mode7:
+    dependencies:
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../mode6
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet

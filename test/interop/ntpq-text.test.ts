@@ -1,13 +1,14 @@
 // Classic ntpq talks to a live classic ntpd through a recorder. Our ntpq then gets the same replies
 // at the same second, and must print the same text. `npm test` repeats this from the recording.
+
 import { writeFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
+import { SIGNED } from "../support/managed.js";
 import { bin, commands, ntpqJson, preloading, run, scratch, until } from "../support/process.js";
 import { RECORDING_PASSWORD, recorder, replayer, saveFixture } from "../support/replay.js";
 import { udpClient, udpServer } from "../support/udp.js";
 
-const SIGNED = ["keyid 1", `passwd ${RECORDING_PASSWORD}`];
 const numeric = (...lines) => ["-n", ...commands(...lines)];
 const each = (...lines) => lines.map((line) => numeric(line));
 

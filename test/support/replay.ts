@@ -4,7 +4,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, ROOT } from "./process.js";
 
-// Mode 6 is picked apart by hand here, so that a fault in our codec cannot hide itself.
+// Modes 6 and 7 are picked apart by hand here, so that a fault in our codecs cannot hide itself.
 
 export const RECORDING_PASSWORD = "recording";
 
@@ -15,8 +15,9 @@ export function saveFixture(name, content) {
   if (process.env.RECORD) writeFileSync(fixturePath(name), `${JSON.stringify(content, null, 1)}\n`);
 }
 
-/** Opcode, association and data. The order of names, the nonce and the fragment limit do not matter. */
+/** Opcode, association and data, or a mode 7 code. The order of names, the nonce and the fragment limit do not matter. */
 function question(request) {
+  if ((request[0] & 7) === 7) return `private ${request[3]}`;
   const items = request.toString("latin1", 12, 12 + request.readUInt16BE(10)).split(/, ?/);
   const terms = items.filter((item) => !/^(?:nonce|frags)=/.test(item)).sort();
   return `${request[1] & 0x1f} ${request.readUInt16BE(6)} ${terms}`;
@@ -40,6 +41,7 @@ export function recorder(daemon, exchanges) {
 
 function withSequence(recorded, request) {
   const reply = Buffer.from(recorded, "base64");
+  if ((request[0] & 7) === 7) return reply;
   request.copy(reply, 2, 2, 4);
   const macAt = Math.ceil((12 + reply.readUInt16BE(10)) / 8) * 8;
   if (reply.length === macAt + 20) {
@@ -56,7 +58,7 @@ function withSequence(recorded, request) {
 export function replayer(exchanges) {
   const asked = new Map();
   return (request) => {
-    if ((request[0] & 7) !== 6) return [];
+    if ((request[0] & 7) < 6) return [];
     const key = question(request);
     const matches = exchanges.filter((exchange) => exchange.question === key);
     const turn = asked.get(key) ?? 0;

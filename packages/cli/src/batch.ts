@@ -46,14 +46,19 @@ export class Batch {
     return destination;
   }
 
-  /** As in classic ntpq, an empty line follows each command that did not write to a file. */
-  async runOnEach(hosts: readonly string[], commands: readonly string[], separate: boolean): Promise<void> {
+  /** Classic ntpq has an empty line after each command that did not write to a file. Classic ntpdc names the host. */
+  async runOnEach(
+    hosts: readonly string[],
+    commands: readonly string[],
+    divider: "blank" | "host" | undefined,
+  ): Promise<void> {
     let last: string | undefined;
     for (const host of hosts) {
       if (this.stopped || !(await this.open(host))) continue;
       for (const command of commands) {
         if (this.stopped) return;
-        if (separate && last === "console") this.console.print("\n");
+        if (divider === "blank" && last === "console") this.console.print("\n");
+        if (divider === "host" && hosts.length > 1) this.console.print(`--- ${host} ---\n`);
         last = (await this.execute(command)) ?? last;
       }
     }

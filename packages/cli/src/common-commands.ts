@@ -3,7 +3,7 @@ import { findCommand, namesOf, usageOf } from "./command-line.js";
 import { layoutTable } from "./table.js";
 
 /** The width within which classic NTP lists its commands. */
-const LIST_WIDTH = 76;
+const LIST_WIDTH = 78;
 
 function inColumns(names: readonly string[]): string {
   const width = Math.max(...names.map((name) => name.length)) + 1;

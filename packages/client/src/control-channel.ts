@@ -54,10 +54,6 @@ export class ControlChannel {
     this.#candidates = endpoints;
   }
 
-  get endpoint(): Endpoint | undefined {
-    return this.#candidates[0];
-  }
-
   request(request: ControlRequest, options: ControlOptions = {}): Promise<Reply> {
     return firstThatListens(this.#candidates, async (endpoint) => {
       const link = this.#links.get(endpoint) ?? new Link(endpoint);

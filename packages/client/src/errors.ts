@@ -45,3 +45,14 @@ export class ControlError extends QueryError {
     return error instanceof ControlError && error.errorCode === errorCode;
   }
 }
+
+/** The daemon answered a mode 7 request with one of its error codes. */
+export class PrivateError extends QueryError {
+  constructor(readonly errorCode: number) {
+    super("rejected", `rejected the request with error ${errorCode}`);
+  }
+
+  static is(error: unknown, errorCode: number): boolean {
+    return error instanceof PrivateError && error.errorCode === errorCode;
+  }
+}

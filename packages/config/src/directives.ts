@@ -17,7 +17,7 @@ import {
 } from "./values.js";
 import { type Reader, StatementError, type Words } from "./words.js";
 
-// The grammar of NTP 4.2.8p15's ntp.conf.
+// The grammar of NTP 4.2.8p15's ntp.conf. The `un` directives are added, so that a line can say every change.
 
 function one<T>(read: Reader<T>): Reader<{ value: T }> {
   return (words, what) => ({ value: read(words, what) });
@@ -122,6 +122,13 @@ function crypto(words: Words, what: string) {
   }
 }
 
+function trap(words: Words, what: string) {
+  return {
+    host: host(words, what),
+    options: words.options({ port: integer(1, 0xffff), interface: address }, what),
+  };
+}
+
 const signed = number(-MOST);
 
 /** Each directive, and how the rest of its line is read. */
@@ -151,6 +158,7 @@ export const DIRECTIVES = {
 
   keys: one(text),
   trustedkey: one(keyIds),
+  untrustedkey: one(keyIds),
   controlkey: one(keyId),
   requestkey: one(keyId),
   crypto,
@@ -161,6 +169,7 @@ export const DIRECTIVES = {
   ntpsigndsocket: one(text),
 
   restrict,
+  unrestrict: restrict,
   discard: named({ average: integer(0, 17), minimum: integer(), monitor: integer() }),
   mru: named({
     maxdepth: integer(-1), maxmem: integer(-1), mindepth: integer(-1), maxage: integer(-1),
@@ -195,7 +204,8 @@ export const DIRECTIVES = {
   logconfig: list(logRule),
   pidfile: one(text),
   setvar,
-  trap: (words: Words, what: string) => ({ host: host(words, what), options: words.options({ port: integer(1, 0xffff), interface: address }, what) }),
+  trap,
+  untrap: trap,
   reset: list(oneOf("allpeers", "auth", "ctl", "io", "mem", "sys", "timer")),
   saveconfigdir: one(text),
   rlimit: named({ memlock: integer(-1), stacksize: integer(), filenum: integer() }),

@@ -15,7 +15,6 @@ const MOST_FILES = 1000;
 
 /** NTPsec's and chrony's words, which people bring along. */
 const FOREIGN = new Map([
-  ["unrestrict", "NTPsec's; give restrict only the flags that you want"],
   ["refclock", "NTPsec's and chrony's; write server 127.127.DRIVER.UNIT"],
   ["allow", "chrony's; time is served to all unless restrict says otherwise"],
   ["makestep", "chrony's; see tinker step, and the -g option"],

@@ -95,7 +95,7 @@ export function toHost(word: string, wanted: Family | undefined): Host {
     const literal = parseAddress(target.host);
     if (literal && wanted && familyOf(literal) !== wanted)
       throw new StatementError(`${literal} is not an IPv${wanted} address`);
-    if (!literal && /^[\d.]+$/.test(target.host))
+    if (!literal && /^\d*\.[\d.]*$/.test(target.host))
       throw new StatementError(`"${word}" is not an IPv4 address`);
     return { ...target, host: literal ?? target.host.toLowerCase(), family: wanted };
   } catch (error) {

@@ -1,7 +1,8 @@
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import { DIRECTIVE_NAMES } from "../src/directives.js";
 import { formatConfig, parseLine, readConfig } from "../src/index.js";
 
 const folder = mkdtempSync(join(tmpdir(), "ntpkit-test-"));
@@ -81,4 +82,16 @@ test("an included file stands in its place, and every fault is listed with its o
     /inner:2: "srever".*\n.*ntp.conf:2: .*absent cannot be read/,
   );
   expect(() => read("includefile ntp.conf")).toThrow("more than 5 deep");
+});
+
+test("the manual's table has each directive once", () => {
+  const page = readFileSync(join(import.meta.dirname, "../../../docs/ntp.conf.md"), "utf8");
+  const table = page.split("\n## ").find((section) => section.startsWith("Directives"));
+  expect(
+    table
+      .match(/^\| `[^|]*/gm)
+      .join()
+      .match(/\w+/g)
+      .sort(),
+  ).toEqual(DIRECTIVE_NAMES.toSorted());
 });

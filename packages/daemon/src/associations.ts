@@ -7,22 +7,40 @@ import {
   formatEndpoint,
   NTP_VERSION,
   parseAddress,
+  referenceClockOf,
 } from "@ntpkit/packet";
+import { LOCAL_DRIVER } from "./clocks/drivers.js";
 import type { State } from "./state.js";
 
-type Line = StatementOf<"server" | "pool">;
+export type AssociationLine = StatementOf<"server" | "pool" | "peer" | "broadcast" | "manycastclient">;
+type Line = AssociationLine;
+
+const KINDS = {
+  server: "server",
+  pool: "server",
+  peer: "active",
+  broadcast: "broadcast",
+  manycastclient: "manycast",
+} as const;
+const MOST_ASSOCIATIONS = 1000;
 
 const USUAL_POLL = { least: 6, most: 10 };
 /** How many servers that sent a Kiss-o'-Death are remembered. */
 const MOST_SHUNNED = 1000;
 
-/** Turns `server` and `pool` lines into the engine's sources, and finds others for those that fail. */
+/** Turns `server` lines and their like into the engine's sources, and finds others for those that fail. */
 export class Associations {
   readonly #lines = new Map<Source, Line>();
+  /** Lines whose names have not resolved yet, and how to give each up. */
+  readonly #pending = new Map<Line, () => void>();
   readonly #shunned = new Set<string>();
   readonly #asking = new Set<Source>();
 
   constructor(private readonly state: State) {}
+
+  get isFull(): boolean {
+    return this.state.engine.sources.length + this.#pending.size >= MOST_ASSOCIATIONS;
+  }
 
   /** Returns a warning, if there is one. */
   add(line: Line): string | undefined {
@@ -36,11 +54,13 @@ export class Associations {
     else if (line.directive === "pool")
       this.#mobilise(line, { address: ANY_ADDRESS[host.family ?? 4], port: host.port }, { kind: "pool" });
     else {
-      this.state.resolver.persist(host, (endpoints) => {
+      const giveUp = this.state.resolver.persist(host, (endpoints) => {
+        this.#pending.delete(line);
         const endpoint = endpoints.find((each) => !this.#isTaken(each));
         if (endpoint) this.#mobilise(line, endpoint);
         else this.state.log.warn(`every address of ${host.host} is a source already`);
       });
+      this.#pending.set(line, giveUp);
     }
     return undefined;
   }
@@ -61,10 +81,16 @@ export class Associations {
       maxpoll = USUAL_POLL.most,
       version = NTP_VERSION,
     } = options;
+    const clock = referenceClockOf(endpoint.address);
     const hostName = host.host === endpoint.address || more.ephemeral ? undefined : host.host;
     const spec = {
       ...options,
-      kind: "server" as const,
+      kind: clock
+        ? clock.driver === LOCAL_DRIVER
+          ? ("local" as const)
+          : ("refclock" as const)
+        : KINDS[line.directive],
+      iburst: options.iburst || clock !== undefined,
       endpoint,
       hostName,
       minpoll,
@@ -79,8 +105,20 @@ export class Associations {
 
   remove(source: Source): void {
     this.#lines.delete(source);
+    this.state.clocks.delete(source.spec.endpoint.address);
     this.state.engine.removeSource(source);
     this.state.timekeeper.soon();
+  }
+
+  /** By name, address or association number, with the members of a pool. Returns whether there was any. */
+  removeNamed(name: string): boolean {
+    const named = this.state.engine.sources.filter((source) =>
+      [`${source.id}`, source.spec.endpoint.address, this.#lines.get(source)?.host.host].includes(name),
+    );
+    const pending = [...this.#pending].filter(([{ host }]) => host.host === name);
+    for (const source of named) this.remove(source);
+    for (const [line, giveUp] of pending) if (this.#pending.delete(line)) giveUp();
+    return named.length + pending.length > 0;
   }
 
   /** Looks a source's name up again, unless that is under way. Gives the addresses that are not in use. */
@@ -95,20 +133,32 @@ export class Associations {
     return [...endpoints.slice(own), ...endpoints.slice(0, own)];
   }
 
-  /** Fills up from a pool. As in classic ntpd, the pool's own row counts towards `maxclock`. */
-  async solicit(pool: Source): Promise<void> {
+  /** As in classic ntpd, the row of a pool or a manycast group counts towards `maxclock`. */
+  get #hasRoom(): boolean {
     const { sources, tuning } = this.state.engine;
-    const hasRoom = (): boolean =>
-      sources.length < tuning.maxclock ||
-      sources.filter(({ spec }) => spec.kind !== "pool").length < tuning.minclock;
-    for (const endpoint of hasRoom() ? await this.#spareAddresses(pool) : []) {
-      const line = this.#lines.get(pool);
-      if (line && hasRoom() && !this.#isTaken(endpoint)) this.#mobilise(line, endpoint, { ephemeral: true });
-    }
+    return (
+      !this.isFull &&
+      (sources.length < tuning.maxclock ||
+        sources.filter(({ givesTime }) => givesTime).length < tuning.minclock)
+    );
+  }
+
+  /** Adds a server that a pool or a manycast group has offered, if it is needed. */
+  recruit(finder: Source, endpoint: Endpoint): void {
+    const line = this.#lines.get(finder);
+    if (line && this.#hasRoom && !this.#isTaken(endpoint))
+      this.#mobilise(line, endpoint, { kind: "server", ephemeral: true });
+  }
+
+  async solicit(pool: Source): Promise<void> {
+    for (const endpoint of this.#hasRoom ? await this.#spareAddresses(pool) : [])
+      this.recruit(pool, endpoint);
   }
 
   /** A lost source stays until another address can take its place, so an outage empties nothing. */
   async replace(source: Source): Promise<void> {
+    // One that found us can do so again.
+    if (source.spec.ephemeral && this.#lines.get(source)?.directive !== "pool") this.remove(source);
     const endpoint = (await this.#spareAddresses(source)).find((each) => !this.#isTaken(each));
     const line = this.#lines.get(source);
     const { ephemeral, endpoint: old } = source.spec;

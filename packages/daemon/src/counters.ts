@@ -5,8 +5,9 @@ const GROUPS = {
   sys: ["received", "thisVersion", "oldVersion", "badFormat", "badAuth", "declined", "restricted", "limited", "kisses", "processed"],
   io: ["received", "ignored", "sent", "sendFailed"],
   auth: ["lookups", "notFound", "signed", "checked"],
-  ctl: ["requests", "badPackets", "responses", "fragments", "errors"],
-  timer: ["overruns", "transmits"],
+  ctl: ["requests", "badPackets", "responses", "fragments", "errors", "traps", "badOpcodes"],
+  mem: ["allocations", "demobilizations"],
+  timer: ["alarms", "overruns", "transmits"],
 } as const;
 
 export type CounterGroup = keyof typeof GROUPS;

@@ -40,10 +40,11 @@ export class Daemon {
   async listen(port: number, skipsAliases: boolean): Promise<void> {
     const state = this.#state;
     state.listeners.skipsAliases = skipsAliases;
+    for (const clock of state.clocks.values()) clock.open();
     await state.listeners.open(port, (datagram) => dispatch(state, datagram));
   }
 
-  run({ steers, rescanInterval, updated, failed }: RunOptions): void {
+  run({ steers, rescanInterval, ...watcher }: RunOptions): void {
     const { host, engine, settings, driftFile, resolver, timekeeper, now } = this.#state;
     const clock = steers ? host.kernel?.clock : undefined;
     if (clock) {
@@ -53,13 +54,14 @@ export class Daemon {
     this.#timers.push(setInterval(() => this.#hourly(), HOUR * 1000));
     if (rescanInterval > 0)
       this.#timers.push(setInterval(() => this.#followNetwork(), rescanInterval * 1000));
+    this.#timers.push(setInterval(() => this.#readClocks(), 1000));
     resolver.run();
     timekeeper.start({
-      failed,
+      ...watcher,
       updated: (offset) => {
         this.#hasLearnt = true;
         this.#checkLeapExpiry();
-        updated(offset);
+        watcher.updated?.(offset);
       },
     });
   }
@@ -98,6 +100,10 @@ export class Daemon {
     engine.retrySilent(now());
     resolver.run();
     timekeeper.soon();
+  }
+
+  #readClocks(): void {
+    for (const clock of this.#state.clocks.values()) clock.tick();
   }
 
   #hourly(): void {

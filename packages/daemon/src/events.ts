@@ -1,7 +1,8 @@
 import type { Action } from "@ntpkit/engine";
 import { peerStatus, systemStatus } from "@ntpkit/mode6";
-import { peerStatusWord } from "./control/peer-variables.js";
-import { systemStatusWord } from "./control/system-variables.js";
+import { peerReadout, peerStatusWord } from "./control/peer-variables.js";
+import { usualAnswer } from "./control/readout.js";
+import { systemReadout, systemStatusWord } from "./control/system-variables.js";
 import type { State } from "./state.js";
 
 type Event = Extract<Action, { kind: "system-event" | "source-event" }>;
@@ -20,7 +21,7 @@ function statusOf(state: State, action: Event): number {
     : systemStatus.encode({ ...systemStatus.decode(systemStatusWord(state)), lastEvent: action.event });
 }
 
-/** Tells the log and protostats, in classic ntpd's form: address, status word, code and name. */
+/** Tells the traps, and the log and protostats in classic ntpd's form: address, status word, code and name. */
 export function reportEvent(state: State, action: Event): void {
   const { log, statistics } = state;
   const { event } = action;
@@ -29,6 +30,12 @@ export function reportEvent(state: State, action: Event): void {
   const status = statusOf(state, action);
   const code = (status & 0xf) | (source ? 0x80 : 0);
   const fields = [address, status.toString(16).padStart(4, "0"), code.toString(16).padStart(2, "0"), event];
+  state.traps.notify(source?.id ?? 0, () => ({
+    ...(source
+      ? usualAnswer("peer", peerReadout(state, source))
+      : usualAnswer("system", systemReadout(state))),
+    status,
+  }));
   statistics.record("protostats", () => fields);
   if (TROUBLES[event]) log.warn(`${address} ${TROUBLES[event]}`);
   else

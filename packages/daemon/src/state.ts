@@ -1,5 +1,7 @@
+import type { Statement } from "@ntpkit/config";
 import { Engine, type EngineOptions, type Now } from "@ntpkit/engine";
 import {
+  type Address,
   addSeconds,
   difference,
   type Family,
@@ -10,8 +12,12 @@ import {
 } from "@ntpkit/packet";
 import { type Datagram, type Host, monotonicTime, randomNonce } from "@ntpkit/system";
 import { Clients } from "./access/clients.js";
+import { Recent } from "./access/recent.js";
 import { Restrictions } from "./access/restrictions.js";
 import { Associations } from "./associations.js";
+import type { ReferenceClock } from "./clocks/reference-clock.js";
+import type { Answer } from "./control/answer.js";
+import { Traps } from "./control/traps.js";
 import { type Counters, newCounters } from "./counters.js";
 import { DriftFile } from "./files/drift-file.js";
 import { Statistics } from "./files/statistics.js";
@@ -32,10 +38,18 @@ export interface DaemonOptions {
 /** What the configuration says that no one part owns. */
 export interface Settings {
   /** `enable` and `disable`. */
-  readonly flags: { auth: boolean; ntp: boolean };
+  readonly flags: { auth: boolean; ntp: boolean; bclient: boolean; mode7: boolean };
   /** `setvar`. A default one shows in a bare `rv`. */
   readonly variables: Map<string, { readonly value: string; readonly isDefault: boolean }>;
+  readonly multicastGroups: Set<Address>;
+  readonly manycastGroups: Set<Address>;
+  /** `ttl` */
+  hops: readonly number[];
+  broadcastDelay?: Seconds | undefined;
   controlKey?: number;
+  requestKey?: number;
+  saveFolder?: string;
+  savedAs?: string;
   /** `tinker freq` */
   frequency?: Ppm;
   leapFile?: { readonly path: string; readonly checkHash: boolean };
@@ -49,7 +63,20 @@ const CLEAN_READING: Seconds = 50e-6;
 /** The daemon's parts. Making them opens nothing, so a configuration can be checked against them. */
 export class State {
   readonly startedAt: Instant = monotonicTime();
-  readonly settings: Settings = { flags: { auth: true, ntp: true }, variables: new Map() };
+  readonly settings: Settings = {
+    flags: { auth: true, ntp: true, bclient: false, mode7: false },
+    variables: new Map(),
+    multicastGroups: new Set(),
+    manycastGroups: new Set(),
+    hops: [1, 32, 64, 96, 128, 160, 192, 224],
+  };
+  /** Every statement that has been carried out, for `saveconfig`. */
+  readonly history: Statement[] = [];
+  /** The MACs of recent mode 7 writes, and the answers to recent mode 6 ones. */
+  readonly signatures = new Recent<true>(4096);
+  readonly answers = new Recent<Answer>(64);
+  readonly clocks = new Map<Address, ReferenceClock>();
+  readonly traps = new Traps(this);
   readonly counters: Counters = newCounters(this.startedAt);
   readonly keyRing = new KeyRing(this.counters.auth);
   readonly restrictions = new Restrictions();

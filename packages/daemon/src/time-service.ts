@@ -1,21 +1,17 @@
-import type { Now } from "@ntpkit/engine";
-import { RESTRICT_BITS } from "@ntpkit/mode6";
+import { headerOf } from "@ntpkit/engine";
 import {
   addSeconds,
   clientRequest,
   concat,
-  decodePacket,
   HEADER,
   type Header,
   Leap,
   Mode,
-  NTP_VERSION,
   referenceIdOfText,
-  tryDecode,
   UNSYNCHRONISED_STRATUM,
 } from "@ntpkit/packet";
-import type { Datagram } from "@ntpkit/system";
 import type { State } from "./state.js";
+import type { Arrival } from "./strangers.js";
 
 /** A key number of 0 with no digest: "I cannot check your MAC" (RFC 5905 section 7.5). */
 const CRYPTO_NAK = new Uint8Array(4);
@@ -33,49 +29,38 @@ function kiss({ clients }: State, { transmitTime, poll, version }: Header): Head
   };
 }
 
-function timeReply({ engine, host }: State, request: Header, arrived: Now): Header {
-  const system = engine.state(arrived);
-  return {
-    ...system,
-    version: request.version,
-    mode: Mode.server,
-    stratum: system.stratum % UNSYNCHRONISED_STRATUM,
-    poll: request.poll,
-    originTime: request.transmitTime,
-    receiveTime: addSeconds(arrived.time, system.correction),
-    transmitTime: addSeconds(host.time(), system.correction),
-  };
+/** A manycast server keeps quiet unless it has time to offer, and is not the asker's own client. */
+export function isManycastWanted(
+  { settings, engine }: State,
+  { from, to, packet, key, arrived }: Arrival,
+): boolean {
+  const isBetter = engine.state(arrived).stratum < (packet.stratum || UNSYNCHRONISED_STRATUM);
+  const isOurSource = engine.state(arrived).peer?.spec.endpoint.address === from.address;
+  return settings.manycastGroups.has(to) && isBetter && !isOurSource && (key !== undefined || !packet.mac);
 }
 
-/** The reply to a client's request, if it gets one (RFC 5905 section 9.2). It is never longer than the request. */
+/** The reply to a request (RFC 5905 section 9.2). It is never longer than the request. */
 export function answerClient(
   state: State,
-  { data, from }: Datagram,
-  bits: number,
-  arrived: Now,
-): Uint8Array | undefined {
-  const { keyRing } = state;
+  { packet, key, arrived }: Arrival,
+  isLimited: boolean,
+): Uint8Array {
+  const { keyRing, engine, host } = state;
   const { sys } = state.counters;
-  const request = tryDecode(decodePacket, data);
-  if (!request || request.mac?.digest.length === 0) {
-    sys.badFormat += 1;
-    return undefined;
-  }
-  sys[request.version === NTP_VERSION ? "thisVersion" : "oldVersion"] += 1;
-  if (bits & RESTRICT_BITS.limited) sys.limited += 1;
-  if (bits & RESTRICT_BITS.limited && !(bits & RESTRICT_BITS.kod)) return undefined;
-
-  const key = request.mac && keyRing.authenticate(request.mac, from.address);
-  if (bits & RESTRICT_BITS.notrust && !key) {
-    sys[request.mac ? "badAuth" : "restricted"] += 1;
-    return undefined;
-  }
-  if (bits & RESTRICT_BITS.limited) {
+  if (isLimited) {
     sys.kisses += 1;
-    return keyRing.sign(HEADER.encode(kiss(state, request)), key);
+    return keyRing.sign(HEADER.encode(kiss(state, packet)), key);
   }
-  const isForged = request.mac && !key;
+  const isForged = packet.mac && !key;
   sys[isForged ? "badAuth" : "processed"] += 1;
-  const reply = HEADER.encode(timeReply(state, request, arrived));
+  const system = engine.state(arrived);
+  const reply = HEADER.encode({
+    ...headerOf(system, host.time()),
+    version: packet.version,
+    mode: packet.mode === Mode.active ? Mode.passive : Mode.server,
+    poll: packet.poll,
+    originTime: packet.transmitTime,
+    receiveTime: addSeconds(arrived.time, system.correction),
+  });
   return isForged ? concat([reply, CRYPTO_NAK]) : keyRing.sign(reply, key);
 }

@@ -3,12 +3,15 @@ import { formatEndpoint, type Instant, type Seconds } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
 import { reportEvent } from "./events.js";
 import { recordLoop, recordPeer } from "./files/records.js";
+import { sendFromNtpPort } from "./network/announcer.js";
 import { Poller } from "./network/poller.js";
 import type { State } from "./state.js";
 
 export interface Watcher {
   /** The sources have given a new estimate of the system clock's error. */
-  updated(offset: Seconds): void;
+  updated?(offset: Seconds): void;
+  /** The daemon has a source to follow, which may be the local clock. */
+  synchronised?(): void;
   /** The daemon cannot go on. */
   failed(error: unknown): void;
 }
@@ -30,6 +33,8 @@ export class Timekeeper {
   #watcher: Watcher | undefined;
   #timer: NodeJS.Timeout | undefined;
   #followed: Source | undefined;
+  #isStirred = false;
+  #maySteer = false;
 
   constructor(private readonly state: State) {
     this.poller = new Poller(state);
@@ -37,6 +42,7 @@ export class Timekeeper {
 
   start(watcher: Watcher): void {
     this.#watcher = watcher;
+    this.#maySteer = this.state.engine.steers;
     this.advance();
   }
 
@@ -46,6 +52,15 @@ export class Timekeeper {
     clearTimeout(this.#timer);
     this.poller.close();
     for (const action of engine.releaseClock(now())) this.#steer(action);
+  }
+
+  /** `enable ntp` and `disable ntp`. Returns whether it can be so. */
+  setSteering(isOn: boolean): boolean {
+    const { engine, now } = this.state;
+    if (!this.#maySteer) return !isOn || !this.#watcher;
+    if (isOn) engine.resumeClock();
+    else for (const action of engine.releaseClock(now())) this.#steer(action);
+    return true;
   }
 
   /** Something has changed. Changes that come together are seen together. */
@@ -59,6 +74,7 @@ export class Timekeeper {
     const due = monotonicTime() + duration;
     this.#timer = setTimeout(
       () => {
+        this.state.counters.timer.alarms += 1;
         if (monotonicTime() > due + LONGEST_SLEEP) this.state.counters.timer.overruns += 1;
         this.advance();
       },
@@ -79,7 +95,10 @@ export class Timekeeper {
     }
     this.#reportPeer();
     const then = now();
-    this.#sleep(Math.max(0, Math.min(engine.wakeAt(then) - then.instant, LONGEST_SLEEP)));
+    this.#sleep(
+      this.#isStirred ? 0 : Math.max(0, Math.min(engine.wakeAt(then) - then.instant, LONGEST_SLEEP)),
+    );
+    this.#isStirred = false;
   }
 
   #reportPeer(): void {
@@ -90,6 +109,7 @@ export class Timekeeper {
         "syncstatus",
         peer ? `following ${formatEndpoint(peer.spec.endpoint)}` : "no source can be followed",
       );
+    if (peer && !this.#followed) this.#watcher?.synchronised?.();
     this.#followed = peer;
   }
 
@@ -105,8 +125,20 @@ export class Timekeeper {
     const { associations, log } = state;
     switch (action.kind) {
       case "send":
-        void this.poller.send(action.source, action.request);
+        if (action.source.spec.kind === "manycast") sendFromNtpPort(state, action.source, action.request);
+        else void this.poller.send(action.source, action.request);
         break;
+      case "announce": {
+        const header = state.engine.announcement(action.source, state.now());
+        if (header) sendFromNtpPort(state, action.source, header);
+        break;
+      }
+      case "read": {
+        const report = state.clocks.get(action.source.spec.endpoint.address)?.take();
+        if (report) state.engine.onClockReport(action.source, report, state.now());
+        this.#isStirred = true;
+        break;
+      }
       case "solicit":
         void associations.solicit(action.source);
         break;
@@ -121,7 +153,7 @@ export class Timekeeper {
         throw panicError(action.offset);
       case "updated":
         recordLoop(state, action.offset);
-        this.#watcher?.updated(action.offset);
+        this.#watcher?.updated?.(action.offset);
         break;
       case "measured":
         recordPeer(state, action.source);
@@ -135,16 +167,20 @@ export class Timekeeper {
         break;
       case "source-event":
         reportEvent(state, action);
-        if (action.event === "mobilize" || action.event === "demobilize") this.#sourcesChanged(action.source);
+        if (action.event === "mobilize" || action.event === "demobilize")
+          this.#sourcesChanged(action.source, action.event === "mobilize");
         break;
     }
   }
 
-  #sourcesChanged(source: Source): void {
+  #sourcesChanged(source: Source, isNew: boolean): void {
     const { engine, restrictions } = this.state;
     if (!engine.sources.includes(source)) this.poller.forget(source);
+    this.state.counters.mem[isNew ? "allocations" : "demobilizations"] += 1;
     restrictions.followSources(
-      engine.sources.flatMap(({ spec }) => (spec.kind === "pool" ? [] : [spec.endpoint.address])),
+      engine.sources.flatMap(({ spec, givesTime }) =>
+        givesTime && (spec.kind === "server" || !spec.ephemeral) ? [spec.endpoint.address] : [],
+      ),
     );
   }
 }

@@ -15,6 +15,10 @@ export interface KernelStatus {
 /** What the engine asks of its edge, to be done in order. */
 export type Action =
   | { readonly kind: "send"; readonly source: Source; readonly request: Header }
+  /** Send what {@link Engine.announcement} gives. */
+  | { readonly kind: "announce"; readonly source: Source }
+  /** Tell {@link Engine.onClockReport} what this reference clock has said. */
+  | { readonly kind: "read"; readonly source: Source }
   /** A pool may add members. */
   | { readonly kind: "solicit"; readonly source: Source }
   /** The source has been silent or wrong for long enough that another address might do better. */

@@ -27,7 +27,7 @@ export interface Consensus {
 function contenderOf(source: Source, now: Moment, tuning: Tuning): Contender[] {
   const { header, spec } = source;
   const reading = source.track.read(now.raw);
-  if (!header || !reading || source.objections(reading).length > 0) return [];
+  if (!header || !reading || !source.givesTime || source.objections(reading).length > 0) return [];
   const distance = Math.max(source.rootDistance(reading), tuning.mindist);
   const keep = spec.prefer || spec.true || false;
   return [

@@ -11,19 +11,21 @@ import {
   type Ppm,
   type Seconds,
   type Timestamp,
-  UNSYNCHRONISED_STRATUM,
   unixOf,
 } from "@ntpkit/packet";
 import type { Action, KernelStatus } from "./actions.js";
+import { type ClockReport, ClockSource } from "./clock-source.js";
 import { findConsensus } from "./consensus.js";
 import { Discipline, type FirstCorrection } from "./discipline.js";
 import { EventCounter } from "./event-counter.js";
+import { type Fallback, fallbackOf } from "./fallback.js";
 import { believableFrom } from "./first-choice.js";
 import { type FrequencyPrior, predict } from "./kalman.js";
 import { LeapSeconds } from "./leap-seconds.js";
+import { newSource } from "./new-source.js";
 import type { Moment, Now } from "./now.js";
-import { type Authenticity, Source, type SourceSpec, type Surroundings } from "./source.js";
-import { type Belief, describe, type SystemState } from "./system-state.js";
+import type { Authenticity, Source, SourceSpec, Surroundings } from "./source.js";
+import { type Belief, describe, headerOf, type SystemState } from "./system-state.js";
 import { MAX_FREQUENCY } from "./track.js";
 import { defaultTuning, type Tuning } from "./tuning.js";
 
@@ -106,6 +108,11 @@ export class Engine {
     return actions;
   }
 
+  /** After {@link releaseClock}. */
+  resumeClock(): void {
+    this.#steers = true;
+  }
+
   get steers(): boolean {
     return this.#steers;
   }
@@ -117,7 +124,7 @@ export class Engine {
   addSource(spec: SourceSpec, now: Now): Source {
     do this.#lastId = (this.#lastId % 0xffff) + 1;
     while (this.sources.some(({ id }) => id === this.#lastId));
-    const source = new Source(this.#lastId, spec, this.#world, now);
+    const source = newSource(this.#lastId, spec, this.#world, now);
     this.sources.push(source);
     return source;
   }
@@ -146,6 +153,18 @@ export class Engine {
     this.#sourcesChanged ||= source.reach === 0;
   }
 
+  onClockReport(source: Source, report: ClockReport, now: Now): void {
+    if (source instanceof ClockSource) source.onReport(report, this.moment(now));
+  }
+
+  /** A packet for a peer or a broadcast, as of `now`. Nothing is broadcast while we do not know the time. */
+  announcement(source: Source, now: Now): Header | undefined {
+    const ours = headerOf(this.state(now), now.time);
+    return source.spec.kind === "broadcast" && ours.leap === Leap.unsynchronised
+      ? undefined
+      : source.announcement(ours, this.moment(now));
+  }
+
   /** When {@link advance} next has work. Call it each second as well, so that it notices a jump of the clock. */
   wakeAt(now: Now): Instant {
     const toLeap = (this.leaps.dueAt ?? Number.NaN) - this.#trueUnix(this.moment(now));
@@ -172,6 +191,8 @@ export class Engine {
       isFresh || this.#sourcesChanged || due.length > 0 || now.instant >= (this.#roundEndsAt ?? Number.NaN);
     const wasBelieved = this.#belief !== undefined;
     if (changed) this.#choose(now);
+    const local = this.#fallback(now)?.source;
+    if (local) local.selection = "sys.peer";
     const isUpdate = this.#peer !== undefined && (isFresh || !wasBelieved);
     const offset = this.#offset(now);
     if (this.#steers) this.#correct(now, isUpdate);
@@ -193,15 +214,14 @@ export class Engine {
       prior: this.#prior,
       belief: this.#belief,
       peer: this.#peer,
-      orphanStratum: this.#isOrphan(now) ? this.tuning.orphan : undefined,
+      fallback: this.#fallback(now),
       leapStep: this.leaps.pending?.step,
       taiOffset: knowsDate ? this.leaps.taiOffset(this.#trueUnix(now)) : undefined,
     });
   }
 
-  #isOrphan({ instant }: Now): boolean {
-    const { orphan, orphanwait } = this.tuning;
-    return orphan < UNSYNCHRONISED_STRATUM && !this.#peer && instant - this.#lastLedAt >= orphanwait;
+  #fallback({ instant }: Now): Fallback | undefined {
+    return this.#peer ? undefined : fallbackOf(this.sources, this.tuning, instant - this.#lastLedAt);
   }
 
   #offset(now: Moment): Seconds {
@@ -230,7 +250,7 @@ export class Engine {
       else this.#startOver(jump, now);
     }
 
-    const knowsDate = this.#belief !== undefined || this.#isOrphan(now);
+    const knowsDate = this.#belief !== undefined || this.#fallback(now) !== undefined;
     const change = knowsDate ? this.leaps.update(this.#trueUnix(now), this.#belief?.leap ?? 0) : undefined;
     if (change)
       this.events.record(
@@ -258,7 +278,11 @@ export class Engine {
   #choose(now: Moment): void {
     this.#sourcesChanged = false;
     const previous = this.#peer;
-    const consensus = findConsensus(this.sources, previous, now, this.tuning);
+    const found = findConsensus(this.sources, previous, now, this.tuning);
+    // A preferred local clock means that something else keeps the system clock right.
+    const consensus = this.sources.some(({ spec }) => spec.kind === "local" && spec.prefer)
+      ? undefined
+      : found;
     const from =
       consensus && (this.#belief ? now.instant : believableFrom(consensus, this.sources, now.instant));
     this.#roundEndsAt = from !== undefined && from > now.instant ? from : undefined;
@@ -309,7 +333,7 @@ export class Engine {
     const near = this.leaps.near(this.#trueUnix(now));
     // The kernel must keep its flag until its own clock has reached midnight.
     const { step = 0 } = this.leaps.pending ?? near ?? {};
-    const synchronised = state.leap !== Leap.unsynchronised && !this.#isOrphan(now);
+    const synchronised = state.leap !== Leap.unsynchronised && !this.#fallback(now);
     const value: KernelStatus = {
       synchronised,
       maxError: synchronised ? state.rootDelay / 2 + state.rootDispersion : MAX_DISPERSION,

@@ -18,7 +18,7 @@ export function believableFrom(
 ): Instant | undefined {
   if (agreeing.some(({ source }) => source.track.stages.length > 1)) return now;
   if (agreeing.length < QUICK_QUORUM) return undefined;
-  const voters = sources.filter(({ spec }) => spec.kind !== "pool");
+  const voters = sources.filter(({ givesTime }) => givesTime);
   if (agreeing.length > voters.length / 2) return now;
   const unheard = voters.filter(({ track }) => track.stages.length === 0);
   return Math.max(

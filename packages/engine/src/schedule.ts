@@ -29,6 +29,7 @@ const GOOD_ENOUGH: Seconds = 50e-6;
 export class Schedule {
   poll: Log2Seconds;
   nextAt: Instant;
+  isListening = false;
   #lastAt: Instant = Number.NEGATIVE_INFINITY;
   #gaps: Seconds[] = [];
   #burstLeft = 0;
@@ -69,20 +70,27 @@ export class Schedule {
     return opens;
   }
 
+  /** The other side sets the pace from now on, and `nextAt` is when its next packet is overdue. */
+  expect(now: Instant, poll: Log2Seconds): void {
+    this.isListening = true;
+    this.#setPoll(poll);
+    this.nextAt = now + 1.5 * 2 ** this.poll;
+  }
+
   /** Brings the next request forward, if the server has not objected. */
   hurry(now: Instant): void {
-    if (this.#imposed === undefined)
+    if (this.#imposed === undefined && !this.isListening)
       this.nextAt = Math.min(this.nextAt, Math.max(now, this.#lastAt + LEAST_GAP));
   }
 
   /** Goes back to the shortest poll. */
   restart(): void {
-    this.#setPoll(this.options.minpoll);
+    if (!this.isListening) this.#setPoll(this.options.minpoll);
   }
 
   /** Starts again with the quick first requests. */
   warmUp(now: Instant): void {
-    if (this.#imposed !== undefined) return;
+    if (this.#imposed !== undefined || this.isListening) return;
     this.restart();
     this.#gaps = [...(this.options.iburst ? IBURST_GAPS : PLAIN_GAPS)];
     // A request that has only just left counts as the first.
@@ -92,6 +100,7 @@ export class Schedule {
 
   /** Polls less often while the clock drifts less between polls than the samples scatter anyway. */
   adapt(estimate: Estimate, noise: Seconds): void {
+    if (this.isListening) return;
     const driftOver = (poll: Log2Seconds): Seconds =>
       Math.sqrt(
         predict({ ...estimate, offsetVariance: 0, covariance: 0 }, estimate.at + 2 ** poll).offsetVariance,

@@ -28,8 +28,17 @@ import { type Reading, Track } from "./track.js";
 import type { Tuning } from "./tuning.js";
 
 export interface SourceSpec extends PollOptions {
-  /** A pool is never asked the time. Its polls look for members. */
-  readonly kind: "server" | "pool";
+  /** The polls of a pool and a manycast group look for servers, and those of "broadcast" send our time. */
+  readonly kind:
+    | "server"
+    | "pool"
+    | "manycast"
+    | "broadcast"
+    | "active"
+    | "passive"
+    | "broadcast-client"
+    | "refclock"
+    | "local";
   readonly endpoint: Endpoint;
   readonly hostName?: string | undefined;
   readonly version: number;
@@ -42,6 +51,9 @@ export interface SourceSpec extends PollOptions {
   readonly ephemeral?: boolean | undefined;
   /** Stands in for one that did not answer, so it gets no quick first requests until it does. */
   readonly replacement?: boolean | undefined;
+  readonly ttl?: number | undefined;
+  /** For a broadcast server, the one-way delay, where it is not to be measured. */
+  readonly broadcastDelay?: Seconds | undefined;
 }
 
 /** What the edge found when it checked a reply's MAC against the source's key. */
@@ -67,13 +79,18 @@ const FAULT_FLASH = {
 const SILENT_POLLS = 4;
 const FALSE_POLLS = 8;
 
+/** These never give time themselves. */
+const CONDITIONS: Partial<Record<SourceSpec["kind"], string>> = {
+  pool: "POOL",
+  manycast: "ACST",
+  broadcast: "BCST",
+};
+
 const ERA: Seconds = 2 ** 32;
 const YEAR: Seconds = 365 * 86_400;
 
 /** One server, and what its answers say (RFC 5905 sections 9 and 13). */
 export class Source {
-  /** What we tell clients when we follow it. */
-  readonly referenceId: number;
   readonly track: Track;
   readonly schedule: Schedule;
   readonly events: EventCounter<PeerEvent>;
@@ -81,7 +98,7 @@ export class Source {
   /** The last good reply. */
   header: Header | undefined;
   /** Stands in for the reference ID while there is no such reply. */
-  condition: "INIT" | "POOL" | "AUTH" | KissCode;
+  condition: string;
   localAddress: Address | undefined;
   selection: Selection = "reject";
   authentic = false;
@@ -94,15 +111,17 @@ export class Source {
   packetFlash: Flash | undefined;
   /** The last request. */
   request: { readonly nonce: Timestamp; sentAt: Moment; answered: boolean } | undefined;
+  readonly #addressId: number;
   #falsePolls = 0;
+  #missedPolls = 0;
 
   constructor(
     readonly id: number,
     readonly spec: SourceSpec,
-    private readonly world: Surroundings,
+    protected readonly world: Surroundings,
     now: Now,
   ) {
-    this.referenceId = referenceIdOfAddress(spec.endpoint.address);
+    this.#addressId = referenceIdOfAddress(spec.endpoint.address);
     this.track = new Track(world.tuning);
     this.schedule = new Schedule(spec, now.instant);
     if (!spec.replacement) this.schedule.warmUp(now.instant);
@@ -110,9 +129,19 @@ export class Source {
       world.emit({ kind: "source-event", source: this, event }),
     );
     this.events.record("mobilize");
-    this.condition = spec.kind === "pool" ? "POOL" : "INIT";
+    this.condition = CONDITIONS[spec.kind] ?? "INIT";
     this.reachableAt = now.instant;
     this.receivedAt = { instant: now.instant, time: NO_TIME };
+  }
+
+  /** What we tell clients when we follow it. */
+  get referenceId(): number {
+    return this.#addressId;
+  }
+
+  /** Whether it can take part in selection at all. */
+  get givesTime(): boolean {
+    return !CONDITIONS[this.spec.kind] && this.spec.kind !== "local";
   }
 
   resetCounters(): void {
@@ -122,8 +151,14 @@ export class Source {
   /** Call when the schedule says so. */
   poll(now: Moment, nonce: Timestamp): void {
     const opens = this.schedule.sent(now.instant, this.unreach, Number(nonce & 0xffn) / 256);
-    if (this.spec.kind === "pool") {
-      this.world.emit({ kind: "solicit", source: this });
+    this.ask(now, nonce);
+    if (opens && !CONDITIONS[this.spec.kind]) this.#age();
+  }
+
+  protected ask(now: Moment, nonce: Timestamp): void {
+    const { kind, version } = this.spec;
+    if (kind === "pool" || kind === "broadcast") {
+      this.world.emit({ kind: kind === "pool" ? "solicit" : "announce", source: this });
       return;
     }
     this.request = { nonce, sentAt: now, answered: false };
@@ -131,9 +166,34 @@ export class Source {
     this.world.emit({
       kind: "send",
       source: this,
-      request: clientRequest(nonce, this.schedule.poll, this.spec.version),
+      request: clientRequest(nonce, this.schedule.poll, version),
     });
-    if (opens) this.#age();
+  }
+
+  /** What to send for an "announce" action. `ours` has our state and time. */
+  announcement(ours: Header, _now: Moment): Header {
+    this.counters.sent += 1;
+    return { ...ours, mode: Mode.broadcast, version: this.spec.version, poll: this.schedule.poll };
+  }
+
+  /** For a source that sets its own pace: a packet has come, which counts as a poll. */
+  protected heard({ poll }: Header, { instant }: Now): void {
+    this.reach = (this.reach << 1) & 0xff;
+    this.#missedPolls = 0;
+    this.schedule.expect(instant, poll);
+  }
+
+  /** For the same: none has come in time. */
+  protected missed({ instant }: Now): void {
+    this.reach = (this.reach << 1) & 0xff;
+    this.unreach += 1;
+    this.schedule.expect(instant, this.schedule.poll);
+    if (++this.#missedPolls > SILENT_POLLS) this.world.emit({ kind: "lost", source: this });
+  }
+
+  /** True seconds. They come from the oscillator, so a step or a slew between does no harm. */
+  protected elapsed(from: Moment, to: Moment): Seconds {
+    return (to.raw - from.raw) * (1 + (this.track.read(to.raw)?.estimate ?? this.world.prior()).frequency);
   }
 
   #age(): void {
@@ -151,46 +211,45 @@ export class Source {
   onReply(reply: Header, authenticity: Authenticity, arrived: Moment): void {
     const { request } = this;
     this.counters.received += 1;
-    if (reply.mode !== Mode.server || reply.originTime !== request?.nonce)
-      this.#refuse("bogusOrigin", "pkt_bogus");
-    else if (request.answered) this.#refuse("duplicate", "pkt_dup");
-    else if (this.spec.keyId !== undefined && authenticity !== "valid") {
-      this.condition = "AUTH";
-      this.#refuse("badAuth", "pkt_auth");
-      if (this.events.lastEvent !== "bad_auth") this.events.record("bad_auth");
-    } else {
+    if (!request || !this.answersUs(reply)) this.refuse("bogusOrigin", "pkt_bogus");
+    else if (request.answered) this.refuse("duplicate", "pkt_dup");
+    else if (this.isAuthentic(authenticity)) {
       request.answered = true;
       this.authentic = authenticity === "valid";
       this.receivedAt = arrived;
       const [kiss, fault] = [kissCode(reply), replyFault(reply)];
+      const sentAt = addSeconds(arrived.time, -this.elapsed(request.sentAt, arrived));
       if (kiss) this.#obey(kiss, reply.poll, arrived.instant);
-      else if (fault) this.#refuse("badHeader", FAULT_FLASH[fault]);
-      // The departure time comes from the oscillator, so a step or a slew on the way does no harm.
-      else
-        this.#accept(
-          reply,
-          measure(
-            addSeconds(arrived.time, request.sentAt.raw - arrived.raw),
-            reply,
-            arrived.time,
-            this.world.precision,
-          ),
-          arrived,
-        );
+      else if (fault) this.refuse("badHeader", FAULT_FLASH[fault]);
+      else this.accept(reply, measure(sentAt, reply, arrived.time, this.world.precision), arrived);
     }
   }
 
-  #refuse(counter: keyof Source["counters"], flash: Flash): void {
+  protected answersUs(reply: Header): boolean {
+    return reply.mode === Mode.server && reply.originTime === this.request?.nonce;
+  }
+
+  /** Also takes note of a failure. */
+  protected isAuthentic(authenticity: Authenticity): boolean {
+    if (this.spec.keyId === undefined || authenticity === "valid") return true;
+    this.condition = "AUTH";
+    this.refuse("badAuth", "pkt_auth");
+    if (this.events.lastEvent !== "bad_auth") this.events.record("bad_auth");
+    return false;
+  }
+
+  protected refuse(counter: keyof Source["counters"], flash: Flash): void {
     this.counters[counter] += 1;
     this.packetFlash = flash;
   }
 
-  #accept(header: Header, measurement: Measurement, arrived: Moment): void {
+  protected accept(header: Header, measurement: Measurement, arrived: Moment): void {
     const { world, schedule, track } = this;
     if (this.reach === 0) {
       this.events.record("reachable");
       this.reachableAt = arrived.instant;
-      if (this.unreach > 1 || this.spec.replacement) schedule.warmUp(arrived.instant);
+      if ((this.unreach > 1 || this.spec.replacement) && !schedule.isListening)
+        schedule.warmUp(arrived.instant);
     }
     this.reach |= 1;
     this.unreach = 0;
@@ -199,10 +258,7 @@ export class Source {
     if (!world.trustsSamples(arrived)) return;
 
     const offset = this.#inEra(measurement.offset, arrived) + arrived.slewed;
-    const outcome = track.add(
-      { ...measurement, offset, at: arrived.raw - measurement.delay / 2 },
-      world.prior(),
-    );
+    const outcome = track.add({ ...measurement, offset, at: arrived.raw }, world.prior());
     const reading = track.read(arrived.raw);
     if (outcome === "used" && reading) schedule.adapt(reading.estimate, track.noise);
     if (outcome === "restarted") schedule.restart();
@@ -248,7 +304,8 @@ export class Source {
     const { header, localAddress } = this;
     const { floor, ceiling, maxdist, dispersion } = this.world.tuning;
     const checks = {
-      peer_stratum: !header || header.stratum < floor || header.stratum >= ceiling,
+      peer_stratum:
+        !header || (header.stratum < floor && this.spec.kind !== "refclock") || header.stratum >= ceiling,
       peer_dist: this.rootDistance(reading) >= maxdist + dispersion * 2 ** this.schedule.poll,
       peer_loop:
         header &&

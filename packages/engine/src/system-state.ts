@@ -3,7 +3,9 @@ import {
   type Header,
   Leap,
   MAX_DISPERSION,
+  Mode,
   NO_TIME,
+  NTP_VERSION,
   type Ppm,
   referenceIdOfText,
   type Seconds,
@@ -11,6 +13,7 @@ import {
   UNSYNCHRONISED_STRATUM,
 } from "@ntpkit/packet";
 import type { Consensus } from "./consensus.js";
+import type { Fallback } from "./fallback.js";
 import { type FrequencyPrior, predict } from "./kalman.js";
 import type { Moment } from "./now.js";
 import type { Source } from "./source.js";
@@ -44,7 +47,7 @@ interface Facts extends Pick<SystemState, "precision" | "peer" | "offset" | "cor
   readonly now: Moment;
   readonly prior: FrequencyPrior;
   readonly belief: Belief | undefined;
-  readonly orphanStratum: number | undefined;
+  readonly fallback: Fallback | undefined;
   readonly leapStep: -1 | 1 | undefined;
 }
 
@@ -58,20 +61,9 @@ const NO_REFERENCE: Reference = {
   referenceTime: NO_TIME,
 };
 
-/** 127.0.0.1 */
-const OWN_ADDRESS = 0x7f000001;
-
 /** RFC 5905 figure 25. */
-function referenceOf({ now, belief, orphanStratum, offset, correction }: Facts): Reference {
-  if (orphanStratum !== undefined) {
-    const referenceId = orphanStratum === 1 ? referenceIdOfText("LOOP") : OWN_ADDRESS;
-    return {
-      ...NO_REFERENCE,
-      stratum: orphanStratum,
-      referenceId,
-      referenceTime: addSeconds(now.time, correction - 1),
-    };
-  }
+function referenceOf({ now, belief, fallback, offset, correction }: Facts): Reference {
+  if (fallback) return { ...NO_REFERENCE, ...fallback, referenceTime: addSeconds(now.time, correction - 1) };
   if (!belief) return NO_REFERENCE;
   const { leader, estimate, distance } = belief;
   const rootDelay = leader.header.rootDelay + leader.reading.delay;
@@ -100,7 +92,7 @@ export function describe(facts: Facts): SystemState {
     rootDispersion,
     referenceId,
     referenceTime,
-    peer,
+    peer: peer ?? facts.fallback?.source,
     offset,
     correction,
     frequency: prior.frequency * 1e6,
@@ -108,5 +100,26 @@ export function describe(facts: Facts): SystemState {
     offsetError: belief ? Math.sqrt(predict(belief.estimate, now.raw).offsetVariance) : 0,
     frequencyError: Math.sqrt(prior.frequencyVariance) * 1e6,
     taiOffset,
+  };
+}
+
+/** Our state as a packet that leaves when the system clock reads `time`. */
+export function headerOf(state: SystemState, time: Timestamp): Header {
+  const { leap, stratum, precision, rootDelay, rootDispersion, referenceId, referenceTime, correction } =
+    state;
+  return {
+    leap,
+    version: NTP_VERSION,
+    mode: Mode.server,
+    stratum: stratum % UNSYNCHRONISED_STRATUM,
+    poll: 0,
+    precision,
+    rootDelay,
+    rootDispersion,
+    referenceId,
+    referenceTime,
+    originTime: NO_TIME,
+    receiveTime: NO_TIME,
+    transmitTime: addSeconds(time, correction),
   };
 }

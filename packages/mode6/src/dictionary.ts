@@ -50,7 +50,7 @@ function all<const Name extends string, T>(kind: Kind<T>, ...names: Name[]): Rec
 // biome-ignore format: a table
 export const SYSTEM_VARIABLES = {
   ...all(quoted, "version", "processor", "system", "kstflags", "sys_var_list"),
-  ...all(word, "refid", "peeradr", "leapsec", "expire"),
+  ...all(word, "refid", "peeradr", "leapsec", "expire", "savedconfig"),
   ...all(time, "reftime", "clock"),
   ...all(ms, "rootdelay", "rootdisp", "rootdist", "clk_jitter", "bcastdelay", "authdelay", "leapsmearoffset"),
   ...all(fineMs, "offset", "sys_jitter", "fuzz", "koffset", "kmaxerr", "kesterr", "kprecis", "kppsjitter"),

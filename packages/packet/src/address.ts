@@ -76,12 +76,6 @@ export function isMulticast(address: Address): boolean {
   return /^(?:22[4-9]\.|23\d\.|ff[\da-f]{2}:)/.test(address);
 }
 
-/** Reference clocks go by the pseudo-address 127.127.driver.unit. */
-export function referenceClockOf(address: Address): { driver: number; unit: number } | undefined {
-  const match = /^127\.127\.(\d+)\.(\d+)$/.exec(address);
-  return match ? { driver: Number(match[1]), unit: Number(match[2]) } : undefined;
-}
-
 /** A string that sorts addresses numerically, IPv4 first. */
 export function addressSortKey(address: Address): string {
   return String.fromCharCode(familyOf(address), ...addressBytes(address));

@@ -60,6 +60,13 @@ export const longTime: Field<Timestamp> = {
   write: (view, at, value) => view.setBigUint64(at >> 3, value),
 };
 
+/** A shorter value is padded with zeros. */
+export function bytesField(size: number): Field<Uint8Array> {
+  const part = (view: DataView, at: number): Uint8Array =>
+    new Uint8Array(view.buffer, view.byteOffset + (at >> 3), size);
+  return { bits: size * 8, read: part, write: (view, at, value) => part(view, at).set(value) };
+}
+
 /** The unsigned 16.16 format. It carries error bounds, so it rounds up and saturates. */
 export const shortTime: Field<Seconds> = mapped(
   u32,

@@ -3,12 +3,14 @@ import { clockPrecision, systemTime } from "./clock.js";
 import { KernelClock } from "./linux/kernel-clock.js";
 import { loadLibc } from "./linux/libc.js";
 import { LinuxProcess } from "./linux/process.js";
+import { attachSegment } from "./linux/shared-memory.js";
 import { linuxUdp } from "./linux/udp.js";
 import { portableUdp, type Udp } from "./udp.js";
 
 export interface Kernel {
   readonly clock: KernelClock;
   readonly process: LinuxProcess;
+  attachSegment(key: number, bytes: number, mode: number): Int32Array;
 }
 
 /** What a daemon needs from the machine. */
@@ -39,6 +41,10 @@ export function openHost(): Host {
     udp: linuxUdp(libc),
     time: () => clock.time(),
     precision: () => clock.precision(),
-    kernel: { clock, process: new LinuxProcess(libc) },
+    kernel: {
+      clock,
+      process: new LinuxProcess(libc),
+      attachSegment: (...args) => attachSegment(libc, ...args),
+    },
   };
 }

@@ -28,9 +28,19 @@ export interface Sending {
   done(sent: boolean): void;
 }
 
+/** An interface, by its name and one of its addresses. */
+export interface Link {
+  readonly name: string;
+  readonly address: Address;
+}
+
 export interface UdpSocket {
   readonly local: Endpoint;
   send(data: Uint8Array, sending: Sending): void;
+  /** These throw where the system refuses. */
+  allowBroadcast(): void;
+  setMulticastHops(hops: number): void;
+  join(group: Address, link: Link): void;
   close(): void;
 }
 
@@ -69,6 +79,10 @@ async function open(
       if (to) socket.send(data, to.port, to.address, (error) => done(!error));
       else socket.send(data, (error) => done(!error));
     },
+    allowBroadcast: () => socket.setBroadcast(true),
+    setMulticastHops: (hops) => void socket.setMulticastTTL(hops),
+    join: (group, link) =>
+      socket.addMembership(group, familyOf(group) === 4 ? link.address : `::%${link.name}`),
     close: () => void socket.close(),
   };
 }

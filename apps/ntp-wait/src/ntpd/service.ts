@@ -87,7 +87,7 @@ async function keepTime(service: Service, setsClock: boolean): Promise<void> {
         steers: setsClock,
         rescanInterval: options.updateinterval,
         failed,
-        updated: () => report?.("synchronised"),
+        synchronised: () => report?.("synchronised"),
       });
       notify?.("READY=1");
       report?.("ready");

@@ -1,8 +1,8 @@
 import type { Command } from "@ntpkit/cli";
 import { QueryError } from "@ntpkit/client";
+import { lines } from "@ntpkit/console";
 import { printable, readTextFile, splitLines } from "@ntpkit/text";
 import { explainFailure } from "../failures.js";
-import { lines } from "../format/values.js";
 import { rawText } from "../format/variables.js";
 import type { Session } from "../session.js";
 import { command } from "./define.js";

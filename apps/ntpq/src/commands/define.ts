@@ -3,19 +3,6 @@ import type { Session } from "../session.js";
 
 export const command = defineCommand<Session>();
 
-export function wholeNumber(text: string, least: number, most: number): number {
-  if (!/^\d+$/.test(text)) throw new CommandError(`Illegal unsigned value ${text}`);
-  if (Number(text) < least || Number(text) > most)
-    throw new CommandError(`${text} is not from ${least} to ${most}`);
-  return Number(text);
-}
-
-export function oneOf<const Choice extends string>(text: string, choices: readonly Choice[]): Choice {
-  const choice = choices.find((candidate) => candidate === text);
-  if (choice === undefined) throw new CommandError(`\`${text}' is not one of ${choices.join(", ")}`);
-  return choice;
-}
-
 /** An ID, or `&N` for row N of the last listing. A row past the end means the last: scripts say `mrv &1 &999`. */
 export async function associationId(session: Session, context: Context, text = "0"): Promise<number> {
   if (!text.startsWith("&")) {

@@ -1,8 +1,8 @@
-import { type Command, helpCommand, quitCommand } from "@ntpkit/cli";
+import type { Command } from "@ntpkit/cli";
+import { commonCommands } from "@ntpkit/console";
 import type { Session } from "../session.js";
 import { ASSOCIATION_COMMANDS } from "./associations.js";
 import { CONFIGURE_COMMANDS } from "./configure.js";
-import { KEY_COMMANDS } from "./keys.js";
 import { LIST_COMMANDS } from "./lists.js";
 import { mrulist } from "./mrulist.js";
 import { PEERS_COMMANDS } from "./peers.js";
@@ -22,8 +22,6 @@ export const COMMANDS: readonly Command<Session>[] = [
   poll,
   ...LIST_COMMANDS,
   ...CONFIGURE_COMMANDS,
-  ...KEY_COMMANDS,
   ...SETTING_COMMANDS,
-  helpCommand("ntpq", () => COMMANDS),
-  quitCommand(),
+  ...commonCommands("ntpq", () => COMMANDS),
 ];

@@ -1,8 +1,8 @@
 import type { Command } from "@ntpkit/cli";
 import { type InterfaceStats, type Restriction, readInterfaces, readRestrictions } from "@ntpkit/client";
+import { lines, RULE, right } from "@ntpkit/console";
 import { formatEndpoint, isUnspecified, prefixLengthOf } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
-import { lines, RULE, right } from "../format/values.js";
 import type { Session } from "../session.js";
 import { command } from "./define.js";
 

@@ -1,12 +1,11 @@
 import { CommandError, type Context, layoutTable } from "@ntpkit/cli";
 import { type MruEntry, type MruFilter, type MruList, readMruList, resolveTarget } from "@ntpkit/client";
+import type { Names } from "@ntpkit/console";
+import { lines, oneOf, RULE, right, timeJson, wholeNumber } from "@ntpkit/console";
 import { decodeValues, type RestrictBits, restrictBitsOf } from "@ntpkit/mode6";
 import { addressSortKey, difference, formatEndpoint, parseTarget, type Seconds } from "@ntpkit/packet";
-import { timeJson } from "../format/json.js";
-import type { Names } from "../format/names.js";
-import { lines, RULE, right } from "../format/values.js";
 import { rawText } from "../format/variables.js";
-import { command, oneOf, wholeNumber } from "./define.js";
+import { command } from "./define.js";
 
 const averageInterval = ({ first, last, count }: MruEntry): Seconds => difference(last, first) / count;
 

@@ -1,5 +1,6 @@
 import type { Command, Context } from "@ntpkit/cli";
 import { resolveTarget } from "@ntpkit/client";
+import { oneOf } from "@ntpkit/console";
 import { peerStatus } from "@ntpkit/mode6";
 import { type Address, familyOf, parseTarget } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
@@ -8,7 +9,7 @@ import { type PeersStyle, type PeersTable, peersText, peersView } from "../forma
 import { isOfInterest } from "../format/status.js";
 import type { Session } from "../session.js";
 import { NO_ASSOCIATIONS } from "./associations.js";
-import { command, oneOf } from "./define.js";
+import { command } from "./define.js";
 
 const FAMILIES = ["-4", "-6"] as const;
 const serverWidths = new WeakMap<Session, number>();

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { queryEndpoint, type TimeReading } from "@ntpkit/client";
+import { firstThatListens, queryEndpoint, type TimeReading } from "@ntpkit/client";
+import { leapBits, lines, milliseconds, oneOf, signedMilliseconds, wholeNumber } from "@ntpkit/console";
 import { leapName } from "@ntpkit/mode6";
-import { leapBits, lines, milliseconds, signedMilliseconds } from "../format/values.js";
-import { command, oneOf, wholeNumber } from "./define.js";
+import { command } from "./define.js";
 
 /** Servers rate-limit clients that ask more often. */
 const GAP_MS = 2000;
@@ -28,7 +28,11 @@ export const poll = command({
     const readings: TimeReading[] = [];
     while (readings.length < count) {
       if (readings.length > 0) await sleep(GAP_MS, undefined, { signal });
-      readings.push(await queryEndpoint(session.endpoint, { timeout: session.timeout, signal }));
+      readings.push(
+        await firstThatListens(session.endpoints, (endpoint) =>
+          queryEndpoint(endpoint, { timeout: session.timeout, signal }),
+        ),
+      );
       context.progress(`${readings.length} of ${count} answered`);
     }
     return { readings, verbose };

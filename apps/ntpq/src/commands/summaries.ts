@@ -1,12 +1,12 @@
 import type { Command } from "@ntpkit/cli";
 import type { VariableSet } from "@ntpkit/client";
+import type { Names } from "@ntpkit/console";
+import { hex, leapBits, lines, longDate } from "@ntpkit/console";
 import { parseInteger, unquote } from "@ntpkit/mode6";
 import { type Endpoint, parseEndpoint, parseTimestamp, referenceIdOfAddress } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 import { variablesJson } from "../format/json.js";
-import type { Names } from "../format/names.js";
 import { statusLine } from "../format/status.js";
-import { hex, leapBits, lines, longDate } from "../format/values.js";
 import type { Session } from "../session.js";
 import { command, peerId } from "./define.js";
 

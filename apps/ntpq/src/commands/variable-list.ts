@@ -1,7 +1,7 @@
 import { type Command, CommandError } from "@ntpkit/cli";
+import { lines } from "@ntpkit/console";
 import { bytesToText, DICTIONARIES, parseVariables, type Variable } from "@ntpkit/mode6";
 import { printableBytes } from "@ntpkit/text";
-import { lines } from "../format/values.js";
 import type { Session } from "../session.js";
 import { command } from "./define.js";
 

@@ -1,11 +1,11 @@
 import { type Command, CommandError, type Context, type Line, type Param } from "@ntpkit/cli";
 import type { VariableSet } from "@ntpkit/client";
+import type { Names } from "@ntpkit/console";
+import { hex } from "@ntpkit/console";
 import { DICTIONARIES, type Variable } from "@ntpkit/mode6";
 import { parseEndpoint } from "@ntpkit/packet";
 import { variablesJson } from "../format/json.js";
-import type { Names } from "../format/names.js";
 import { statusLine } from "../format/status.js";
-import { hex } from "../format/values.js";
 import { cookedText, rawText } from "../format/variables.js";
 import type { Session } from "../session.js";
 import { associationId, command, peerId } from "./define.js";

@@ -1,4 +1,6 @@
 import type { Peer, VariableSet } from "@ntpkit/client";
+import type { Names } from "@ntpkit/console";
+import { timeJson } from "@ntpkit/console";
 import {
   clockStatus,
   decodeFlash,
@@ -9,16 +11,10 @@ import {
   unquote,
   type Variable,
 } from "@ntpkit/mode6";
-import { NO_TIME, type Timestamp, toUnix } from "@ntpkit/packet";
-import { unixTime } from "@ntpkit/system";
-import type { Names } from "./names.js";
+import type { Timestamp } from "@ntpkit/packet";
 
 /** docs/ntpq-json.md. Members may be added; anything else takes a new number. */
 export const JSON_SCHEMA = 1;
-
-export function timeJson(time: Timestamp | undefined): number | null {
-  return time === undefined || time === NO_TIME ? null : toUnix(time, unixTime());
-}
 
 export function statusJson(scope: Scope, word: number): object {
   if (scope !== "clock") return { word, ...(scope === "system" ? systemStatus : peerStatus).decode(word) };

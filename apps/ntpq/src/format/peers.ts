@@ -1,6 +1,18 @@
 import { type Column, type Line, layoutTable } from "@ntpkit/cli";
 import type { Peer, PeerType } from "@ntpkit/client";
 import {
+  cutLeft,
+  fit,
+  interval,
+  lines,
+  milliseconds,
+  type Names,
+  RULE,
+  referenceClockName,
+  right,
+  signedMilliseconds,
+} from "@ntpkit/console";
+import {
   formatTarget,
   isUnspecified,
   NTP_PORT,
@@ -10,9 +22,7 @@ import {
   toUnix,
 } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
-import { type Names, referenceClockName } from "./names.js";
 import { SELECTION_STYLES } from "./status.js";
-import { cutLeft, fit, interval, lines, milliseconds, RULE, right, signedMilliseconds } from "./values.js";
 
 /** What stands beside the name: the reference ID, that and the association, or our own address. */
 export type PeersStyle = "refid" | "association" | "local";

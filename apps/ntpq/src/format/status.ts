@@ -1,4 +1,5 @@
 import type { Tone } from "@ntpkit/cli";
+import { hex } from "@ntpkit/console";
 import {
   clockStatus,
   type PeerStatus,
@@ -7,7 +8,6 @@ import {
   type Selection,
   systemStatus,
 } from "@ntpkit/mode6";
-import { hex } from "./values.js";
 
 function events(count: number): string {
   return count === 0 ? "no events" : `${count} event${count === 1 ? "" : "s"}`;

@@ -1,5 +1,15 @@
 import type { VariableSet } from "@ntpkit/client";
 import {
+  fit,
+  hex,
+  leapBits,
+  longDate,
+  milliseconds,
+  type Names,
+  referenceClockName,
+  signedMilliseconds,
+} from "@ntpkit/console";
+import {
   decodeFlash,
   foldVariables,
   PEER_VARIABLES,
@@ -10,8 +20,6 @@ import {
 import { familyOf, parseEndpoint, parseTimestamp, referenceIdOfAddress, referenceText } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 import type { RefidStyle } from "../options.js";
-import { type Names, referenceClockName } from "./names.js";
-import { fit, hex, leapBits, longDate, milliseconds, signedMilliseconds } from "./values.js";
 
 export interface Cooking {
   readonly scope: Scope;

@@ -96,6 +96,20 @@ export class Restrictions {
       this.#delete(loopback);
   }
 
+  /** Takes flags off a rule. With none, deletes it, unless it is a default. */
+  remove(match: Match, bits: number): void {
+    const old = this.#rules.get(nameOf(match));
+    if (old && bits !== 0) this.#set({ ...old, bits: old.bits & ~bits, origin: "written" });
+    else if (!isUnspecified(match.mask) || match.ntpport) this.#delete(match);
+  }
+
+  removeForSources(bits: number): void {
+    const [old, sources] = [this.#forSources, this.#sources];
+    this.followSources([]);
+    this.#forSources = old && bits !== 0 ? { ...old, bits: old.bits & ~bits } : undefined;
+    this.followSources(sources);
+  }
+
   /** `restrict source`: a rule for each source's address, unless it has one of its own. */
   addForSources(bits: number, ippeerlimit = this.#forSources?.ippeerlimit ?? -1): void {
     this.#forSources = { bits: bits | (this.#forSources?.bits ?? 0), ippeerlimit };

@@ -1,41 +1,63 @@
 import { existsSync } from "node:fs";
+import type { StatementOf } from "@ntpkit/config";
 import { type Address, familyOf, parseAddress } from "@ntpkit/packet";
 import { readKeyFile } from "@ntpkit/symmetric";
 import { formatProblem } from "@ntpkit/text";
 import { ENTRY_BYTES } from "../access/client-table.js";
 import { MOST_CLIENTS } from "../access/clients.js";
-import { bitsOf, defaultMatch, matchOf } from "../access/restrictions.js";
+import { bitsOf, defaultMatch, type Match, matchOf } from "../access/restrictions.js";
+import type { State } from "../state.js";
 import { type Handlers, warnOfIdle } from "./handler.js";
 
 const GROWS = "the list takes memory as it needs it";
 
+/** For a host name, that is once it has resolved. */
+function forEachMatch(
+  { resolver }: State,
+  { target, ntpport }: StatementOf<"restrict" | "unrestrict">,
+  work: (match: Match) => void,
+): void {
+  if (target.kind === "default")
+    for (const family of target.family ? [target.family] : ([4, 6] as const))
+      work(defaultMatch(family, ntpport));
+  if (target.kind !== "hosts") return;
+  const { host, mask } = target;
+  const forAll = (all: readonly { address: Address }[]): void => {
+    for (const { address } of all)
+      if (!mask || familyOf(mask) === familyOf(address)) work(matchOf(address, mask, ntpport));
+  };
+  const address = parseAddress(host.host);
+  if (address) forAll([{ address }]);
+  else resolver.persist(host, forAll);
+}
+
 /** Who may ask what. */
 export const ACCESS: Handlers<
-  "restrict" | "discard" | "mru" | "interface" | "nic" | "keys" | "trustedkey" | "controlkey"
+  | "restrict"
+  | "unrestrict"
+  | "untrustedkey"
+  | "requestkey"
+  | "discard"
+  | "mru"
+  | "interface"
+  | "nic"
+  | "keys"
+  | "trustedkey"
+  | "controlkey"
 > = {
-  restrict({ restrictions, resolver }, { target, flags, ntpport, ippeerlimit, fuzz }, warn) {
+  restrict(state, statement, warn) {
+    const { flags, target, ippeerlimit, fuzz } = statement;
     if (flags.includes("kod") && !flags.includes("limited")) warn("kod has no effect without limited");
     if (flags.includes("mssntp")) warn("mssntp has no effect: replies are not signed for Windows domains");
     if (fuzz) warn("serverresponse fuzz has no effect: the reference time is served as it is");
-    const bits = bitsOf(flags);
-    if (target.kind === "source") restrictions.addForSources(bits, ippeerlimit);
-    else if (target.kind === "default") {
-      for (const family of target.family ? [target.family] : ([4, 6] as const))
-        restrictions.add(defaultMatch(family, ntpport), bits, ippeerlimit);
-    } else {
-      const { host, mask } = target;
-      const add = (address: Address): void => {
-        if (!mask || familyOf(mask) === familyOf(address))
-          restrictions.add(matchOf(address, mask, ntpport), bits, ippeerlimit);
-      };
-      const literal = parseAddress(host.host);
-      if (literal) add(literal);
-      else {
-        resolver.persist(host, (endpoints) => {
-          for (const { address } of endpoints) add(address);
-        });
-      }
-    }
+    if (target.kind === "source") state.restrictions.addForSources(bitsOf(flags), ippeerlimit);
+    else forEachMatch(state, statement, (match) => state.restrictions.add(match, bitsOf(flags), ippeerlimit));
+  },
+
+  unrestrict(state, statement) {
+    const { flags, target } = statement;
+    if (target.kind === "source") state.restrictions.removeForSources(bitsOf(flags));
+    else forEachMatch(state, statement, (match) => state.restrictions.remove(match, bitsOf(flags)));
   },
 
   discard({ clients }, { options }, warn) {
@@ -77,6 +99,14 @@ export const ACCESS: Handlers<
 
   trustedkey({ keyRing }, { value: ids }) {
     for (const id of ids) keyRing.trusted.add(id);
+  },
+
+  untrustedkey({ keyRing }, { value: ids }) {
+    for (const id of ids) keyRing.trusted.delete(id);
+  },
+
+  requestkey({ settings }, { value }) {
+    settings.requestKey = value;
   },
 
   controlkey({ settings }, { value }) {

@@ -4,34 +4,20 @@ import type { State } from "../state.js";
 import { ACCESS } from "./access.js";
 import { type Handlers, Refusal, type Warn } from "./handler.js";
 import { OPERATION } from "./operation.js";
+import { SOURCES } from "./sources.js";
 import { TIMEKEEPING } from "./timekeeping.js";
 
-const ONLY_CLIENT = "only client and server modes are supported";
 const NO_AUTOKEY = "Autokey is not supported";
-const READ_ONLY = "the daemon cannot be changed while it runs";
 /** The reader has dealt with it. */
 const done = (): void => {};
 
 export const HANDLERS: Handlers<Directive> = {
+  ...SOURCES,
   ...TIMEKEEPING,
   ...ACCESS,
   ...OPERATION,
   includefile: done,
   end: done,
-  peer: ONLY_CLIENT,
-  broadcast: ONLY_CLIENT,
-  manycastclient: ONLY_CLIENT,
-  broadcastclient: ONLY_CLIENT,
-  manycastserver: ONLY_CLIENT,
-  multicastclient: ONLY_CLIENT,
-  broadcastdelay: ONLY_CLIENT,
-  ttl: ONLY_CLIENT,
-  fudge: ONLY_CLIENT,
-  unpeer: READ_ONLY,
-  unconfig: READ_ONLY,
-  requestkey: READ_ONLY,
-  trap: READ_ONLY,
-  saveconfigdir: READ_ONLY,
   crypto: NO_AUTOKEY,
   keysdir: NO_AUTOKEY,
   ident: NO_AUTOKEY,
@@ -59,11 +45,12 @@ export function apply(state: State, statement: Statement): Problem[] {
   } catch (error) {
     throw error instanceof Refusal ? new InputError([{ file, line, message: error.message }]) : error;
   }
+  if (directive !== "keys" || !state.history.includes(statement)) state.history.push(statement);
   return messages.map((message) => ({ file, line, message }));
 }
 
 /** These go first, because a file may name a key above the line that gives it. */
-const FOUNDATIONS: readonly Directive[] = ["keys", "trustedkey"];
+const FOUNDATIONS: readonly Directive[] = ["keys", "trustedkey", "untrustedkey"];
 
 /** As {@link apply}, for a whole configuration. The error lists every refused line. */
 export function applyAll(state: State, config: Config): Problem[] {

@@ -7,6 +7,7 @@ import {
   Mode,
   NO_TIME,
   referenceAddress,
+  referenceClockOf,
   referenceText,
   type Seconds,
   UNSYNCHRONISED_STRATUM,
@@ -18,6 +19,17 @@ export function refidText(id: number, stratum: number): string {
   return stratum > 1 && stratum < UNSYNCHRONISED_STRATUM ? referenceAddress(id) : referenceText(id);
 }
 
+/** Classic ntpd's own number for the receiving end of a broadcast. */
+const BROADCAST_CLIENT = 6;
+const HOST_MODES: Partial<Record<Source["spec"]["kind"], number>> = {
+  active: Mode.active,
+  passive: Mode.passive,
+  broadcast: Mode.broadcast,
+  "broadcast-client": BROADCAST_CLIENT,
+};
+
+export const hostMode = ({ spec }: Source): number => HOST_MODES[spec.kind] ?? Mode.client;
+
 export function peerStatusWord({ spec, events, authentic, reach, selection }: Source): number {
   return peerStatus.encode({
     ...events,
@@ -25,7 +37,7 @@ export function peerStatusWord({ spec, events, authentic, reach, selection }: So
     authEnabled: spec.keyId !== undefined,
     authentic,
     reachable: reach !== 0,
-    broadcast: spec.kind === "pool",
+    broadcast: ["pool", "manycast", "broadcast"].includes(spec.kind),
     selection,
   });
 }
@@ -53,7 +65,7 @@ export function peerReadout(state: State, source: Source): Readout<PeerValues> {
   const { instant } = state.now();
   const { spec, header, counters, packetFlash, schedule } = source;
   const { stages, objections, ...reading } = readSource(state, source);
-  const stratum = header?.stratum || UNSYNCHRONISED_STRATUM;
+  const stratum = header?.stratum ?? UNSYNCHRONISED_STRATUM;
   const byStage = (field: keyof (typeof stages)[number], empty: Seconds): Seconds[] =>
     Array.from({ length: FILTER_STAGES }, (_, index) => stages[index]?.[field] ?? empty);
   const status = peerStatusWord(source);
@@ -70,17 +82,20 @@ export function peerReadout(state: State, source: Source): Readout<PeerValues> {
       precision: header?.precision ?? 0,
       rootdelay: header?.rootDelay ?? 0,
       rootdisp: header?.rootDispersion ?? 0,
-      refid: header ? refidText(header.referenceId, stratum) : source.condition,
+      refid: header
+        ? refidText(header.referenceId, referenceClockOf(spec.endpoint.address) ? 0 : stratum)
+        : source.condition,
       reftime: header?.referenceTime ?? NO_TIME,
       rec: source.receivedAt.time,
       reach: source.reach,
       unreach: source.unreach,
-      hmode: Mode.client,
+      hmode: hostMode(source),
       pmode: header?.mode ?? Mode.unspecified,
       hpoll: schedule.poll,
       ppoll: header?.poll ?? schedule.poll,
       flash: encodeFlash([...(packetFlash ? [packetFlash] : []), ...objections]),
       keyid: spec.keyId ?? 0,
+      ttl: spec.ttl,
       ...reading,
       filtdelay: byStage("delay", 0),
       filtoffset: byStage("offset", 0),

@@ -1,4 +1,12 @@
-import { bytesToText, DICTIONARIES, kindOf, parseVariables, type Scope, type Variable } from "@ntpkit/mode6";
+import {
+  bytesToText,
+  DICTIONARIES,
+  kindOf,
+  parseVariables,
+  type Reply,
+  type Scope,
+  type Variable,
+} from "@ntpkit/mode6";
 import { type Answer, refuse, textAnswer } from "./answer.js";
 
 /** Variables: those that a bare `rv` shows, in order, and those that must be asked for. */
@@ -16,18 +24,18 @@ function written(scope: Scope, values: object): Variable[] {
   );
 }
 
+export function usualAnswer(scope: Scope, { status, usual, own = [] }: Readout<object>): Reply {
+  return textAnswer([...written(scope, usual), ...own.filter(({ isDefault }) => isDefault)], status);
+}
+
 /**
  * A name that other daemons have, but that means nothing here, is left out instead of being refused
  * or made up: ntpq asks for a whole table at once, and gives up on all of it for one unknown name.
  */
-export function answerRead(
-  scope: Scope,
-  { status, usual, more, own = [] }: Readout<object>,
-  data: Uint8Array,
-): Answer {
+export function answerRead(scope: Scope, readout: Readout<object>, data: Uint8Array): Answer {
+  const { status, usual, more, own = [] } = readout;
   const asked = new Set(parseVariables(bytesToText(data)).map(({ name }) => name));
-  if (asked.size === 0)
-    return textAnswer([...written(scope, usual), ...own.filter(({ isDefault }) => isDefault)], status);
+  if (asked.size === 0) return usualAnswer(scope, readout);
 
   const known = [...written(scope, { ...usual, ...more }), ...own];
   known.push({

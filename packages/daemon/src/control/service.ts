@@ -1,13 +1,15 @@
 import { decodeMessage, encodeAssociations, encodeMessage, fragment, Opcode } from "@ntpkit/mode6";
-import { tryDecode } from "@ntpkit/packet";
+import { formatEndpoint, tryDecode } from "@ntpkit/packet";
 import type { Datagram } from "@ntpkit/system";
 import type { State } from "../state.js";
 import { type Answer, type ControlRequest, refuse } from "./answer.js";
+import { clockReadout } from "./clock-variables.js";
 import { readMruList, requestNonce } from "./mru-list.js";
 import { readOrderedList } from "./ordered-lists.js";
 import { peerReadout, peerStatusWord } from "./peer-variables.js";
 import { answerRead } from "./readout.js";
 import { systemReadout, systemStatusWord } from "./system-variables.js";
+import { configure, saveConfig, setTrap, unsetTrap, writeVariables } from "./writes.js";
 
 function readVariables(state: State, { association, data }: ControlRequest): Answer {
   if (association === 0) return answerRead("system", systemReadout(state), data);
@@ -21,18 +23,49 @@ function readStatus(state: State, request: ControlRequest): Answer {
   return { status: systemStatusWord(state), data: encodeAssociations(list) };
 }
 
+function readClock({ engine, clocks }: State, { association, data }: ControlRequest): Answer {
+  const candidates = engine.sources.filter(
+    ({ id, spec }) => (association === 0 || id === association) && clocks.has(spec.endpoint.address),
+  );
+  const source = candidates.find(({ selection }) => selection === "sys.peer") ?? candidates[0];
+  const clock = source && clocks.get(source.spec.endpoint.address);
+  return clock ? answerRead("clock", clockReadout(clock), data) : refuse("unknownAssociation");
+}
+
 interface Operation {
   readonly needsKey?: boolean;
   answer(state: State, request: ControlRequest): Answer;
 }
 
+/**
+ * Mode 6 has no timestamp, and two runs of classic ntpq send the same bytes, so a repeat shows only
+ * when it comes from the same port. That gets the first answer again, and changes nothing.
+ */
+function write(change: Operation["answer"]): Operation {
+  return {
+    needsKey: true,
+    answer(state, request) {
+      const name = `${formatEndpoint(request.from)} ${request.mac?.digest.join()}`;
+      const answer = state.answers.get(name) ?? change(state, request);
+      state.answers.set(name, answer);
+      return answer;
+    },
+  };
+}
+
 const OPERATIONS: Readonly<Record<number, Operation>> = {
   [Opcode.readStatus]: { answer: readStatus },
   [Opcode.readVariables]: { answer: readVariables },
-  [Opcode.readClock]: { answer: () => refuse("unknownAssociation") },
+  [Opcode.readClock]: { answer: readClock },
   [Opcode.requestNonce]: { answer: requestNonce },
   [Opcode.readMru]: { answer: readMruList },
   [Opcode.readOrderedList]: { answer: readOrderedList, needsKey: true },
+  [Opcode.writeVariables]: write(writeVariables),
+  [Opcode.writeClock]: write(() => refuse("permission")),
+  [Opcode.configure]: write(configure),
+  [Opcode.saveConfig]: write(saveConfig),
+  [Opcode.setTrap]: { answer: setTrap, needsKey: true },
+  [Opcode.unsetTrap]: { answer: unsetTrap, needsKey: true },
 };
 
 /** The datagrams that answer a mode 6 request. `bits` are the sender's restrictions. */
@@ -49,6 +82,7 @@ export function answerControl(state: State, { data, from, to }: Datagram, bits: 
   const operation = OPERATIONS[request.opcode];
   const isDenied = (request.mac && !key) || (operation?.needsKey && (!key || key.id !== settings.controlKey));
   if (isDenied) counters.sys.badAuth += 1;
+  if (!operation) counters.ctl.badOpcodes += 1;
   const result = isDenied
     ? refuse("permission")
     : operation

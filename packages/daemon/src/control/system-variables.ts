@@ -1,5 +1,5 @@
 import { machine, release, type } from "node:os";
-import { leapName, type SystemValues, systemStatus } from "@ntpkit/mode6";
+import { leapName, type SystemStatus, type SystemValues, systemStatus } from "@ntpkit/mode6";
 import {
   ANY_ADDRESS,
   addSeconds,
@@ -12,12 +12,21 @@ import {
 import type { KernelClockState } from "@ntpkit/system";
 import { ENTRY_BYTES } from "../access/client-table.js";
 import type { State } from "../state.js";
-import { refidText } from "./peer-variables.js";
+import { hostMode, refidText } from "./peer-variables.js";
 import type { Readout } from "./readout.js";
+
+const CLOCK_SOURCES: Readonly<Record<string, SystemStatus["source"]>> = {
+  local: "local",
+  refclock: "uhf_radio",
+};
 
 export function systemStatusWord({ engine, now }: State): number {
   const { leap, peer } = engine.state(now());
-  return systemStatus.encode({ ...engine.events, leap: leapName(leap), source: peer ? "ntp" : "unspec" });
+  return systemStatus.encode({
+    ...engine.events,
+    leap: leapName(leap),
+    source: peer ? (CLOCK_SOURCES[peer.spec.kind] ?? "ntp") : "unspec",
+  });
 }
 
 /** YYYYMMDDHHMM */
@@ -132,10 +141,12 @@ export function systemReadout(state: State): Readout<SystemValues> {
       tai: system.taiOffset,
       leapsec: minuteStamp(table?.entries.at(-1)?.at),
       expire: minuteStamp(table?.expires),
+      savedconfig: settings.savedAs,
     },
     more: {
       peeradr: formatEndpoint(peer?.spec.endpoint ?? { address: ANY_ADDRESS[4], port: 0 }),
-      peermode: peer ? Mode.client : Mode.unspecified,
+      peermode: peer ? hostMode(peer) : Mode.unspecified,
+      bcastdelay: settings.broadcastDelay,
       rootdist: system.rootDelay / 2 + system.rootDispersion,
       clk_wander_threshold: state.driftFile.threshold,
       ...counterValues(state, now.instant),

@@ -1,19 +1,29 @@
 import { networkInterfaces } from "node:os";
 import type { StatementOf } from "@ntpkit/config";
-import { type Address, familyOf, inSubnet, isUnspecified, parseAddress } from "@ntpkit/packet";
+import {
+  type Address,
+  addressBits,
+  addressFromBits,
+  familyOf,
+  inSubnet,
+  isLoopback,
+  isUnspecified,
+  parseAddress,
+} from "@ntpkit/packet";
 
 export type InterfaceRule = Pick<StatementOf<"interface">, "action" | "match">;
 
 export interface LocalAddress {
   readonly name: string;
   readonly address: Address;
+  readonly mask?: Address | undefined;
 }
 
 export function localAddresses(): LocalAddress[] {
   return Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
-    entries.flatMap(({ address: text, scopeid }) => {
+    entries.flatMap(({ address: text, scopeid, netmask }) => {
       const address = parseAddress(scopeid ? `${text}%${name}` : text);
-      return address ? [{ name, address }] : [];
+      return address ? [{ name, address, mask: parseAddress(netmask) }] : [];
     }),
   );
 }
@@ -34,4 +44,18 @@ export function actionFor(rules: readonly InterfaceRule[], local: LocalAddress):
   if (local.address === "127.0.0.1") return "listen";
   const isOpen = !isUnspecified(local.address) && rules.every(({ match }) => match.kind === "wildcard");
   return rules.findLast((rule) => matches(rule, local))?.action ?? (isOpen ? "listen" : "ignore");
+}
+
+export function isOnLink({ address, mask }: LocalAddress, other: Address): boolean {
+  return (
+    mask !== undefined &&
+    familyOf(address) === familyOf(other) &&
+    ((addressBits(address) ^ addressBits(other)) & addressBits(mask)) === 0n
+  );
+}
+
+export function broadcastAddressOf({ address, mask }: LocalAddress): Address | undefined {
+  const hasOne =
+    mask !== undefined && familyOf(address) === 4 && !isLoopback(address) && (addressBits(mask) & 2n) === 0n;
+  return hasOne ? addressFromBits(addressBits(address) | ~addressBits(mask), 4) : undefined;
 }

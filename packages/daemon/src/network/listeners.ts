@@ -5,12 +5,21 @@ import {
   familyOf,
   formatEndpoint,
   type Instant,
+  isLoopback,
+  isMulticast,
   isUnspecified,
 } from "@ntpkit/packet";
 import { type Datagram, monotonicTime, type UdpSocket } from "@ntpkit/system";
 import { describeError, errorCode } from "@ntpkit/text";
 import type { State } from "../state.js";
-import { actionFor, type InterfaceRule, type LocalAddress, localAddresses } from "./interfaces.js";
+import {
+  actionFor,
+  broadcastAddressOf,
+  type InterfaceRule,
+  isOnLink,
+  type LocalAddress,
+  localAddresses,
+} from "./interfaces.js";
 
 export interface Listener extends LocalAddress {
   readonly socket: UdpSocket;
@@ -27,6 +36,8 @@ const WILDCARDS: readonly LocalAddress[] = [
   { name: "v6wildcard", address: ANY_ADDRESS[6] },
 ];
 
+const SHARED = "shared";
+
 /** The address is not ready, or the kernel lacks its family. */
 const PASSING_FAULTS = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "ENODEV"];
 
@@ -42,6 +53,8 @@ export class Listeners {
   #port = 0;
   #respond: Responder | undefined;
   #known: string | undefined;
+  #present: readonly LocalAddress[] = [];
+  #scanning = Promise.resolve(false);
 
   constructor(private readonly state: State) {}
 
@@ -52,7 +65,7 @@ export class Listeners {
   /** Port 0 takes a free one. */
   async open(port: number, respond: Responder): Promise<void> {
     [this.#port, this.#respond] = [port, respond];
-    await this.rescan(true);
+    await this.#scan(true);
     if (this.#open.size === 0) throw new Error("there is no address to listen on");
   }
 
@@ -72,13 +85,52 @@ export class Listeners {
         ? [{ name: "lo", address: match.subnet.address }]
         : [],
     );
-    return [...named, ...present].filter(
+    const own = [...named, ...present].filter(
       (local) => actionFor(rules, local) !== "ignore" && !(this.skipsAliases && local.name.includes(":")),
     );
+    // Without a wildcard, it takes a socket with that very address to hear a broadcast or a group.
+    const broadcasts = this.state.settings.flags.bclient
+      ? [...own.flatMap((local) => broadcastAddressOf(local) ?? []), "255.255.255.255" as Address]
+      : [];
+    return [...own, ...[...broadcasts, ...this.#groups].map((address) => ({ name: SHARED, address }))];
+  }
+
+  get #groups(): Address[] {
+    const { multicastGroups, manycastGroups } = this.state.settings;
+    return [...multicastGroups, ...manycastGroups];
+  }
+
+  /** On every link, since one may have come up since the last time. */
+  #joinGroups(present: readonly LocalAddress[]): void {
+    for (const group of this.#groups) {
+      const listener = this.#open.get(group) ?? this.#open.get(ANY_ADDRESS[familyOf(group)]);
+      const links = present.filter(
+        (local) =>
+          familyOf(local.address) === familyOf(group) &&
+          !isLoopback(local.address) &&
+          (this.rules.length === 0 || actionFor(this.rules, local) === "listen"),
+      );
+      for (const link of links) {
+        try {
+          listener?.socket.join(group, link);
+        } catch (error) {
+          if (errorCode(error) !== "EADDRINUSE")
+            this.state.log.complain(
+              `${group} ${link.name}`,
+              `cannot join ${group} on ${link.name}: ${describeError(error)}`,
+            );
+        }
+      }
+    }
   }
 
   /** Follows the machine's addresses and the rules. Returns whether the addresses have changed. */
-  async rescan(isFirst = false): Promise<boolean> {
+  rescan(): Promise<boolean> {
+    this.#scanning = this.#scanning.then(() => this.#scan(false));
+    return this.#scanning;
+  }
+
+  async #scan(isFirst: boolean): Promise<boolean> {
     const { log, options } = this.state;
     let present: LocalAddress[] = [];
     if (!log.attempt("list this machine's addresses", () => (present = localAddresses())) && !isFirst)
@@ -99,6 +151,8 @@ export class Listeners {
       const listener = this.#open.get(local.address) ?? (await this.#listen(local, isFirst));
       if (listener) listener.drops = !isUnspecified(local.address) && actionFor(this.rules, local) === "drop";
     }
+    this.#joinGroups(present);
+    this.#present = present;
     const [before, known] = [this.#known, present.map(({ address }) => address).join()];
     this.#known = known;
     return before !== undefined && before !== known;
@@ -136,17 +190,45 @@ export class Listeners {
     const listener = this.#open.get(address);
     const { io } = this.state.counters;
     // Nothing can be sent to port 0.
-    if (!listener || listener.drops || datagram.from.port === 0) {
+    if (!listener || listener.drops || datagram.from.port === 0 || this.#isOwn(datagram.from)) {
       io.ignored += 1;
       return;
     }
     io.received += 1;
     listener.counters.received += 1;
-    for (const reply of this.#respond?.(datagram) ?? [])
-      this.#send(listener, reply, datagram.from, datagram.to);
+    for (const reply of this.#respond?.(datagram) ?? []) {
+      if (isMulticast(datagram.to)) this.send(reply, datagram.from);
+      else if (listener.name !== SHARED) this.#send(listener, reply, datagram.from, datagram.to);
+    }
   }
 
-  #send({ socket, counters }: Listener, data: Uint8Array, to: Endpoint, from: Address): void {
+  /** Our own broadcasts come back to us. */
+  #isOwn({ address, port }: Endpoint): boolean {
+    return port === this.#port && this.#present.some((local) => local.address === address);
+  }
+
+  /** A packet that answers nothing. It leaves from `from` if we still have that, or else from an address that suits. */
+  send(
+    data: Uint8Array,
+    to: Endpoint,
+    from?: Address,
+    { broadcast, hops }: { broadcast?: boolean; hops?: number | undefined } = {},
+  ): void {
+    const usable = this.all.filter(
+      ({ name, address }) => name !== SHARED && familyOf(address) === familyOf(to.address),
+    );
+    const listener =
+      usable.find(({ address }) => address === from || isUnspecified(address)) ??
+      usable.find((local) => isOnLink(local, to.address)) ??
+      usable.find(({ address }) => !isLoopback(address)) ??
+      usable[0];
+    if (!listener) return;
+    if (broadcast) listener.socket.allowBroadcast();
+    if (hops !== undefined) listener.socket.setMulticastHops(hops);
+    this.#send(listener, data, to, this.#present.some(({ address }) => address === from) ? from : undefined);
+  }
+
+  #send({ socket, counters }: Listener, data: Uint8Array, to: Endpoint, from: Address | undefined): void {
     const done = (sent: boolean): void => {
       for (const each of [counters, this.state.counters.io]) each[sent ? "sent" : "sendFailed"] += 1;
     };

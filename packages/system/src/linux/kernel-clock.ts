@@ -36,11 +36,11 @@ const ADJ = {
 
 /** The status bits, lowest first, as classic ntpq names them. */
 // biome-ignore format: one line of words reads better than a column
-const STATUS = [
+export const KERNEL_FLAGS = [
   "pll", "ppsfreq", "ppstime", "fll", "ins", "del", "unsync", "freqhold", "ppssignal", "ppsjitter", "ppswander",
   "ppserror", "clockerr", "nano", "mode=fll", "src=B",
 ] as const;
-const bit = (name: (typeof STATUS)[number]): number => 1 << STATUS.indexOf(name);
+const bit = (name: (typeof KERNEL_FLAGS)[number]): number => 1 << KERNEL_FLAGS.indexOf(name);
 
 /** `freq` counts 2^-16 ppm, up to 500 ppm. Beyond that `tick` helps, whose every microsecond is 100 ppm. */
 const FREQ_SCALE = 65_536;
@@ -133,7 +133,7 @@ export class KernelClock {
       offset: timex.offset * unit,
       maxError: timex.maxerror / 1e6,
       estimatedError: timex.esterror / 1e6,
-      flags: STATUS.filter((name) => timex.status & bit(name)),
+      flags: KERNEL_FLAGS.filter((name) => timex.status & bit(name)),
       timeConstant: timex.constant,
       precision: timex.precision / 1e6,
       tolerance: timex.tolerance / FREQ_SCALE,

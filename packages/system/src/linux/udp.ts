@@ -1,5 +1,5 @@
 import { closeSync } from "node:fs";
-import { type Endpoint, familyOf } from "@ntpkit/packet";
+import { type Address, addressBytes, concat, type Endpoint, familyOf } from "@ntpkit/packet";
 import type { Receiver, Udp, UdpSocket } from "../udp.js";
 import type { Libc } from "./libc.js";
 import { PACKET_INFO, SocketMessage, TIMESTAMP } from "./message.js";
@@ -9,6 +9,9 @@ import { AF_INET, AF_INET6, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./sock
 export const DATAGRAM_SOCKET = 2 | 0o4000 | 0o2000000;
 const IPV6_ONLY = [41, 26] as const;
 const WANT_PACKET_INFO_6 = [41, 49] as const;
+const BROADCAST = [1, 6] as const;
+const MULTICAST_HOPS = { 4: [0, 33], 6: [41, 18] } as const;
+const JOIN_GROUP = { 4: [0, 35], 6: [41, 20] } as const;
 /** Lets a socket bind an address that is not there yet, or is still being checked for duplicates. */
 const FREE_BIND = [0, 15] as const;
 
@@ -18,7 +21,7 @@ const MOST_PER_WAKE = 64;
 /** UDP sockets that have the kernel's receive timestamps, and know which address was asked. */
 export function linuxUdp(libc: Libc): Udp {
   const socket = libc.checked<[number, number, number]>("int socket(int, int, int)");
-  const setOption = libc.checked<[number, number, number, Int32Array, number]>(
+  const setOption = libc.checked<[number, number, number, ArrayBufferView, number]>(
     "int setsockopt(int, int, int, void *, int)",
   );
   const bind = libc.checked<[number, Buffer, number]>("int bind(int, void *, int)");
@@ -41,7 +44,8 @@ export function linuxUdp(libc: Libc): Udp {
   }
 
   async function open(endpoint: Endpoint, attach: typeof bind, receive: Receiver): Promise<UdpSocket> {
-    const descriptor = socket(familyOf(endpoint.address) === 4 ? AF_INET : AF_INET6, DATAGRAM_SOCKET, 0);
+    const family = familyOf(endpoint.address);
+    const descriptor = socket(family === 4 ? AF_INET : AF_INET6, DATAGRAM_SOCKET, 0);
     let local: Endpoint;
     try {
       local = prepare(descriptor, endpoint, attach);
@@ -76,6 +80,18 @@ export function linuxUdp(libc: Libc): Udp {
         const block = message.forSending(data, to, from);
         leaving?.();
         done(isOpen && sendMessage(descriptor, block, 0) >= 0);
+      },
+      allowBroadcast: () => void setOption(descriptor, ...BROADCAST, Int32Array.of(1), 4),
+      setMulticastHops(hops) {
+        const [level, name] = MULTICAST_HOPS[family];
+        setOption(descriptor, level, name, Int32Array.of(hops), 4);
+      },
+      join(group, { name: link }) {
+        // `struct ip_mreqn` has an unused address between the group and the interface's number.
+        const index = new Uint8Array(Int32Array.of(addresses.zoneIndex(`%${link}` as Address)).buffer);
+        const request = concat([addressBytes(group), new Uint8Array(family === 4 ? 4 : 0), index]);
+        const [level, name] = JOIN_GROUP[family];
+        setOption(descriptor, level, name, request, request.length);
       },
       close() {
         if (!isOpen) return;

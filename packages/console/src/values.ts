@@ -20,9 +20,17 @@ export const lines = (texts: readonly string[]): string => texts.map((text) => `
 
 /** Rounds as classic ntpq does, by way of NTP's fixed point, so that halves fall the same way. */
 export function milliseconds(value: Seconds, places: number): string {
+  return decimal(value, places, 3);
+}
+
+/** `value` times 10 to the power `shift`, with halves rounded away from zero. */
+export function decimal(value: number, places: number, shift = 0): string {
   const ticks = BigInt(Math.round(Math.min(Math.abs(value), 2 ** 32) * 2 ** 32));
-  const digits = String((ticks * 10n ** BigInt(places + 3) + (1n << 31n)) >> 32n).padStart(places + 1, "0");
-  return `${value < 0 ? "-" : ""}${digits.slice(0, -places)}.${digits.slice(-places)}`;
+  const digits = String((ticks * 10n ** BigInt(places + shift) + (1n << 31n)) >> 32n).padStart(
+    places + 1,
+    "0",
+  );
+  return `${value < 0 ? "-" : ""}${places === 0 ? digits : `${digits.slice(0, -places)}.${digits.slice(-places)}`}`;
 }
 
 export function signedMilliseconds(value: Seconds, places: number): string {
@@ -53,3 +61,8 @@ export function longDate(time: Timestamp): string {
 }
 
 export const leapBits = (leap: number): string => (leap & 3).toString(2).padStart(2, "0");
+
+/** Unix time. */
+export function timeJson(time: Timestamp | undefined): number | null {
+  return time === undefined || time === NO_TIME ? null : toUnix(time, unixTime());
+}

@@ -1,22 +1,12 @@
 import type { ReverseName } from "@ntpkit/client";
-import { type Address, type Endpoint, formatEndpoint, referenceClockOf } from "@ntpkit/packet";
+import { type Address, driverName, type Endpoint, formatEndpoint, referenceClockOf } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
-
-/** Reference clock drivers, by number. */
-// biome-ignore format: ten to a line
-const DRIVERS = [
-  "UNKNOWN", "LOCAL", "GPS_TRAK", "WWV_PST", "SPECTRACOM", "TRUETIME", "IRIG_AUDIO", "CHU_AUDIO", "GENERIC", "GPS_MX4200",
-  "GPS_AS2201", "GPS_ARBITER", "IRIG_TPRO", "ATOM_LEITCH", "MSF_EES", "NOT_USED", "GPS_BANC", "GPS_DATUM", "ACTS_MODEM", "WWV_HEATH",
-  "GPS_NMEA", "GPS_VME", "PPS", "NOT_USED", "NOT_USED", "NOT_USED", "GPS_HP", "MSF_ARCRON", "SHM", "GPS_PALISADE",
-  "GPS_ONCORE", "GPS_JUPITER", "CHRONOLOG", "DUMBCLOCK", "ULINK_M320", "PCF", "WWV_AUDIO", "GPS_FG", "HOPF_S", "HOPF_P",
-  "JJY", "TT_IRIG", "GPS_ZYFER", "GPS_RIPENCC", "NEOCLK4X", "PCI_TSYNC", "GPSD_JSON",
-];
 
 /** `LOCAL(0)` for 127.127.1.0. */
 export function referenceClockName(address: Address): string | undefined {
   const clock = referenceClockOf(address);
   if (!clock) return undefined;
-  const driver = DRIVERS[clock.driver];
+  const driver = driverName(clock.driver);
   return driver ? `${driver}(${clock.unit})` : `REFCLK(${clock.driver},${clock.unit})`;
 }
 

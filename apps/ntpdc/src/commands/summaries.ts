@@ -1,0 +1,191 @@
+import type { Command } from "@ntpkit/cli";
+import { decimal, hex, leapBits, longDate, oneOf, right } from "@ntpkit/console";
+import type { Given, RequestName } from "@ntpkit/mode7";
+import { KERNEL_FLAGS } from "@ntpkit/system";
+import { type Fact, facts, general, modeName, refidText, withSign } from "../format.js";
+import type { Session } from "../session.js";
+import { reading } from "./define.js";
+
+type AnyKey<T> = T extends unknown ? keyof T : never;
+
+/** `labels` gives each member's, in the order in which they are shown. */
+function counters<Name extends RequestName>(
+  name: string,
+  summary: string,
+  request: Name,
+  width: number,
+  labels: Partial<Record<AnyKey<Given<Name>>, string>>,
+): Command<Session> {
+  const rows = (item: unknown): Fact[] =>
+    Object.entries(labels).map(([key, label]) => [label as string, (item as Record<string, number>)[key]]);
+  return reading({
+    name,
+    summary,
+    read: (session, _, context) => session.ask(context, request),
+    text: (items) => items.map((item) => facts(width, rows(item))).join(""),
+  });
+}
+
+const sinceReset = "time since reset";
+const FLAG_ORDER = ["bclient", "auth", "monitor", "ntp", "kernel", "stats", "calibrate", "pps"] as const;
+
+const sysinfo = reading({
+  name: "sysinfo",
+  summary: "Show the daemon's state",
+  read: (session, _, context) => session.ask(context, "system"),
+  named: ({ address }) => address,
+  text: (items, names) =>
+    facts(
+      22,
+      items.flatMap((system): Fact[] => [
+        ["system peer", names.host(system.address)],
+        ["system peer mode", modeName(system.mode)],
+        ["leap indicator", leapBits(system.leap)],
+        ["stratum", system.stratum],
+        ["precision", system.precision],
+        ["root distance", `${decimal(system.rootDelay, 5)} s`],
+        ["root dispersion", `${decimal(system.rootDispersion, 5)} s`],
+        ["reference ID", `[${refidText(system.referenceId, system.stratum)}]`],
+        ["reference time", longDate(system.referenceTime)],
+        [
+          "system flags",
+          FLAG_ORDER.map((flag) => (system.flags.includes(flag) ? `${flag} ` : "")).join("") || "none",
+        ],
+        ["jitter", `${decimal(system.jitter, 6)} s`],
+        ["stability", `${decimal(system.stability, 3)} ppm`],
+        ["broadcastdelay", `${decimal(system.broadcastDelay, 6)} s`],
+        ["authdelay", `${withSign(system.authDelay, 6)} s`],
+      ]),
+    ),
+});
+
+const STYLES = ["oneline", "multiline"];
+
+function loopText(
+  { offset, frequency, pollAdjust, sinceUpdate }: Given<"loop">,
+  style: string | undefined,
+): string {
+  if (style === "oneline")
+    return `offset ${withSign(offset, 6)}, frequency ${withSign(frequency, 3)}, time_const ${pollAdjust}, watchdog ${sinceUpdate}\n`;
+  return facts(22, [
+    ["offset", `${withSign(offset, 6)} s`],
+    ["frequency", `${withSign(frequency, 3)} ppm`],
+    ["poll adjust", pollAdjust],
+    ["watchdog timer", `${sinceUpdate} s`],
+  ]);
+}
+
+const loopinfo = reading({
+  name: "loopinfo",
+  summary: "Show the clock's offset and frequency",
+  params: [{ name: STYLES.join("|"), optional: true, choices: STYLES }],
+  read(session, [style = "multiline"], context) {
+    oneOf(style, STYLES);
+    return session.ask(context, "loop");
+  },
+  text: (items, _, [style]) => items.map((loop) => loopText(loop, style)).join(""),
+});
+
+const memstats = reading({
+  name: "memstats",
+  summary: "Show the association table's counters",
+  read: (session, _, context) => session.ask(context, "memoryStats"),
+  text: (items) =>
+    facts(
+      22,
+      items.flatMap((memory): Fact[] => [
+        [sinceReset, memory.sinceReset],
+        ["total peer memory", memory.peers],
+        ["free peer memory", memory.freePeers],
+        ["calls to findpeer", memory.lookups],
+        ["new peer allocations", memory.allocations],
+        ["peer demobilizations", memory.demobilizations],
+        [
+          "hash table counts",
+          memory.hashCounts
+            .map(
+              (count, index) => (index > 0 && index % 8 === 0 ? `\n${" ".repeat(21)}` : "") + right(count, 4),
+            )
+            .join("")
+            .slice(1),
+        ],
+      ]),
+    ),
+});
+
+/** In seconds, with the flags by name. */
+function kernelState(raw: Given<"kernel">) {
+  const flags = KERNEL_FLAGS.filter((_, bit) => raw.status & (1 << bit));
+  const perSecond = flags.includes("nano") ? 1e9 : 1e6;
+  const { offset, ppsJitter, maxError, estimatedError, precision } = raw;
+  return {
+    ...raw,
+    flags,
+    offset: offset / perSecond,
+    ppsJitter: ppsJitter / perSecond,
+    maxError: maxError / 1e6,
+    estimatedError: estimatedError / 1e6,
+    precision: precision / 1e6,
+  };
+}
+
+function kernelFacts(kernel: ReturnType<typeof kernelState>): Fact[] {
+  const pps: Fact[] = [
+    ["pps frequency", `${decimal(kernel.ppsFrequency, 3)} ppm`],
+    ["pps stability", `${decimal(kernel.ppsStability, 3)} ppm`],
+    ["pps jitter", `${general(kernel.ppsJitter)} s`],
+    ["calibration interval", `${1 << kernel.ppsShift} s`],
+    ["calibration cycles", kernel.calibrations],
+    ["jitter exceeded", kernel.jitterExceeded],
+    ["stability exceeded", kernel.stabilityExceeded],
+    ["calibration errors", kernel.calibrationErrors],
+  ];
+  return [
+    ["pll offset", `${general(kernel.offset)} s`],
+    ["pll frequency", `${decimal(kernel.frequency, 3)} ppm`],
+    ["maximum error", `${general(kernel.maxError)} s`],
+    ["estimated error", `${general(kernel.estimatedError)} s`],
+    ["status", [`${hex(kernel.status, 4)} `, ...kernel.flags].join(" ")],
+    ["pll time constant", kernel.timeConstant],
+    ["precision", `${general(kernel.precision)} s`],
+    ["frequency tolerance", `${decimal(kernel.tolerance, 0)} ppm`],
+    ...(kernel.ppsShift === 0 ? [] : pps),
+  ];
+}
+
+// biome-ignore format: a table
+export const SUMMARY_COMMANDS: readonly Command<Session>[] = [
+  sysinfo,
+  loopinfo,
+  memstats,
+  reading({
+    name: "kerninfo",
+    summary: "Show the kernel's view of the clock",
+    read: async (session, _, context) => (await session.ask(context, "kernel")).map(kernelState),
+    text: (items) => facts(22, items.flatMap(kernelFacts)),
+  }),
+  counters("sysstats", "Show what became of the packets received", "systemStats", 24, {
+    uptime: "time since restart", sinceReset, received: "packets received", processed: "packets processed",
+    thisVersion: "current version", oldVersion: "previous version", declined: "declined", restricted: "access denied",
+    badFormat: "bad length or format", badAuth: "bad authentication", limited: "rate exceeded",
+  }),
+  counters("iostats", "Show the network counters", "ioStats", 22, {
+    sinceReset, buffers: "receive buffers", freeBuffers: "free receive buffers", usedBuffers: "used receive buffers",
+    refills: "low water refills", dropped: "dropped packets", ignored: "ignored packets", received: "received packets",
+    sent: "packets sent", sendFailed: "packets not sent", wakeups: "interrupts handled", usefulWakeups: "received by int",
+  }),
+  counters("timerstats", "Show the timer's counters", "timerStats", 19, {
+    sinceReset, alarms: "alarms handled", overruns: "alarm overruns", transmits: "calls to transmit",
+  }),
+  counters("authinfo", "Show the key counters", "authStats", 22, {
+    sinceReset, keys: "stored keys", freeKeys: "free keys", lookups: "key lookups", notFound: "keys not found",
+    uncached: "uncached keys", signed: "encryptions", checked: "decryptions", expired: "expired keys",
+  }),
+  counters("ctlstats", "Show the mode 6 counters", "controlStats", 24, {
+    sinceReset, requests: "requests received", responses: "responses sent", fragments: "fragments sent",
+    traps: "async messages sent", errors: "error msgs sent", badPackets: "total bad pkts", tooShort: "packet too short",
+    inputResponses: "response on input", inputFragments: "fragment on input", inputErrors: "error set on input",
+    badOffsets: "bad offset on input", badVersions: "bad version packets", dataTooShort: "data in pkt too short",
+    badOpcodes: "unknown op codes",
+  }),
+];

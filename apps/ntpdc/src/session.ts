@@ -1,0 +1,34 @@
+import type { Context } from "@ntpkit/cli";
+import { PrivateClient } from "@ntpkit/client";
+import { ConsoleSession } from "@ntpkit/console";
+import { type Given, type Message, REQUESTS, type RequestName, type Taken } from "@ntpkit/mode7";
+
+function traceText(
+  direction: string,
+  { implementation, code, sequence, error, items, itemSize }: Message,
+): string {
+  return `${direction}: implementation=${implementation} request=${code} sequence=${sequence} error=${error} items=${items.length}x${itemSize}`;
+}
+
+export class Session extends ConsoleSession {
+  /** What a failure is to be explained by. */
+  lastRequest: RequestName | undefined;
+
+  async ask<Name extends RequestName>(
+    context: Context,
+    name: Name,
+    values: readonly Partial<Taken<Name>>[] = [],
+  ): Promise<Given<Name>[]> {
+    const { endpoints, timeout, delay } = this;
+    this.lastRequest = name;
+    const key = REQUESTS[name].isSigned ? await this.credentials.key(context) : undefined;
+    const trace = (direction: string, message: Message): void => context.note(traceText(direction, message));
+    return new PrivateClient(endpoints, {
+      timeout,
+      delay,
+      key,
+      signal: context.signal,
+      trace: this.debug > 0 ? trace : undefined,
+    }).request(name, values);
+  }
+}

@@ -1,0 +1,8 @@
+export { commonCommands } from "./common-commands.js";
+export { explainCommon } from "./failures.js";
+export { Names, referenceClockName } from "./names.js";
+export { type ConsoleOptions, consoleOptions } from "./options.js";
+export { runConsole } from "./run.js";
+export { ConsoleSession } from "./session.js";
+export { isYes, oneOf, setting, wholeNumber, YES_NO } from "./setting.js";
+export * from "./values.js";

@@ -1,0 +1,14 @@
+/** A map that forgets its oldest entries. */
+export class Recent<Value> extends Map<string, Value> {
+  constructor(private readonly capacity: number) {
+    super();
+  }
+
+  override set(key: string, value: Value): this {
+    for (const oldest of this.keys()) {
+      if (this.size < this.capacity) break;
+      this.delete(oldest);
+    }
+    return super.set(key, value);
+  }
+}

@@ -1,0 +1,84 @@
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { createServer } from "node:net";
+import { test, vi } from "vitest";
+import { newHost, peer, startDaemon } from "../lab/lab.js";
+import { bin, commands } from "../support/process.js";
+
+const POLL = "key 1 minpoll 3 maxpoll 3";
+const ORPHAN = "tos orphan 1 orphanwait 1\n";
+
+/** The lines of the end that has the time and of the end that wants it, and what the second calls the first. */
+// biome-ignore format: a table
+const MODES = {
+  "an active peer": (giver) => ["", `peer ${giver.address} ${POLL}`, "active"],
+  "a passive peer": (_, taker) => [`peer ${taker.address} ${POLL}`, "", "passive"],
+  "two active peers": (giver, taker) => [`peer ${taker.address} ${POLL}`, `peer ${giver.address} ${POLL}`, "active"],
+  broadcast: () => [`broadcast 192.0.2.255 ${POLL}`, "broadcastclient", "broadcast-client"],
+  multicast: (_, { name }) => [`broadcast 239.1.1.${name.slice(1)} ${POLL} ttl 1`, `multicastclient 239.1.1.${name.slice(1)}`, "broadcast-client"],
+  manycast: (_, { name }) => [`manycastserver 239.1.1.${name.slice(1)}`, `manycastclient 239.1.1.${name.slice(1)} ${POLL} iburst`, "server"],
+};
+
+vi.setConfig({ maxConcurrency: 20 });
+
+test.concurrent.for(
+  Object.keys(MODES).flatMap((mode) => [
+    ["ours", "classic", mode],
+    ["classic", "ours", mode],
+  ]),
+)("%s takes time from %s by %s", async ([takes, gives, mode], { expect }) => {
+  const [giver, taker] = [await newHost(), await newHost()];
+  const [giving, taking, type] = MODES[mode](giver, taker);
+  // A key of their own keeps the pairs from hearing each other's broadcasts.
+  const keys = `keys ${giver.write("keys", `1 MD5 ${giver.name}\n`)}\ntrustedkey 1\n`;
+  await Promise.all([
+    startDaemon(gives, keys + ORPHAN + giving, giver),
+    startDaemon(takes, keys + taking, taker),
+  ]);
+  await taker.run(bin("ntp-wait"), ["--timeout", "150", "-s", "1"]);
+  const { stdout } = await taker.run(bin("ntpq"), ["--json", "-pn"]);
+  expect(JSON.parse(stdout).result.peers).toContainEqual(
+    expect.objectContaining({
+      type,
+      address: giver.address,
+      offset: expect.closeTo(0, 1),
+      status: expect.objectContaining({ selection: "sys.peer", authentic: true }),
+    }),
+  );
+});
+
+function sentence(body) {
+  const sum = Buffer.from(body).reduce((a, b) => a ^ b, 0);
+  return `$${body}*${sum.toString(16).toUpperCase().padStart(2, "0")}\r\n`;
+}
+
+test.concurrent("the shared-memory driver follows gpsd", async ({ expect }) => {
+  const host = await newHost();
+  // The receiver's time is 100 s ahead, and it reports each second as it begins.
+  const receiver = createServer((socket) => {
+    let last;
+    const timer = setInterval(() => {
+      const [year, month, day, ...clock] = new Date(Date.now() + 100_000).toISOString().split(/\D/);
+      const time = `${clock.slice(0, 3).join("")}.00`;
+      if (time !== last && last)
+        socket.write(
+          sentence(`GPGGA,${time},4807.038,N,01131.000,E,1,08,0.9,545.4,M,46.9,M,,`) +
+            sentence(`GPRMC,${time},A,4807.038,N,01131.000,E,0.0,0.0,${day}${month}${year.slice(2)},,,A`),
+        );
+      last = time;
+    }, 5);
+    socket.on("error", () => {}).on("close", () => clearInterval(timer));
+  }).listen(0, "192.0.2.254");
+  await once(receiver.unref(), "listening");
+  host.start(peer("gpsd"), ["-N", "-n", "-b", `tcp://192.0.2.254:${receiver.address().port}`]);
+  await startDaemon(
+    "ours",
+    "server 127.127.28.0 minpoll 3\nfudge 127.127.28.0 refid GPS time1 2\nstatsdir .\nstatistics clockstats",
+    host,
+  );
+  expect((await host.run(bin("ntp-wait"), ["--timeout", "90"])).status).toBe(0);
+  const { stdout } = await host.run(peer("classic-ntpq"), commands("rv 0 offset,stratum,refid", "cv"));
+  expect(Number(/offset=([^,\s]+)/.exec(stdout)[1]) / 1000).toBeCloseTo(102, 0);
+  expect(stdout).toMatch(/stratum=1,.*refid=GPS.*SHM.*fudgetime1=2000/s);
+  expect(readFileSync(host.path("clockstats"), "utf8")).toMatch(/^\d+ [\d.]+ 127.127.28.0 \d+ [1-9]/m);
+});
