@@ -36,9 +36,18 @@ importers:
 
   apps/ntp-keygen:
     dependencies:
+      '@ntpkit/autokey':
+        specifier: workspace:*
+        version: link:../../packages/autokey
+      '@ntpkit/certificates':
+        specifier: workspace:*
+        version: link:../../packages/certificates
       '@ntpkit/cli':
         specifier: workspace:*
         version: link:../../packages/cli
+      '@ntpkit/nts':
+        specifier: workspace:*
+        version: link:../../packages/nts
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
@@ -172,6 +181,30 @@ importers:
         specifier: workspace:*
         version: link:../../packages/text
 
+  packages/autokey:
+    dependencies:
+      '@ntpkit/certificates':
+        specifier: workspace:*
+        version: link:../certificates
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../symmetric
+
+  packages/certificates:
+    dependencies:
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@types/node-forge':
+        specifier: ^1.3.14
+        version: 1.3.14
+      node-forge:
+        specifier: ^1.3.1
+        version: 1.4.5
+
   packages/cli:
     dependencies:
       '@ntpkit/system':
@@ -192,6 +225,9 @@ importers:
       '@ntpkit/mode7':
         specifier: workspace:*
         version: link:../mode7
+      '@ntpkit/nts':
+        specifier: workspace:*
+        version: link:../nts
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
@@ -246,6 +282,12 @@ importers:
 
   packages/daemon:
     dependencies:
+      '@ntpkit/autokey':
+        specifier: workspace:*
+        version: link:../autokey
+      '@ntpkit/certificates':
+        specifier: workspace:*
+        version: link:../certificates
       '@ntpkit/client':
         specifier: workspace:*
         version: link:../client
@@ -261,6 +303,9 @@ importers:
       '@ntpkit/mode7':
         specifier: workspace:*
         version: link:../mode7
+      '@ntpkit/nts':
+        specifier: workspace:*
+        version: link:../nts
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
@@ -297,6 +342,19 @@ importers:
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
+
+  packages/nts:
+    dependencies:
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../symmetric
+    devDependencies:
+      '@noble/ciphers':
+        specifier: ^2.5.0
+        version: 2.5.0
 
   packages/packet:
     devDependencies:
@@ -953,6 +1011,9 @@ packages:
   '@types/estree@1.0.11':
     resolution: {integrity: sha512-YBdNe5JcjYR0sPhJW1QIeRCmI11YhYvaRuGCs9+WCeTTb+Yhb2BE2XMe5/wAqF10FK5g3+q1PDhQABfT7aX0gg==}
 
+  '@types/node-forge@1.3.14':
+    resolution: {integrity: sha512-mhVF2BnD4BO+jtOp7z1CdzaK4mbuK0LLQYAvdOLqHTavxFNq4zA1EmYkpnFjP8HOUzedfQkRnp0E2ulSAYSzAw==}
+
   '@types/node@12.20.55':
     resolution: {integrity: sha512-J8xLz7q2OFulZ2cyGTLE1TbbZcjpno7FaN6zdJNrgAdrJ+DZzh/uFR6YrTb4C+nXakvud8Q4+rbhoIWlYQbUFQ==}
 
@@ -1509,6 +1570,10 @@ packages:
     engines: {node: '>=20'}
     cpu: [x64, arm64]
     os: [win32]
+
+  node-forge@1.4.5:
+    resolution: {integrity: sha512-z5BfO63F15VDXH2JaidFCClCyILPNIKoy1IewBTLXecAmQGNsSGbepQR+jOpam3QXvs94vj1VP6j6i4QtOojmA==}
+    engines: {node: '>= 6.13.0'}
 
   obug@2.2.1:
     resolution: {integrity: sha512-XrsrhT5sybtKI6wakr2SPOlGZWWYbUXZ7a0jT8/QOeAPau+1X/bSegNe5YR75oJmEZQbKningirmGOEJCIk61Q==}
@@ -2335,6 +2400,10 @@ snapshots:
 
   '@types/estree@1.0.11': {}
 
+  '@types/node-forge@1.3.14':
+    dependencies:
+      '@types/node': 20.19.43
+
   '@types/node@12.20.55': {}
 
   '@types/node@20.19.43':
@@ -2819,6 +2888,8 @@ snapshots:
 
   napi-windows-process-start-time@0.1.0:
     optional: true
+
+  node-forge@1.4.5: {}
 
   obug@2.2.1: {}
 

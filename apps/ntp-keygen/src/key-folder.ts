@@ -1,19 +1,26 @@
-import { linkSync, lstatSync, rmSync } from "node:fs";
+import { linkSync, lstatSync, readlinkSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { printError } from "@ntpkit/cli";
+import type { Seconds } from "@ntpkit/packet";
 import { UNIX_EPOCH } from "@ntpkit/packet";
-import { createFile, replaceLink } from "@ntpkit/system";
+import { createFile, replaceLink, unixTime } from "@ntpkit/system";
 import { describeError, errorCode, InputError } from "@ntpkit/text";
 
 export interface KeyMaterial {
   /** The file is `ntpkey_<kind>_<owner>.<filestamp>`. */
-  readonly kind: string;
-  readonly owner: string;
-  /** The name by which daemons find the newest file. */
-  readonly link: string;
-  readonly lines: readonly string[];
+  kind: string;
+  owner: string;
+  /** The names by which daemons find the newest file. */
+  links: readonly string[];
+  /** For the first line, where it must stay that of an earlier file. */
+  filestamp?: number | undefined;
+  isPublic?: boolean;
+  text: string;
 }
 
-const OWNER_ONLY = 0o600;
+export const OWNER_ONLY = 0o600;
+export const PUBLIC = 0o644;
 
 /** `Sun Dec 20 07:43:40 2026` */
 function ctime(date: Date): string {
@@ -21,45 +28,100 @@ function ctime(date: Date): string {
   return `${weekday} ${month} ${String(date.getDate()).padStart(2)} ${date.toTimeString().slice(0, 8)} ${date.getFullYear()}`;
 }
 
-/** Two runs within a second would share a filestamp, so the later takes the next that is free. */
-function withFreeName(stem: string, date: Date, create: (name: string) => void): string {
-  for (let stamp = Math.floor(date.getTime() / 1000) + UNIX_EPOCH; ; stamp += 1) {
-    const name = `${stem}.${stamp % 2 ** 32}`;
+export const filestampOf = (time: Seconds): number => (Math.floor(time) + UNIX_EPOCH) % 2 ** 32;
+
+export function withHeader({ kind, owner, text }: Omit<KeyMaterial, "links">, filestamp: number): string {
+  return `# ntpkey_${kind}_${owner}.${filestamp}\n# ${ctime(new Date())}\n\n${text}`;
+}
+
+/** Changes to a folder, which are all made or all undone. Nothing that was there is lost. */
+export class Changes {
+  readonly #undo: (() => void)[] = [];
+  readonly notes: string[] = [];
+
+  constructor(private readonly folder: string) {}
+
+  /** Throws EEXIST instead of overwriting. */
+  create(name: string, text: string, mode: number): void {
+    createFile(join(this.folder, name), text, mode);
+    this.#undo.push(() => rmSync(join(this.folder, name)));
+  }
+
+  /** `put` replaces `name` in one step. A plain file in its place is kept under another name. */
+  replace(name: string, stamp: number, put: (path: string) => void): void {
+    const path = join(this.folder, name);
+    const old = lstatSync(path, { throwIfNoEntry: false });
+    const target = old?.isSymbolicLink() ? readlinkSync(path) : undefined;
+    if (old?.isFile()) {
+      linkSync(path, `${path}.${stamp}`);
+      this.#undo.push(() => {
+        renameSync(`${path}.${stamp}`, path);
+        rmSync(`${path}.${stamp}`, { force: true });
+      });
+      this.notes.push(`the earlier ${name} is now ${name}.${stamp}`);
+    }
+    put(path);
+    if (!old?.isFile())
+      this.#undo.push(() => (target === undefined ? rmSync(path) : replaceLink(path, target)));
+  }
+
+  publish(material: KeyMaterial, stamp: number): string {
+    const name = `ntpkey_${material.kind}_${material.owner}.${stamp}`;
+    this.create(
+      name,
+      withHeader(material, material.filestamp ?? stamp),
+      material.isPublic ? PUBLIC : OWNER_ONLY,
+    );
+    for (const link of new Set(material.links)) this.replace(link, stamp, (path) => replaceLink(path, name));
+    return name;
+  }
+
+  undo(): void {
+    for (const step of this.#undo.reverse()) step();
+  }
+}
+
+const MOST_TRIES = 20;
+
+/** `work` gets the Unix second for its filestamps. If another run has used that second, it is tried again in the next. */
+export async function changeFolder<T>(
+  folder: string,
+  warn: (message: string) => void,
+  work: (changes: Changes, time: Seconds) => T,
+): Promise<T> {
+  for (let tries = 1; ; tries += 1) {
+    const changes = new Changes(folder);
+    // With a listener, a signal waits until this is through.
+    const stop = (): void => process.exit(130);
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) if (tries === 1) process.once(signal, stop);
     try {
-      create(name);
-      return name;
+      const result = work(changes, Math.floor(unixTime()));
+      for (const note of changes.notes) warn(note);
+      return result;
     } catch (error) {
-      if (errorCode(error) !== "EEXIST") throw error;
+      changes.undo();
+      if (errorCode(error) !== "EEXIST" || tries === MOST_TRIES)
+        throw new InputError([
+          { file: folder, message: `cannot be written: ${describeError(error)}; nothing was changed` },
+        ]);
+      await sleep(1001 - (Date.now() % 1000));
     }
   }
 }
 
-/** Writes the file, then points the link at it. A plain file in the link's place is kept under another name. */
-export function publish(
+/** Writes files and moves their links, and says so in classic ntp-keygen's words. Gives the filestamp. */
+export async function publish(
   folder: string,
-  { kind, owner, link, lines }: KeyMaterial,
-): { file: string; keptAs: string | undefined } {
-  const date = new Date();
-  const linkPath = join(folder, link);
-  let file: string | undefined;
-  let keptAs: string | undefined;
-  try {
-    file = withFreeName(`ntpkey_${kind}_${owner}`, date, (name) =>
-      createFile(
-        join(folder, name),
-        [`# ${name}`, `# ${ctime(date)}`, "", ...lines, ""].join("\n"),
-        OWNER_ONLY,
-      ),
-    );
-    if (lstatSync(linkPath, { throwIfNoEntry: false })?.isFile()) {
-      keptAs = withFreeName(link, date, (name) => linkSync(linkPath, join(folder, name)));
-    }
-    replaceLink(linkPath, file);
-    return { file, keptAs };
-  } catch (error) {
-    for (const name of [file, keptAs]) if (name) rmSync(join(folder, name), { force: true });
-    throw new InputError([
-      { file: linkPath, message: `cannot be written: ${describeError(error)}; nothing was changed` },
-    ]);
-  }
+  warn: (message: string) => void,
+  make: (time: Seconds) => KeyMaterial[],
+): Promise<number> {
+  const { stamp, said } = await changeFolder(folder, warn, (changes, time) => ({
+    stamp: filestampOf(time),
+    said: make(time).map((material) => {
+      const [file, [link = ""]] = [changes.publish(material, filestampOf(time)), material.links];
+      return `Generating new ${link.split("_")[1] ?? "md5"} file and link\n${link}->${file}\n`;
+    }),
+  }));
+  printError(said.join(""));
+  return stamp;
 }

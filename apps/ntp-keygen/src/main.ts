@@ -1,76 +1,29 @@
-import { hostname } from "node:os";
-import {
-  debugOptions,
-  InvalidArgumentError,
-  integerOption,
-  Option,
-  Program,
-  printError,
-  UsageError,
-} from "@ntpkit/cli";
-import { type Algorithm, algorithmNames, findAlgorithm, type KeyFormat, MAX_KEY_ID } from "@ntpkit/symmetric";
-import { printable } from "@ntpkit/text";
-import { publish } from "./key-folder.js";
-import { symmetricKeyLines } from "./symmetric-keys.js";
-
-interface Options {
-  readonly md5key?: boolean;
-  readonly type?: Algorithm;
-  readonly count?: number;
-  readonly format: KeyFormat;
-  readonly ident?: string;
-  readonly dir: string;
-}
-
-function typeOption(name: string): Algorithm {
-  const algorithm = findAlgorithm(name);
-  if (!algorithm) throw new InvalidArgumentError(`Choose from ${algorithmNames().join(", ")}.`);
-  return algorithm;
-}
-
-function nameOption(name: string): string {
-  if (/^[\w.-]{1,200}$/.test(name)) return name;
-  throw new InvalidArgumentError(
-    "It becomes part of a file name: use letters, digits, dots, dashes and underscores.",
-  );
-}
+import { Program, UsageError } from "@ntpkit/cli";
+import { makeAutokeyFiles } from "./autokey.js";
+import { inspect } from "./inspect/inspect.js";
+import { makeNtsFiles } from "./nts.js";
+import type { Options } from "./options.js";
+import { OPTIONS, sanOption } from "./options.js";
+import { prepare } from "./run.js";
+import { makeSymmetricKeys } from "./symmetric-keys.js";
 
 const program = new Program<Options>({
   name: "ntp-keygen",
-  summary: "Make keys for NTP. Earlier key files are kept.",
-  operands: "",
+  summary: "Make and check keys and certificates for NTP. Earlier files are kept.",
+  operands: "[--inspect path ...]",
   presets: true,
-  options: [
-    new Option("-M, --md5key", "make symmetric keys: ten MD5 and ten SHA1, unless --type is given"),
-    new Option("--type <type>", "the keys' type; AES128CMAC is the one to choose").argParser(typeOption),
-    new Option("--count <n>", "how many keys (default: 20)").argParser(integerOption(1, MAX_KEY_ID)),
-    new Option("--format <format>", "whose key file to write")
-      .choices(["classic", "chrony"])
-      .default("classic"),
-    new Option("-i, --ident <group>", "name the file after a group instead of this host").argParser(
-      nameOption,
-    ),
-    new Option("--dir <folder>", "where to write").default("."),
-    ...debugOptions(),
-  ],
+  options: OPTIONS,
+  notes: "Without -M, --nts or --inspect it makes or renews this host's Autokey certificate.",
 });
 
-await program.run(({ options, operands }) => {
-  if (operands[0] !== undefined) throw new UsageError(`unexpected argument "${operands[0]}"`);
-  if (!options.md5key) throw new UsageError("say what to make: -M makes symmetric keys");
-  const { format, type, count = 20 } = options;
-  if (type && format === "chrony" && !type.chronyName)
-    throw new UsageError(`chrony has no ${type.name} keys`);
-
-  const link = format === "chrony" ? "chrony.keys" : "ntp.keys";
-  const owner = options.ident ?? hostname().replace(/[^\w.-]/g, "_");
-  const { file, keptAs } = publish(options.dir, {
-    kind: "MD5key",
-    owner,
-    link,
-    lines: symmetricKeyLines(count, format, type),
-  });
-  if (keptAs) program.warn(`the earlier ${link} is now ${keptAs}`);
-  printError(`Generating new md5 file and link\n${link}->${printable(file)}\n`);
+await program.run(async ({ options, operands, trailing = [] }) => {
+  const paths = [...operands, ...trailing];
+  if (options.san) options.san = paths.reduce((names, name) => sanOption(name, names), options.san);
+  else if (paths.length > 0 && !options.inspect)
+    throw new UsageError("only --inspect and --san take several arguments");
+  if (options.json && !options.inspect) throw new UsageError("--json needs --inspect");
+  const run = await prepare(options, program.warn);
+  if (options.inspect) return inspect(paths.length > 0 ? paths : [options.dir], run);
+  await (options.md5key ? makeSymmetricKeys : options.nts ? makeNtsFiles : makeAutokeyFiles)(run);
   return 0;
 });

@@ -8,7 +8,15 @@ import {
   print,
   UsageError,
 } from "@ntpkit/cli";
-import { firstThatListens, KissError, QueryError, queryEndpoint, resolveTarget } from "@ntpkit/client";
+import {
+  exchangeKeys,
+  firstThatListens,
+  KissError,
+  QueryError,
+  queryEndpoint,
+  readAuthorities,
+  resolveTarget,
+} from "@ntpkit/client";
 import { formatTarget, parseTarget, type Seconds, type Target } from "@ntpkit/packet";
 import { type Key, MAX_KEY_ID, readKey } from "@ntpkit/symmetric";
 import { KodHistory } from "./kod-history.js";
@@ -20,6 +28,8 @@ interface Options {
   readonly authentication?: number;
   readonly keyfile: string;
   readonly kod?: string;
+  nts?: boolean;
+  ca?: string;
   readonly timeout: Seconds;
 }
 
@@ -33,6 +43,10 @@ const program = new Program<Options>({
     new Option("-a, --authentication <key>", "sign with this key, and demand a signed reply").argParser(
       integerOption(1, MAX_KEY_ID),
     ),
+    new Option("--nts", "use Network Time Security").conflicts("authentication"),
+    new Option("--ca <file>", "with --nts, trust these certificates instead of the system's").implies({
+      nts: true,
+    }),
     new Option("-k, --keyfile <file>", "the key file").default("/etc/ntp.keys"),
     new Option("-K, --kod <file>", "remember servers that told us to go away in this file"),
     new Option("-t, --timeout <seconds>", "how long to wait for replies")
@@ -53,12 +67,23 @@ async function ask(
     const allowed = endpoints.filter((endpoint) => !history.forbids(endpoint));
     if (allowed.length === 0)
       throw new QueryError("kiss", `skipped, because of its Kiss-o'-Death in ${options.kod}`);
-    const reading = await firstThatListens(allowed, (endpoint) =>
-      queryEndpoint(endpoint, { key, timeout: options.timeout }).catch((error: unknown) => {
+    const reading = await firstThatListens(allowed, async (endpoint) => {
+      const granted = options.nts
+        ? await exchangeKeys(endpoint, {
+            name: target.host,
+            ca: options.ca && readAuthorities(options.ca),
+            timeout: options.timeout,
+          })
+        : undefined;
+      return queryEndpoint(granted?.endpoint ?? endpoint, {
+        key,
+        nts: granted?.session,
+        timeout: options.timeout,
+      }).catch((error: unknown) => {
         if (error instanceof KissError) history.record(endpoint, error.kiss);
         throw error;
-      }),
-    );
+      });
+    });
     print(`${readingLine(target.host, reading)}\n`);
     return true;
   } catch (error) {

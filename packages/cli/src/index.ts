@@ -1,6 +1,7 @@
 export { InvalidArgumentError, Option } from "commander";
 export { UsageError } from "./arguments.js";
 export { Batch } from "./batch.js";
+export { BatchConsole } from "./batch-console.js";
 export {
   type Command,
   CommandError,

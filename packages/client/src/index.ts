@@ -1,6 +1,7 @@
 export { ControlChannel, type ControlOptions } from "./control-channel.js";
 export { DaemonClient, type VariableSet } from "./daemon-client.js";
 export { ControlError, type FailureCode, KissError, PrivateError, QueryError } from "./errors.js";
+export { exchangeKeys, readAuthorities, readRecords } from "./key-exchange.js";
 export { type MruEntry, type MruFilter, type MruList, readMruList } from "./mru-list.js";
 export { type InterfaceStats, type Restriction, readInterfaces, readRestrictions } from "./ordered-lists.js";
 export type { Peer, PeerType } from "./peer.js";

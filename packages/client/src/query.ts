@@ -1,3 +1,4 @@
+import type { NtsSession } from "@ntpkit/nts";
 import {
   clientRequest,
   decodePacket,
@@ -20,6 +21,8 @@ import { Link } from "./link.js";
 
 export interface QueryOptions {
   readonly key?: Key | undefined;
+  /** From a key exchange. */
+  nts?: NtsSession | undefined;
   /** Default: 5 s. */
   readonly timeout?: Seconds | undefined;
   readonly signal?: AbortSignal | undefined;
@@ -59,14 +62,16 @@ function checkReply(reply: Packet, key: Key | undefined): void {
 
 /** Asks one server the time. Throws a {@link QueryError}. */
 export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = {}): Promise<TimeReading> {
-  const { key, timeout = 5, signal } = options;
+  let doubt: string | undefined;
+  const { key, nts, timeout = 5, signal } = options;
   const sentAtByNonce = new Map<Timestamp, Timestamp>();
   const precision = clockPrecision();
 
   function send(): Uint8Array {
     const nonce = randomNonce();
     const request = HEADER.encode(clientRequest(nonce));
-    const datagram = key ? sign(request, key) : request;
+    const datagram = nts ? nts.seal(request) : key ? sign(request, key) : request;
+    if (!datagram) throw timedOut();
     sentAtByNonce.set(nonce, systemTime());
     return datagram;
   }
@@ -76,6 +81,10 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
     const reply = tryDecode(decodePacket, datagram);
     const sentAt = reply && sentAtByNonce.get(reply.originTime);
     if (reply?.mode !== Mode.server || sentAt === undefined) return undefined;
+    // A forged reply must not end the wait for the real one.
+    const ntsFault = nts?.fault(reply, datagram);
+    doubt = ntsFault ?? doubt;
+    if (ntsFault) return undefined;
     checkReply(reply, key);
     const sample = measure(sentAt, reply, arrivedAt, precision);
     const error = (sample.delay + reply.rootDelay) / 2 + sample.dispersion + reply.rootDispersion;
@@ -83,10 +92,12 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
   }
 
   const timedOut = (): QueryError =>
-    new QueryError(
-      "timeout",
-      `no answer in ${timeout} s${key ? `; some servers ignore a key that they do not share` : ""}`,
-    );
+    doubt
+      ? new QueryError("authentication", `NTS failed: ${doubt}`)
+      : new QueryError(
+          "timeout",
+          `no answer in ${timeout} s${key ? `; some servers ignore a key that they do not share` : ""}`,
+        );
 
   const link = new Link(endpoint);
   try {

@@ -41,6 +41,7 @@ const stratum = clamped(0, 16);
 // biome-ignore format: a table
 const ASSOCIATION_OPTIONS = {
   autokey: flag, burst: flag, iburst: flag, noselect: flag, preempt: flag, prefer: flag, true: flag, xleave: flag, xmtnonce: flag,
+  nts: flag, noval: flag, ca: text,
   ident: text, key: keyId, maxpoll: pollExponent, minpoll: pollExponent, mode: integer(), ttl: integer(0, 255), version: integer(1, 4),
 };
 
@@ -114,7 +115,7 @@ function pollSkews(words: Words, what: string): object {
 
 /** A slip here could put the password into the message. */
 function crypto(words: Words, what: string) {
-  const table = { digest: text, host: text, ident: text, pw: text, randfile: text, revoke: integer() };
+  const table = { digest: text, host: text, ident: text, pw: text, randfile: text, revoke: clamped(4, 30) };
   try {
     return { options: words.options(table, what) };
   } catch {
@@ -161,11 +162,12 @@ export const DIRECTIVES = {
   untrustedkey: one(keyIds),
   controlkey: one(keyId),
   requestkey: one(keyId),
+  nts: named({ enable: flag, disable: flag, cert: text, key: text, ca: text, cookie: text, port: integer(1, 0xffff), mintls: text, maxtls: text, aead: text }),
   crypto,
   keysdir: one(text),
   ident: one(text),
-  automax: one(integer()),
-  revoke: one(integer()),
+  automax: one(clamped(4, 30)),
+  revoke: one(clamped(4, 30)),
   ntpsigndsocket: one(text),
 
   restrict,

@@ -10,10 +10,11 @@ import {
   referenceClockOf,
 } from "@ntpkit/packet";
 import { LOCAL_DRIVER } from "./clocks/drivers.js";
+import type { Guard } from "./security/guard.js";
 import type { State } from "./state.js";
 
 export type AssociationLine = StatementOf<"server" | "pool" | "peer" | "broadcast" | "manycastclient">;
-type Line = AssociationLine;
+type Line = AssociationLine & { makeGuard(source: Source): Guard };
 
 const KINDS = {
   server: "server",
@@ -30,6 +31,7 @@ const MOST_SHUNNED = 1000;
 
 /** Turns `server` lines and their like into the engine's sources, and finds others for those that fail. */
 export class Associations {
+  readonly guards = new WeakMap<Source, Guard>();
   readonly #lines = new Map<Source, Line>();
   /** Lines whose names have not resolved yet, and how to give each up. */
   readonly #pending = new Map<Line, () => void>();
@@ -99,7 +101,9 @@ export class Associations {
       keyId: options.key,
       ...more,
     };
-    this.#lines.set(engine.addSource(spec, now()), line);
+    const source = engine.addSource(spec, now());
+    this.#lines.set(source, line);
+    this.guards.set(source, line.makeGuard(source));
     timekeeper.soon();
   }
 

@@ -7,6 +7,7 @@ const GROUPS = {
   auth: ["lookups", "notFound", "signed", "checked"],
   ctl: ["requests", "badPackets", "responses", "fragments", "errors", "traps", "badOpcodes"],
   mem: ["allocations", "demobilizations"],
+  nts: ["requests", "goodReplies", "badReplies", "goodRequests", "badRequests", "exchanges", "failedExchanges", "serves", "failedServes"],
   timer: ["alarms", "overruns", "transmits"],
 } as const;
 

@@ -41,6 +41,7 @@ export class Daemon {
     const state = this.#state;
     state.listeners.skipsAliases = skipsAliases;
     for (const clock of state.clocks.values()) clock.open();
+    if (state.nts.isServer) state.nts.readKeys();
     await state.listeners.open(port, (datagram) => dispatch(state, datagram));
   }
 
@@ -55,6 +56,7 @@ export class Daemon {
     if (rescanInterval > 0)
       this.#timers.push(setInterval(() => this.#followNetwork(), rescanInterval * 1000));
     this.#timers.push(setInterval(() => this.#readClocks(), 1000));
+    if (this.#state.listeners.all.length > 0) this.#state.nts.rotate();
     resolver.run();
     timekeeper.start({
       ...watcher,
@@ -92,6 +94,7 @@ export class Daemon {
     timekeeper.stop();
     resolver.stop();
     listeners.close();
+    this.#state.keyExchange.close();
   }
 
   async #followNetwork(): Promise<void> {
@@ -111,6 +114,7 @@ export class Daemon {
     const { offset, frequency } = engine.state(now());
     log.note("sysstatistics", `offset ${signed(offset)} s, frequency ${frequency.toFixed(3)} ppm`);
     recordSystem(this.#state);
+    this.#state.nts.rotate();
     this.#saveDrift(false);
     this.#reloadLeapFile();
   }

@@ -9,7 +9,7 @@ import { answerControl } from "./control/service.js";
 import { answerPrivate } from "./private/service.js";
 import type { State } from "./state.js";
 import { type Arrival, takeUnasked } from "./strangers.js";
-import { answerClient, isManycastWanted } from "./time-service.js";
+import { answerClient, credentialsOf, isManycastWanted } from "./time-service.js";
 
 /** NTPv1 had no modes (RFC 1059), so a request has 0 there. */
 const VERSION_1_REQUEST = 1 << 3;
@@ -40,11 +40,12 @@ function answerTime(state: State, datagram: Datagram, rule: Restriction): Uint8A
   if (isLimited && !(isRequest && bits & RESTRICT_BITS.kod)) return undefined;
 
   const key = packet.mac && state.keyRing.authenticate(packet.mac, from.address);
-  if (bits & RESTRICT_BITS.notrust && !key) {
-    sys[packet.mac ? "badAuth" : "restricted"] += 1;
+  const arrival: Arrival = { ...datagram, packet, key, rule, arrived };
+  const credentials = credentialsOf(state, arrival);
+  if (!credentials || (bits & RESTRICT_BITS.notrust && credentials.status !== "authentic")) {
+    sys[credentials?.status === "none" ? "restricted" : "badAuth"] += 1;
     return undefined;
   }
-  const arrival: Arrival = { ...datagram, packet, key, rule, arrived };
   if (!isRequest && packet.mode !== Mode.unspecified && takeUnasked(state, arrival)) {
     sys.processed += 1;
     return undefined;
@@ -53,7 +54,7 @@ function answerTime(state: State, datagram: Datagram, rule: Restriction): Uint8A
   if (
     isMulticast(to) ? isRequest && isManycastWanted(state, arrival) : isRequest || packet.mode === Mode.active
   )
-    return answerClient(state, arrival, isLimited);
+    return answerClient(state, arrival, credentials, isLimited);
   sys.declined += 1;
   return undefined;
 }

@@ -25,6 +25,9 @@ import { KeyRing } from "./key-ring.js";
 import { Log, type LogSink } from "./log.js";
 import { Listeners } from "./network/listeners.js";
 import { Resolver } from "./network/resolver.js";
+import { Autokey } from "./security/autokey.js";
+import { KeyExchangeServer } from "./security/key-exchange-server.js";
+import { Nts } from "./security/nts.js";
 import { Timekeeper } from "./timekeeper.js";
 
 export interface DaemonOptions {
@@ -76,6 +79,9 @@ export class State {
   readonly signatures = new Recent<true>(4096);
   readonly answers = new Recent<Answer>(64);
   readonly clocks = new Map<Address, ReferenceClock>();
+  readonly nts = new Nts(this);
+  readonly keyExchange = new KeyExchangeServer(this);
+  readonly autokey = new Autokey(this);
   readonly traps = new Traps(this);
   readonly counters: Counters = newCounters(this.startedAt);
   readonly keyRing = new KeyRing(this.counters.auth);

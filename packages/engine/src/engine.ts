@@ -145,6 +145,7 @@ export class Engine {
   departing(source: Source, localAddress: Address, now: Now): void {
     if (source.request) source.request.sentAt = this.moment(now);
     source.localAddress = localAddress;
+    source.schedule.delayed(now.instant);
   }
 
   onReply(source: Source, reply: Header, authenticity: Authenticity, arrived: Now): void {

@@ -70,6 +70,12 @@ export class Schedule {
     return opens;
   }
 
+  /** The request left only now, after a key exchange. */
+  delayed(now: Instant): void {
+    this.#lastAt = now;
+    this.nextAt = Math.max(this.nextAt, now + LEAST_GAP);
+  }
+
   /** The other side sets the pace from now on, and `nextAt` is when its next packet is overdue. */
   expect(now: Instant, poll: Log2Seconds): void {
     this.isListening = true;

@@ -43,6 +43,8 @@ export interface SourceSpec extends PollOptions {
   readonly hostName?: string | undefined;
   readonly version: number;
   readonly keyId?: number | undefined;
+  nts?: boolean | undefined;
+  autokey?: boolean | undefined;
   readonly prefer?: boolean | undefined;
   readonly noselect?: boolean | undefined;
   /** Always counts as a truechimer. */
@@ -56,8 +58,8 @@ export interface SourceSpec extends PollOptions {
   readonly broadcastDelay?: Seconds | undefined;
 }
 
-/** What the edge found when it checked a reply's MAC against the source's key. */
-export type Authenticity = "unsigned" | "valid" | "invalid";
+/** What the edge found when it checked a reply. A "handshake" is a step towards authentic time, and carries none. */
+export type Authenticity = "unsigned" | "valid" | "invalid" | "handshake";
 
 /** What a source needs from the engine. */
 export interface Surroundings {
@@ -78,6 +80,7 @@ const FAULT_FLASH = {
 /** Polls after which a silent source, or a falseticker, counts as lost. */
 const SILENT_POLLS = 4;
 const FALSE_POLLS = 8;
+const QUICK_HANDSHAKES = 16;
 
 /** These never give time themselves. */
 const CONDITIONS: Partial<Record<SourceSpec["kind"], string>> = {
@@ -114,6 +117,7 @@ export class Source {
   readonly #addressId: number;
   #falsePolls = 0;
   #missedPolls = 0;
+  #handshakes = 0;
 
   constructor(
     readonly id: number,
@@ -142,6 +146,11 @@ export class Source {
   /** Whether it can take part in selection at all. */
   get givesTime(): boolean {
     return !CONDITIONS[this.spec.kind] && this.spec.kind !== "local";
+  }
+
+  get isSecured(): boolean {
+    const { keyId, nts, autokey } = this.spec;
+    return keyId !== undefined || Boolean(nts || autokey);
   }
 
   resetCounters(): void {
@@ -213,7 +222,13 @@ export class Source {
     this.counters.received += 1;
     if (!request || !this.answersUs(reply)) this.refuse("bogusOrigin", "pkt_bogus");
     else if (request.answered) this.refuse("duplicate", "pkt_dup");
-    else if (this.isAuthentic(authenticity)) {
+    else if (authenticity === "handshake") {
+      request.answered = true;
+      // A dance that keeps failing goes on at the usual pace.
+      if (++this.#handshakes > QUICK_HANDSHAKES) return;
+      this.unreach = 0;
+      this.schedule.warmUp(arrived.instant);
+    } else if (this.isAuthentic(authenticity)) {
       request.answered = true;
       this.authentic = authenticity === "valid";
       this.receivedAt = arrived;
@@ -231,7 +246,7 @@ export class Source {
 
   /** Also takes note of a failure. */
   protected isAuthentic(authenticity: Authenticity): boolean {
-    if (this.spec.keyId === undefined || authenticity === "valid") return true;
+    if (!this.isSecured || authenticity === "valid") return true;
     this.condition = "AUTH";
     this.refuse("badAuth", "pkt_auth");
     if (this.events.lastEvent !== "bad_auth") this.events.record("bad_auth");
@@ -252,6 +267,7 @@ export class Source {
         schedule.warmUp(arrived.instant);
     }
     this.reach |= 1;
+    this.#handshakes = 0;
     this.unreach = 0;
     this.header = header;
     this.packetFlash = undefined;

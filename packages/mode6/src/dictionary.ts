@@ -49,13 +49,13 @@ function all<const Name extends string, T>(kind: Kind<T>, ...names: Name[]): Rec
 
 // biome-ignore format: a table
 export const SYSTEM_VARIABLES = {
-  ...all(quoted, "version", "processor", "system", "kstflags", "sys_var_list"),
+  ...all(quoted, "version", "processor", "system", "kstflags", "sys_var_list", "host", "digest", "signature"),
   ...all(word, "refid", "peeradr", "leapsec", "expire", "savedconfig"),
   ...all(time, "reftime", "clock"),
   ...all(ms, "rootdelay", "rootdisp", "rootdist", "clk_jitter", "bcastdelay", "authdelay", "leapsmearoffset"),
   ...all(fineMs, "offset", "sys_jitter", "fuzz", "koffset", "kmaxerr", "kesterr", "kprecis", "kppsjitter"),
   ...all(decimal, "frequency", "clk_wander", "clk_wander_threshold", "kfreq", "kfreqtol", "kppsfreq", "kppsstab"),
-  ...all(hex, "mru_enabled"),
+  ...all(hex, "mru_enabled", "flags"),
   ...all(integer,
     "leap", "stratum", "precision", "peer", "peermode", "tc", "mintc", "tai", "leapsmearinterval",
     "ktimeconst", "kppscalibdur", "kppscalibs", "kppscaliberrs", "kppsjitexc", "kppsstbexc",
@@ -74,17 +74,20 @@ export const SYSTEM_VARIABLES = {
     "authdigestencrypts", "authcmacencrypts", "authdigestdecrypts", "authdigestfails", "authcmacdecrypts",
     "authcmacfails", "ss_reset_r", "ss_received_r", "ss_thisver_r", "ss_oldver_r", "ss_ver1_r", "ss_ver1client_r",
     "ss_ver1zero_r", "ss_ver1symm_r", "ss_badformat_r", "ss_badauth_r", "ss_declined_r", "ss_restricted_r",
-    "ss_limited_r", "ss_kodsent_r", "ss_processed_r"),
+    "ss_limited_r", "ss_kodsent_r", "ss_processed_r",
+    "nts_client_send", "nts_client_recv_good", "nts_client_recv_bad", "nts_server_recv_good", "nts_server_recv_bad", "nts_server_send",
+    "nts_cookie_make", "nts_cookie_decode", "nts_cookie_decode_old", "nts_cookie_decode_old2", "nts_cookie_decode_older",
+    "nts_cookie_decode_too_old", "nts_cookie_decode_error", "nts_ke_probes_good", "nts_ke_probes_bad", "nts_ke_serves_good", "nts_ke_serves_bad"),
 };
 
 // biome-ignore format: a table
 export const PEER_VARIABLES = {
-  ...all(quoted, "srchost", "peer_var_list"),
+  ...all(quoted, "srchost", "peer_var_list", "host"),
   ...all(word, "srcadr", "dstadr", "refid"),
   ...all(time, "reftime", "org", "rec", "xmt"),
   ...all(ms, "rootdelay", "rootdisp", "offset", "delay", "dispersion", "jitter", "xleave", "bias"),
   ...all(msList, "filtdelay", "filtoffset", "filtdisp"),
-  ...all(hex, "reach", "flash"),
+  ...all(hex, "reach", "flash", "flags"),
   ...all(integer,
     "config", "authenable", "authentic", "srcport", "dstport", "leap", "stratum", "precision", "unreach",
     "hmode", "pmode", "hpoll", "ppoll", "headway", "keyid", "ttl", "timer", "timerec", "timereach", "sent",

@@ -1,5 +1,6 @@
 import {
   bits,
+  concat,
   DecodeError,
   i8,
   layout,
@@ -55,6 +56,11 @@ const EXTENSION = layout("an extension field", { type: u16, length: u16 });
 export interface ExtensionField {
   readonly type: number;
   readonly value: Uint8Array;
+}
+
+export function encodeExtension(type: number, value: Uint8Array): Uint8Array {
+  const padded = concat([value], 4);
+  return concat([EXTENSION.encode({ type, length: EXTENSION.size + padded.length }), padded]);
 }
 
 /** A message authentication code. One with an empty digest and key 0 is a crypto-NAK. */

@@ -4,10 +4,10 @@ import type { State } from "../state.js";
 import { ACCESS } from "./access.js";
 import { type Handlers, Refusal, type Warn } from "./handler.js";
 import { OPERATION } from "./operation.js";
+import { loadSecurity, SECURITY } from "./security.js";
 import { SOURCES } from "./sources.js";
 import { TIMEKEEPING } from "./timekeeping.js";
 
-const NO_AUTOKEY = "Autokey is not supported";
 /** The reader has dealt with it. */
 const done = (): void => {};
 
@@ -15,14 +15,10 @@ export const HANDLERS: Handlers<Directive> = {
   ...SOURCES,
   ...TIMEKEEPING,
   ...ACCESS,
+  ...SECURITY,
   ...OPERATION,
   includefile: done,
   end: done,
-  crypto: NO_AUTOKEY,
-  keysdir: NO_AUTOKEY,
-  ident: NO_AUTOKEY,
-  automax: NO_AUTOKEY,
-  revoke: NO_AUTOKEY,
   dscp: "packets are not marked",
   leapsmearinterval: "leap seconds are never smeared",
   mdnstries: "the daemon is not announced by mDNS",
@@ -50,17 +46,22 @@ export function apply(state: State, statement: Statement): Problem[] {
 }
 
 /** These go first, because a file may name a key above the line that gives it. */
-const FOUNDATIONS: readonly Directive[] = ["keys", "trustedkey", "untrustedkey"];
+const FOUNDATIONS: readonly Directive[] = ["keys", "trustedkey", "untrustedkey", "keysdir", "crypto", "nts"];
 
 /** As {@link apply}, for a whole configuration. The error lists every refused line. */
 export function applyAll(state: State, config: Config): Problem[] {
-  const isLate = ({ directive }: Statement): number => Number(!FOUNDATIONS.includes(directive));
+  const rank = ({ directive }: Statement): number =>
+    directive === "keysdir" ? 0 : FOUNDATIONS.includes(directive) ? 1 : 2;
+  const lastLines = new Set(new Map(config.map((statement) => [statement.directive, statement])).values());
   const errors: Problem[] = [];
   const warnings = config
-    .toSorted((a, b) => isLate(a) - isLate(b))
+    .toSorted((a, b) => rank(a) - rank(b))
     .flatMap((statement) => {
       try {
-        return apply(state, statement);
+        return [
+          ...apply(state, statement),
+          ...(lastLines.has(statement) ? loadSecurity(state, statement) : []),
+        ];
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
         errors.push(...error.problems);

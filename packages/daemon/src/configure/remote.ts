@@ -6,15 +6,21 @@ import { apply } from "./apply.js";
 
 // biome-ignore format: one line of words reads better than a column
 const FILE_ONLY: readonly Directive[] = [
-  "crypto", "driftfile", "end", "includefile", "keys", "keysdir", "leapfile", "logfile", "ntpsigndsocket", "pidfile",
+  "crypto", "driftfile", "end", "includefile", "keys", "keysdir", "leapfile", "logfile", "nts", "ntpsigndsocket", "pidfile",
   "saveconfigdir", "simulate", "statsdir",
 ];
 const MOST_HISTORY = 100_000;
 
+const namesFile = ([name, value]: [string, unknown]): boolean =>
+  name === "file" || name === "ca" || (name === "ident" && /[/\\]/.test(`${value}`));
+
 /** Whoever holds a key must not get to read or write this machine's files with it. */
 function isFileOnly(statement: Statement): boolean {
   if (statement.directive === "enable") return statement.values.includes("mode7");
-  return FILE_ONLY.includes(statement.directive) || ("options" in statement && "file" in statement.options);
+  return (
+    FILE_ONLY.includes(statement.directive) ||
+    ("options" in statement && Object.entries(statement.options).some(namesFile))
+  );
 }
 
 /** A line from mode 6 or mode 7. Returns its warnings, or throws an {@link InputError} and changes nothing. */

@@ -5,6 +5,7 @@ import { DRIVERS } from "../clocks/drivers.js";
 import { ReferenceClock } from "../clocks/reference-clock.js";
 import type { State } from "../state.js";
 import { type Handlers, Refusal, type Warn, warnOfIdle } from "./handler.js";
+import { guardFor } from "./security.js";
 
 const USUAL_GROUP = "224.0.1.1" as Address;
 
@@ -27,13 +28,9 @@ function clockAt(state: State, address: Address): ReferenceClock {
 function associate(state: State, line: AssociationLine, warn: Warn): void {
   const { keyRing, associations } = state;
   const { directive, host, options } = line;
-  const { key, autokey, mode = 0 } = options;
+  const { key, mode = 0 } = options;
   const address = parseAddress(host.host);
   const isClock = address !== undefined && referenceClockOf(address) !== undefined;
-  if (autokey)
-    throw new Refusal(
-      "autokey is not supported, and the source would not be authenticated without it; use a key",
-    );
   if (key !== undefined && !keyRing.keys.has(key)) throw new Refusal(`key ${key} is not in the key file`);
   if (key !== undefined && !keyRing.trusted.has(key))
     throw new Refusal(`key ${key} is not trusted; add "trustedkey ${key}"`);
@@ -43,12 +40,17 @@ function associate(state: State, line: AssociationLine, warn: Warn): void {
   if (directive !== "manycastclient" && directive !== "broadcast" && address && isMulticast(address))
     throw new Refusal(`${address} is a multicast address; see manycastclient`);
   if (associations.isFull) throw new Refusal("there are too many associations");
+  const makeGuard = guardFor(state, line);
   if (isClock) clockAt(state, address).mode = mode;
-  const warning = associations.add(line);
+  const warning = associations.add({ ...line, makeGuard });
   if (warning) warn(warning);
   warnOfIdle(
     options,
-    { xleave: "there is no interleaved mode", preempt: "a source with a name is replaced when it fails" },
+    {
+      noval: "a certificate is always checked",
+      xleave: "there is no interleaved mode",
+      preempt: "a source with a name is replaced when it fails",
+    },
     warn,
   );
 }

@@ -30,11 +30,11 @@ const HOST_MODES: Partial<Record<Source["spec"]["kind"], number>> = {
 
 export const hostMode = ({ spec }: Source): number => HOST_MODES[spec.kind] ?? Mode.client;
 
-export function peerStatusWord({ spec, events, authentic, reach, selection }: Source): number {
+export function peerStatusWord({ spec, isSecured, events, authentic, reach, selection }: Source): number {
   return peerStatus.encode({
     ...events,
     configured: !spec.ephemeral,
-    authEnabled: spec.keyId !== undefined,
+    authEnabled: isSecured,
     authentic,
     reachable: reach !== 0,
     broadcast: ["pool", "manycast", "broadcast"].includes(spec.kind),
@@ -100,10 +100,11 @@ export function peerReadout(state: State, source: Source): Readout<PeerValues> {
       filtdelay: byStage("delay", 0),
       filtoffset: byStage("offset", 0),
       filtdisp: byStage("dispersion", MAX_DISPERSION),
+      ...state.associations.guards.get(source)?.variables?.(),
     },
     more: {
       config: Number(!spec.ephemeral),
-      authenable: Number(spec.keyId !== undefined),
+      authenable: Number(source.isSecured),
       authentic: Number(source.authentic),
       timerec: instant - source.receivedAt.instant,
       timer: Number.isFinite(schedule.nextAt) ? Math.max(0, schedule.nextAt - instant) : 0,

@@ -81,7 +81,7 @@ const PACKET_COUNTERS = {
 } as const;
 
 function counterValues({ counters, keyRing, startedAt }: State, now: Instant): SystemValues {
-  const { sys, io, auth, ctl, timer } = counters;
+  const { sys, io, auth, ctl, timer, nts } = counters;
   return {
     ss_uptime: now - startedAt,
     ss_reset: now - sys.since,
@@ -107,6 +107,15 @@ function counterValues({ counters, keyRing, startedAt }: State, now: Instant): S
     timerstats_reset: now - timer.since,
     timer_overruns: timer.overruns,
     timer_xmts: timer.transmits,
+    nts_client_send: nts.requests,
+    nts_client_recv_good: nts.goodReplies,
+    nts_client_recv_bad: nts.badReplies,
+    nts_server_recv_good: nts.goodRequests,
+    nts_server_recv_bad: nts.badRequests,
+    nts_ke_probes_good: nts.exchanges,
+    nts_ke_probes_bad: nts.failedExchanges,
+    nts_ke_serves_good: nts.serves,
+    nts_ke_serves_bad: nts.failedServes,
   };
 }
 
@@ -142,6 +151,7 @@ export function systemReadout(state: State): Readout<SystemValues> {
       leapsec: minuteStamp(table?.entries.at(-1)?.at),
       expire: minuteStamp(table?.expires),
       savedconfig: settings.savedAs,
+      ...state.autokey.variables,
     },
     more: {
       peeradr: formatEndpoint(peer?.spec.endpoint ?? { address: ANY_ADDRESS[4], port: 0 }),

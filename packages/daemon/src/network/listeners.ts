@@ -152,10 +152,21 @@ export class Listeners {
       if (listener) listener.drops = !isUnspecified(local.address) && actionFor(this.rules, local) === "drop";
     }
     this.#joinGroups(present);
+    if (this.state.nts.isServer) await this.#serveNts(isFirst);
     this.#present = present;
     const [before, known] = [this.#known, present.map(({ address }) => address).join()];
     this.#known = known;
     return before !== undefined && before !== known;
+  }
+
+  async #serveNts(isFirst: boolean): Promise<void> {
+    const addresses = this.all
+      .filter(({ name, drops }) => name !== SHARED && !drops)
+      .map(({ address }) => address);
+    await this.state.keyExchange.follow(addresses, this.#port).catch((error: unknown) => {
+      if (isFirst) throw error;
+      this.state.log.complain("nts", describeError(error));
+    });
   }
 
   async #listen(local: LocalAddress, isFirst: boolean): Promise<Listener | undefined> {

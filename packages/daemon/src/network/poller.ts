@@ -1,9 +1,11 @@
-import type { Authenticity, Source } from "@ntpkit/engine";
+import type { Source } from "@ntpkit/engine";
 import { RESTRICT_BITS } from "@ntpkit/mode6";
-import { decodePacket, HEADER, type Header, NTP_VERSION, type Packet, tryDecode } from "@ntpkit/packet";
+import { decodePacket, HEADER, type Header, NTP_VERSION, tryDecode } from "@ntpkit/packet";
 import type { Datagram, UdpSocket } from "@ntpkit/system";
 import { isRefused } from "../access/refusal.js";
 import { recordRaw } from "../files/records.js";
+import type { Guard } from "../security/guard.js";
+import { keyGuard } from "../security/guard.js";
 import type { State } from "../state.js";
 
 /** Sends the engine's requests. Each leaves from a new random port (RFC 9109), connected to its server. */
@@ -17,13 +19,15 @@ export class Poller {
     return this.#sockets.get(source)?.local.port;
   }
 
-  async send(source: Source, request: Header): Promise<void> {
-    const { keyRing, counters, engine, host, now } = this.state;
-    const { endpoint, keyId } = source.spec;
-    const key = keyId === undefined ? undefined : keyRing.find(keyId, endpoint.address);
-    if (keyId !== undefined && !key) return;
-    const datagram = keyRing.sign(HEADER.encode(request), key);
+  #guardOf(source: Source): Guard {
+    return this.state.associations.guards.get(source) ?? keyGuard(this.state, source);
+  }
 
+  async send(source: Source, request: Header): Promise<void> {
+    const { counters, engine, host, now } = this.state;
+    const guard = this.#guardOf(source);
+    const endpoint = await guard.prepare();
+    if (!endpoint || source.request?.nonce !== request.transmitTime) return;
     // A missing route shows in the source's reach, like any other silence.
     const socket = await host.udp
       .connect(endpoint, (reply) => this.#receive(source, reply))
@@ -35,6 +39,8 @@ export class Poller {
       return;
     }
     this.#sockets.set(source, socket);
+    const datagram = guard.seal(HEADER.encode(request), socket.local.address);
+    if (!datagram) return;
     counters.timer.transmits += 1;
     socket.send(datagram, {
       leaving: () => engine.departing(source, socket.local.address, now()),
@@ -50,10 +56,7 @@ export class Poller {
     sys.received += 1;
     const { bits } = state.restrictions.match(datagram.from);
     const reply = tryDecode(decodePacket, datagram.data);
-    if (
-      isRefused(bits, datagram.data[0] ?? 0) ||
-      (bits & RESTRICT_BITS.notrust && source.spec.keyId === undefined)
-    ) {
+    if (isRefused(bits, datagram.data[0] ?? 0) || (bits & RESTRICT_BITS.notrust && !source.isSecured)) {
       sys.restricted += 1;
       state.log.complain(
         `restricted ${source.id}`,
@@ -61,22 +64,16 @@ export class Poller {
       );
     } else if (!reply) sys.badFormat += 1;
     else {
-      const authenticity = this.#authenticity(source, reply);
       const sentAt = source.request?.answered === false ? source.request.sentAt.time : undefined;
+      const isAwaited = sentAt !== undefined && reply.originTime === source.request?.nonce;
+      const authenticity = isAwaited ? this.#guardOf(source).check(reply, datagram) : "unsigned";
       sys[reply.version === NTP_VERSION ? "thisVersion" : "oldVersion"] += 1;
       sys[authenticity === "invalid" ? "badAuth" : "processed"] += 1;
       state.engine.onReply(source, reply, authenticity, arrived);
-      if (sentAt !== undefined && source.request?.answered)
+      if (isAwaited && authenticity !== "handshake" && source.request?.answered)
         recordRaw(state, source, sentAt, reply, arrived.time);
       state.timekeeper.soon();
     }
-  }
-
-  #authenticity({ spec }: Source, { mac }: Packet): Authenticity {
-    if (!mac) return "unsigned";
-    return mac.keyId === spec.keyId && this.state.keyRing.authenticate(mac, spec.endpoint.address)
-      ? "valid"
-      : "invalid";
   }
 
   forget(source: Source): void {

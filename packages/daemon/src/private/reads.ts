@@ -47,7 +47,7 @@ function peerFacts(state: State, source: Source): Items<"peers" | "peerStats">[n
       burst: spec.burst,
       refclock: referenceClockOf(spec.endpoint.address),
       prefer: spec.prefer,
-      auth: spec.keyId,
+      auth: source.isSecured,
       candidate: selection === "candidate",
       shortlist: rank >= SELECTIONS.indexOf("candidate"),
     }),

@@ -15,8 +15,8 @@ export const TIMESTAMP = [1, 35] as const;
 export const PACKET_INFO = [0, 8] as const;
 const PACKET_INFO_6 = [41, 50] as const;
 
-/** More than any NTP packet that fits an Ethernet frame. */
-const MOST_DATA = 2048;
+/** More than classic ntpd's longest, which is Autokey's. */
+const MOST_DATA = 2176;
 const MOST_CONTROL = 128;
 const CONTROL_HEADER = 16;
 

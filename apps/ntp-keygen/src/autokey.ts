@@ -1,0 +1,129 @@
+import { createPublicKey, generateKeyPair, type KeyObject } from "node:crypto";
+import { promisify } from "node:util";
+import { CLASSIC_MOST_BYTES, certificateReplyBytes, gqPublicValue, parseStampedFile } from "@ntpkit/autokey";
+import type { Certificate, Purpose, SignatureScheme } from "@ntpkit/certificates";
+import {
+  issue,
+  isWeak,
+  openPrivateKey,
+  parseCertificate,
+  privateKeyPem,
+  schemeFor,
+} from "@ntpkit/certificates";
+import { print } from "@ntpkit/cli";
+import type { Seconds } from "@ntpkit/packet";
+import { unixTime } from "@ntpkit/system";
+import { exported, GROUP_BITS, groupFiles, isExport, readGroupKeys, renewGroupKeys } from "./group-keys.js";
+import type { KeyMaterial } from "./key-folder.js";
+import { filestampOf, publish } from "./key-folder.js";
+import type { Run } from "./run.js";
+import { readIfPresent, warnIfSmall, withProgress } from "./run.js";
+
+/** The most that fits classic ntpd's packets. */
+const HOST_BITS = 4096;
+const DAY: Seconds = 86_400;
+const USUAL_DIGESTS: Readonly<Record<string, string>> = { rsa: "sha512", dsa: "sha256" };
+
+async function generate(type: "RSA" | "DSA", modulusLength: number): Promise<KeyObject> {
+  const make = promisify(generateKeyPair);
+  const pair =
+    type === "RSA"
+      ? make("rsa", { modulusLength })
+      : make("dsa", {
+          modulusLength: Math.max(modulusLength, 1024),
+          divisorLength: modulusLength >= 2048 ? 256 : 160,
+        });
+  return (await withProgress(`a ${modulusLength}-bit ${type} key`, pair)).privateKey;
+}
+
+/** A renewal keeps the earlier certificate's digest. */
+function chooseScheme(
+  { options, warn }: Run,
+  { asymmetricKeyType: type = "rsa" }: KeyObject,
+  earlier: Certificate | undefined,
+): SignatureScheme {
+  const asked = options.certificate;
+  const scheme =
+    schemeFor(type, (asked ?? earlier?.scheme)?.digest ?? "") ?? schemeFor(type, USUAL_DIGESTS[type] ?? "");
+  if (!scheme) throw new Error("the sign key is neither RSA nor DSA");
+  if (asked && asked !== scheme)
+    warn(`the sign key is ${type.toUpperCase()}, so the scheme is ${scheme.name}`);
+  if (isWeak(scheme)) warn(`${scheme.name} is weak; -c RSA-SHA512 is not`);
+  if (type === "dsa") warn("classic ntpd cannot use a DSA sign key");
+  return scheme;
+}
+
+/** Classic ntp-keygen's job: keys that are asked for or missing, and a new certificate. */
+export async function makeAutokeyFiles(run: Run): Promise<void> {
+  const { options, host, group, warn, password = host } = run;
+  const { hostKey, signKey, iffkey, gqParams, mvParams, mvKeys, trustedCert, pvtCert } = options;
+  const lock = { cipher: options.cipher, password };
+  const read = (link: string): KeyObject | undefined =>
+    readIfPresent(run, `ntpkey_${link}_${host}`, (text) =>
+      openPrivateKey(parseStampedFile(text).blocks[0], password),
+    );
+  const oldGroup = readGroupKeys(run, password);
+  if (
+    isExport(run) &&
+    !(hostKey || signKey || iffkey || gqParams || mvParams || mvKeys || trustedCert || pvtCert)
+  ) {
+    print(exported(run, oldGroup, 0));
+    return;
+  }
+  const [oldHost, oldSign] = [hostKey ? undefined : read("host"), signKey ? undefined : read("sign")];
+  const earlier = readIfPresent(run, `ntpkey_cert_${host}`, (text) =>
+    parseCertificate(parseStampedFile(text).blocks[0].text),
+  );
+  warnIfSmall(run, "-m", options.modulus);
+  if (options.cipher.startsWith("des")) warn(`${options.cipher} is weak; aes-256-cbc is not`);
+  if (options.modulus && oldHost && !signKey)
+    warn("-m has no effect on the host key that is there; -H makes a new one");
+
+  const groupKeys = await renewGroupKeys(run, oldGroup);
+  const bits = options.modulus ?? HOST_BITS;
+  const key = oldHost ?? (await generate("RSA", bits));
+  const signer = signKey
+    ? await generate(signKey, signKey === "DSA" ? (options.modulus ?? GROUP_BITS) : bits)
+    : (oldSign ?? key);
+  const scheme = chooseScheme(run, signer, earlier);
+  const name = group ? `${host}@${group}` : options.subjectName ? host : (earlier?.subject ?? host);
+  const purposes: Purpose[] = trustedCert ? ["trusted"] : pvtCert ? ["private"] : (earlier?.purposes ?? []);
+  const certify = (time: Seconds): Certificate =>
+    issue(
+      {
+        subject: name,
+        publicKey: createPublicKey(signer),
+        serial: BigInt(filestampOf(time)),
+        notBefore: time,
+        notAfter: time + options.lifetime * DAY,
+        isAuthority: true,
+        purposes,
+        keyIdentifier: groupKeys.gq && gqPublicValue(groupKeys.gq.key),
+      },
+      { name, key: signer, scheme },
+    );
+
+  // What can fail goes before anything is written.
+  const size = certificateReplyBytes(certify(Math.floor(unixTime())));
+  if (size > CLASSIC_MOST_BYTES)
+    warn(
+      `the certificate needs a packet of ${size} bytes, and classic ntpd takes ${CLASSIC_MOST_BYTES}; use -H with a smaller -m`,
+    );
+  if (isExport(run)) exported(run, groupKeys, 0);
+  const file = (kind: string, link: string, text: string): KeyMaterial => ({
+    kind,
+    owner: host,
+    links: [`ntpkey_${link}_${host}`],
+    text,
+  });
+  const stamp = await publish(options.dir, warn, (time) => [
+    ...(oldHost ? [] : [file("RSAhost", "host", privateKeyPem(key, lock))]),
+    ...(signKey ? [file(`${signKey}sign`, "sign", privateKeyPem(signer, lock))] : []),
+    ...groupFiles(run, groupKeys, lock),
+    {
+      ...file(`${scheme.name}cert`, "cert", certify(time).x509.toString()),
+      isPublic: !purposes.includes("private"),
+    },
+  ]);
+  if (isExport(run)) print(exported(run, groupKeys, stamp));
+}

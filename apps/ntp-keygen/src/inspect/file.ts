@@ -1,0 +1,156 @@
+import type { KeyObject } from "node:crypto";
+import { existsSync, lstatSync, readlinkSync, statSync } from "node:fs";
+import { IDENTITY_SCHEMES } from "@ntpkit/autokey";
+import type { Certificate, PemBlock } from "@ntpkit/certificates";
+import {
+  isoTime,
+  isWeak,
+  openPrivateKey,
+  parseCertificate,
+  pemBlocks,
+  validityFault,
+} from "@ntpkit/certificates";
+import { CookieKeys } from "@ntpkit/nts";
+import type { Seconds } from "@ntpkit/packet";
+import { DecodeError, tryDecode } from "@ntpkit/packet";
+import { parseKeyFile } from "@ntpkit/symmetric";
+import { unixTime } from "@ntpkit/system";
+import type { DecodedText } from "@ntpkit/text";
+import { describeError, InputError, readTextFile } from "@ntpkit/text";
+import type { Run } from "../run.js";
+
+const EXPIRES_SOON: Seconds = 30 * 86_400;
+
+/** `facts` are for people and programs alike, and hold no secret. */
+export interface Report {
+  path: string;
+  kind: string;
+  facts: Record<string, string | number | boolean | readonly string[]>;
+  faults: string[];
+  warnings: string[];
+  key?: KeyObject;
+  certificate?: Certificate;
+}
+
+function describeKey(
+  report: Report,
+  { asymmetricKeyType, asymmetricKeyDetails: details = {} }: KeyObject,
+): void {
+  const { modulusLength, namedCurve } = details;
+  report.facts.key = [asymmetricKeyType?.toUpperCase(), modulusLength ? `${modulusLength} bits` : namedCurve]
+    .join(" ")
+    .trim();
+  if (modulusLength && modulusLength < 2048) report.warnings.push(`a key of ${modulusLength} bits is weak`);
+}
+
+function inspectCertificate(report: Report, blocks: readonly PemBlock[]): void {
+  const certificate = parseCertificate(blocks[0]?.text ?? "");
+  const { subject, issuer, notBefore, notAfter, scheme, purposes, names } = certificate;
+  const now = unixTime();
+  Object.assign(report, { kind: "certificate", certificate });
+  Object.assign(report.facts, {
+    subject,
+    issuer,
+    names,
+    purposes,
+    notBefore: isoTime(notBefore),
+    notAfter: isoTime(notAfter),
+    scheme: scheme?.name ?? "other",
+    certificates: blocks.length,
+  });
+  describeKey(report, certificate.publicKey);
+  // A short-lived one is not near its end from the start.
+  const isNearEnd = notAfter - now < Math.min(EXPIRES_SOON, (notAfter - notBefore) / 3);
+  const fault = validityFault(certificate, now) ?? (isNearEnd && `expires soon, at ${isoTime(notAfter)}`);
+  if (fault) report.faults.push(`it ${fault}`);
+  if (
+    subject === issuer &&
+    certificate.x509.checkIssued(certificate.x509) &&
+    !certificate.x509.verify(certificate.publicKey)
+  )
+    report.faults.push("its own signature is wrong");
+  if (scheme && isWeak(scheme)) report.warnings.push(`${scheme.name} is weak`);
+}
+
+const KEY_KINDS: Readonly<Record<string, string>> = {
+  host: "host key",
+  sign: "sign key",
+  key: "group key",
+  par: "group parameters",
+  ta: "authority's keys",
+};
+
+function inspectKey(
+  report: Report,
+  block: PemBlock,
+  text: string,
+  given: string | undefined,
+  host: string,
+): void {
+  const [, scheme = "", role = "", owner = host] =
+    /^\s*# ntpkey_(?:RSA|DSA|(iff|gq|mv))(host|sign|key|par|ta)_(\S+)\.(\d+)/i.exec(text) ?? [];
+  const identity = IDENTITY_SCHEMES.find(({ name }) => name === scheme.toLowerCase());
+  report.kind = `${scheme.toUpperCase()} ${KEY_KINDS[role] ?? "private key"}`.trim();
+  report.facts.encrypted = block.isEncrypted;
+  for (const password of given === undefined ? [owner, host] : [given]) {
+    const key = tryDecode(() => openPrivateKey(block, password), new Uint8Array());
+    if (!key) continue;
+    report.key = key;
+    describeKey(report, key);
+    if (identity && role === "par") identity.verifier(block);
+    else identity?.prover(block, password);
+    return;
+  }
+  if (block.isEncrypted && given === undefined)
+    report.warnings.push("it was not opened; give its password to check it");
+  else openPrivateKey(block, given);
+}
+
+function inspectSymmetric(report: Report, file: DecodedText): void {
+  const { keys, warnings } = parseKeyFile(file, report.path);
+  const types = [...new Set([...keys.values()].map(({ algorithm }) => algorithm.name))];
+  report.kind = "symmetric keys";
+  Object.assign(report.facts, { keys: keys.size, types });
+  report.warnings.push(...warnings.map(({ line, message }) => `line ${line}: ${message}`));
+  if (keys.size === 0) report.faults.push("it holds no keys");
+  if (types.includes("MD5")) report.warnings.push("MD5 is weak; AES128CMAC is not");
+}
+
+/** Returns whether the file holds a secret. */
+function inspectContent(report: Report, { password, host }: Run): boolean {
+  const file = readTextFile(report.path);
+  const blocks = pemBlocks(file.text);
+  const certificates = blocks.filter(({ label }) => label === "CERTIFICATE");
+  const key = blocks.find(({ label }) => label.endsWith("PRIVATE KEY"));
+  if (key) inspectKey(report, key, file.text, password, host);
+  if (certificates.length > 0) inspectCertificate(report, certificates);
+  if (file.text.startsWith("ntpkit-nts-keys")) {
+    report.kind = "NTS cookie keys";
+    CookieKeys.parse(file.text);
+  } else if (!file.text.includes("-----BEGIN")) inspectSymmetric(report, file);
+  else if (!key && certificates.length === 0) throw new DecodeError("it holds no whole key or certificate");
+  return key ? report.kind !== "IFF group parameters" : certificates.length === 0;
+}
+
+export function inspectFile(path: string, run: Run): Report {
+  const report: Report = { path, kind: "file", facts: {}, faults: [], warnings: [] };
+  try {
+    if (lstatSync(path).isSymbolicLink()) report.facts.linksTo = readlinkSync(path);
+    if (!existsSync(path)) return { ...report, kind: "link", faults: ["it is a dangling link"] };
+    const stats = statSync(path);
+    if (!stats.isFile()) throw new Error("it is not a plain file");
+    const isSecret = inspectContent(report, run);
+    const mode = (stats.mode & 0o777).toString(8);
+    report.facts.mode = mode;
+    // A daemon's group may read, as Debian has it.
+    if (process.platform !== "win32" && stats.mode & (isSecret ? 0o026 : 0o002))
+      report.faults.push(`its permissions, ${mode}, let others ${stats.mode & 0o022 ? "change" : "read"} it`);
+  } catch (error) {
+    report.faults.push(
+      ...(error instanceof InputError
+        ? error.problems.slice(0, 5).map(({ line, message }) => (line ? `line ${line}: ${message}` : message))
+        : [describeError(error)]),
+    );
+  }
+  return report;
+}

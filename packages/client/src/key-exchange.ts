@@ -1,0 +1,146 @@
+import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
+import { join } from "node:path";
+import type { TLSSocket } from "node:tls";
+import type { KeRecord, SessionKeys } from "@ntpkit/nts";
+import {
+  decodeRecords,
+  exportKeys,
+  KE_REQUEST,
+  NTS_ALPN,
+  NTS_KE_PORT,
+  NtsSession,
+  readKeResponse,
+} from "@ntpkit/nts";
+import type { Endpoint, Family, Seconds } from "@ntpkit/packet";
+import { concat, NTP_PORT, parseAddress } from "@ntpkit/packet";
+import { describeError, errorCode, InputError, readTextFile, splitLines } from "@ntpkit/text";
+import type { FailureCode } from "./errors.js";
+import { QueryError } from "./errors.js";
+import { resolveTarget } from "./resolve.js";
+
+export interface KeyExchange {
+  /** The name or address that the certificate must bear. */
+  name: string;
+  /** PEM certificates to trust instead of the system's. */
+  ca?: string | undefined;
+  family?: Family | undefined;
+  timeout?: Seconds | undefined;
+  signal?: AbortSignal | undefined;
+}
+
+const MOST_BYTES = 65_536;
+const SYSTEM_BUNDLES = [
+  "/etc/ssl/certs/ca-certificates.crt",
+  "/etc/pki/tls/certs/ca-bundle.crt",
+  "/etc/ssl/cert.pem",
+];
+
+/** A file of certificates, or a folder of them. Throws an {@link InputError}. */
+export function readAuthorities(path: string): string {
+  const files = statSync(path, { throwIfNoEntry: false })?.isDirectory()
+    ? readdirSync(path)
+        .filter((name) => /\.(?:pem|crt|\d)$/.test(name))
+        .map((name) => join(path, name))
+        .filter(existsSync)
+    : [path];
+  const found = files.flatMap(
+    (file) =>
+      splitLines(readTextFile(file).text)
+        .map((line) => line.trim())
+        .join("\n")
+        .match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [],
+  );
+  if (found.length === 0) throw new InputError([{ file: path, message: "holds no certificate" }]);
+  return found.join("\n");
+}
+
+/** An administrator's own authorities are in the system's file, which Node.js does not read. */
+function systemAuthorities(): string | undefined {
+  const bundle = SYSTEM_BUNDLES.find(existsSync);
+  return bundle && !process.env.NODE_EXTRA_CA_CERTS ? readFileSync(bundle, "latin1") : undefined;
+}
+
+function explain(error: unknown, name: string): QueryError {
+  const code = errorCode(error) ?? "";
+  const failure = (kind: FailureCode, cause: string): QueryError =>
+    new QueryError(kind, `NTS key exchange failed: ${cause}`);
+  if (code === "ECONNREFUSED") return failure("refused", "connection refused");
+  if (/^E(?:NET|HOST|ADDR|AF)/.test(code)) return failure("unreachable", describeError(error));
+  const byOurClock = `by our clock, which reads ${new Date().toISOString().slice(0, 19)}Z`;
+  const causes: Record<string, string> = {
+    CERT_HAS_EXPIRED: `the certificate has expired ${byOurClock}`,
+    CERT_NOT_YET_VALID: `the certificate is not yet valid ${byOurClock}`,
+    ERR_TLS_CERT_ALTNAME_INVALID: `the certificate is not for ${name}`,
+  };
+  const isUntrusted = /SELF_SIGNED|UNABLE_TO|CERT_SIGNATURE/.test(code);
+  return failure(
+    "authentication",
+    causes[code] ??
+      (isUntrusted
+        ? "the certificate is not from an authority that we trust; name its ca"
+        : describeError(error)),
+  );
+}
+
+/** One message of the key exchange. It fails if that grows beyond `limit` bytes. */
+export function readRecords(socket: TLSSocket, limit: number): Promise<KeRecord[]> {
+  return new Promise((resolve, reject) => {
+    let bytes: Uint8Array = new Uint8Array();
+    socket.on("error", reject).on("close", () => reject(new Error("the connection ended early")));
+    socket.on("data", function take(chunk: Buffer) {
+      bytes = concat([bytes, chunk]);
+      const records = decodeRecords(bytes.subarray(0, limit));
+      if (records) resolve(records);
+      else if (bytes.length >= limit) reject(new Error(`the message is longer than ${limit} bytes`));
+      else return;
+      socket.off("data", take);
+    });
+  });
+}
+
+/** NTS-KE (RFC 8915 section 4). Port 123 stands for the usual 4460. Gives the session, and where to ask the time. */
+export async function exchangeKeys(
+  { address, port }: Endpoint,
+  options: KeyExchange,
+): Promise<{ session: NtsSession; endpoint: Endpoint }> {
+  const { name, ca = systemAuthorities(), timeout = 5, signal } = options;
+  signal?.throwIfAborted();
+  const socket = process.getBuiltinModule("node:tls").connect({
+    host: address,
+    port: port === NTP_PORT ? NTS_KE_PORT : port,
+    ...(!parseAddress(name) && { servername: name }),
+    ...(ca && { ca }),
+    ALPNProtocols: [NTS_ALPN],
+    minVersion: "TLSv1.3",
+    // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
+    rejectUnauthorized: true,
+  });
+  const timer = setTimeout(
+    () => socket.destroy(new QueryError("timeout", `NTS key exchange failed: no answer in ${timeout} s`)),
+    timeout * 1000,
+  );
+  const abort = (): void => void socket.destroy();
+  signal?.addEventListener("abort", abort);
+  try {
+    let keys: SessionKeys | undefined;
+    socket.once("secureConnect", () => {
+      keys = exportKeys(socket);
+      if (socket.alpnProtocol === NTS_ALPN) socket.write(KE_REQUEST);
+      else socket.destroy(new Error("the server does not speak NTS"));
+    });
+    const {
+      cookies,
+      server = address,
+      port: timePort,
+    } = readKeResponse(await readRecords(socket, MOST_BYTES));
+    const [endpoint] = await resolveTarget({ host: server, port: timePort }, options.family);
+    return { session: new NtsSession(keys as SessionKeys, cookies), endpoint: endpoint as Endpoint };
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw error instanceof QueryError ? error : explain(error, name);
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", abort);
+    socket.destroy();
+  }
+}

@@ -1,0 +1,3 @@
+export { CookieKeys } from "./cookie-keys.js";
+export * from "./key-exchange.js";
+export { acceptRequest, isNtsRequest, NtsSession } from "./packets.js";

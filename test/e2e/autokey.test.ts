@@ -1,0 +1,143 @@
+import { X509Certificate } from "node:crypto";
+import { chmodSync, copyFileSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
+import { expect, test } from "vitest";
+import { startNtpd } from "../support/daemon.js";
+import { bin, ntpqJson, ours, preloading, run, scratch, until } from "../support/process.js";
+import { loadFixture } from "../support/replay.js";
+import { inTerminal } from "../support/terminal.js";
+import { udpClient, udpServer } from "../support/udp.js";
+
+const SMALL = ["-m", "1024", "-b", "1024", "-p", "pw"];
+const keygen = ({ folder }, ...args) => ours("ntp-keygen", [...SMALL, ...args], { cwd: folder });
+const contents = ({ folder, path }) =>
+  Object.fromEntries(readdirSync(folder).map((name) => [name, readFileSync(path(name), "utf8")]));
+const faultsOf = async ({ folder }) =>
+  JSON.parse((await ours("ntp-keygen", ["--inspect", "--json", "-p", "pw", folder])).stdout).files.flatMap(
+    ({ faults }) => faults,
+  );
+const crypto = ({ folder }, name) => `keysdir ${folder}\ncrypto pw pw host ${name} ident grp\n`;
+const DAYS_AGO = (days) => preloading(`const now = Date.now; Date.now = () => now() - ${days} * 864e5`);
+
+test.concurrent.for(loadFixture("classic-keygen").map(({ args, files }) => [args.join(" "), files]))(
+  "classic's %s files are renewed with their keys kept",
+  async ([args, files], { expect }) => {
+    const keys = scratch(files);
+    expect((await keygen(keys, "-s", "old")).status).toBe(0);
+    const { ntpkey_cert_old: earlier, ...kept } = files;
+    expect(contents(keys)).toMatchObject(kept);
+    const [before, after] = [earlier, contents(keys).ntpkey_cert_old].map(
+      (text) => new X509Certificate(text),
+    );
+    expect([after.publicKey.equals(before.publicKey), after.keyUsage, after.subject], args).toEqual([
+      true,
+      before.keyUsage,
+      before.subject,
+    ]);
+  },
+);
+
+test("a wrong password, a full disk and Ctrl-C change nothing", async () => {
+  const keys = scratch();
+  await keygen(keys, "-T", "-I");
+  const before = contents(keys);
+  expect((await keygen(keys, "-p", "other", "-I")).stderr).toContain("the password is wrong");
+  const full = await run(
+    "sh",
+    ["-c", 'trap "" XFSZ; ulimit -f 3; exec "$@"', "sh", bin("ntp-keygen"), ...SMALL, "-H", "-V", "4"],
+    { cwd: keys.folder },
+  );
+  expect(full.stderr).toContain("nothing was changed");
+  const terminal = inTerminal(bin("ntp-keygen"), ["-H", "-m", "8192", "--ask-password"], {
+    cwd: keys.folder,
+  });
+  for (const prompt of [/Password:/, /Again:/])
+    await terminal.shows(prompt).then(() => terminal.type("pw\r"));
+  await terminal.shows(/Generating a 8192-bit RSA key/);
+  terminal.type("\x03");
+  await terminal.exited;
+  expect(contents(keys)).toEqual(before);
+});
+
+test("--inspect finds the usual faults, and shows no secret", async () => {
+  const [keys, other] = [scratch({ "ntp.keys": "1 MD5 precious\n" }), scratch()];
+  await Promise.all([keygen(keys, "-s", "a", "-G"), keygen(other, "-s", "a")]);
+  await keygen(keys, "--san", "a.example");
+  expect(await faultsOf(keys)).toEqual([]);
+  chmodSync(keys.path("ntp.keys"), 0o644);
+  await ours("ntp-keygen", [...SMALL, "--nts"], { cwd: keys.folder, env: DAYS_AGO(360) });
+  await ours("ntp-keygen", [...SMALL, "-s", "a"], { cwd: keys.folder, env: DAYS_AGO(400) });
+  copyFileSync(other.path("ntpkey_host_a"), keys.path("ntpkey_host_a"));
+  rmSync(realpathSync(keys.path("ntpkey_gqkey_a")));
+  expect(await faultsOf(keys)).toEqual(
+    ["let others read", "expired at", "does not match", "dangling", "expires soon"].map((text) =>
+      expect.stringContaining(text),
+    ),
+  );
+  expect(await ours("ntp-keygen", ["--inspect", keys.folder])).toMatchObject({
+    status: 1,
+    stdout: expect.not.stringMatching(/precious|BEGIN/),
+  });
+});
+
+async function follow(keys, more = "") {
+  const server = await startNtpd(`${crypto(keys, "srv")}server 127.127.1.0`);
+  await ours("ntp-wait", [server.host]);
+  await keygen(keys, "-s", "cli@other");
+  return {
+    server,
+    start: (via = server.host) => startNtpd(`${crypto(keys, "cli")}server ${via} autokey iburst ${more}`),
+  };
+}
+
+test.concurrent.for([
+  ["an expired certificate", ["-T"], DAYS_AGO(400), "certificate of srv@grp expired at"],
+  ["an untrusted server", [], {}, "no certificate trail"],
+])("%s is refused", async ([, args, env, cause], { expect }) => {
+  const keys = scratch();
+  await ours("ntp-keygen", [...SMALL, "-s", "srv@grp", ...args], { cwd: keys.folder, env });
+  const { daemon } = await (await follow(keys)).start();
+  expect(
+    await until(
+      () => daemon.stderr.includes(cause),
+      () => daemon.stderr,
+      30,
+    ),
+  ).toBe(true);
+});
+
+test.concurrent("a revoked MV client is refused", async ({ expect }) => {
+  const keys = scratch();
+  await keygen(keys, "-s", "srv@grp", "-T", "-V", "4");
+  keys.write("ntpkey_mvpar_grp", (await keygen(keys, "-s", "srv@grp", "-e", "--mv-client", "3")).stdout);
+  await keygen(keys, "-s", "srv@grp", "-v", "2");
+  const { daemon } = await (await follow(keys, "ident grp")).start();
+  expect(
+    await until(
+      () => daemon.stderr.includes("MV group key is not ours"),
+      () => daemon.stderr,
+      30,
+    ),
+  ).toBe(true);
+});
+
+test.concurrent("time that is changed or replayed is not taken", async ({ expect }) => {
+  const keys = scratch();
+  await keygen(keys, "-s", "srv@grp", "-T");
+  const { server, start } = await follow(keys);
+  const onward = await udpClient("127.0.0.1", server.port);
+  const relay = await udpServer(async (request) => {
+    const reply = await onward.ask(request);
+    return request.length > 68 ? [reply] : [onward.replies[0], reply.fill(0, 44, 48)];
+  });
+  const { daemon, host } = await start(relay.host);
+  await until(
+    () => daemon.stderr.includes("the reply's MAC is wrong"),
+    () => daemon.stderr,
+    40,
+  );
+  expect((await ntpqJson(host, "rv &1 reach,bogusorg,badauth")).variables).toEqual({
+    reach: 0,
+    bogusorg: 1,
+    badauth: 1,
+  });
+});

@@ -1,0 +1,92 @@
+import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { connect } from "node:net";
+import { exchangeKeys, queryEndpoint } from "@ntpkit/client";
+import { decodePacket, tryDecode } from "@ntpkit/packet";
+import { expect, test } from "vitest";
+import { clientRequest, startNtpd, timeServer } from "../support/daemon.js";
+import { startNtsServer } from "../support/nts.js";
+import { ntpqJson, ours, preloading } from "../support/process.js";
+import { udpClient } from "../support/udp.js";
+
+const sntp = ({ ca, ke }, host = ke) => ours("sntp", ["--nts", "-4", "--ca", ca, host]);
+const refused = (cause) => ({ status: 1, stdout: "", stderr: expect.stringMatching(cause) });
+const renew = ({ keys }, args, env = {}) =>
+  ours("ntp-keygen", ["--nts", "--dir", keys.folder, ...args], { env });
+const exchange = (server) =>
+  exchangeKeys(
+    { address: "127.0.0.1", port: server.kePort },
+    { name: "127.0.0.1", ca: readFileSync(server.ca, "utf8") },
+  );
+
+test("a wrong name, authority or date is refused, and a renewal needs no restart", async () => {
+  const server = await startNtsServer();
+  expect((await sntp(server)).status).toBe(0);
+  expect(await sntp(server, `localhost:${server.kePort}`)).toEqual(
+    refused("the certificate is not for localhost"),
+  );
+  expect(await ours("sntp", ["--nts", server.ke], { env: { NODE_TLS_REJECT_UNAUTHORIZED: "0" } })).toEqual(
+    refused("not from an authority that we trust"),
+  );
+  await renew(server, ["--san", "localhost"]);
+  expect((await sntp(server, `localhost:${server.kePort}`)).status).toBe(0);
+  expect(await sntp(server)).toEqual(refused("not for 127.0.0.1"));
+  await renew(
+    server,
+    ["--san", "127.0.0.1", "-l", "1"],
+    preloading("const now = Date.now; Date.now = () => now() - 2e8"),
+  );
+  expect(await sntp(server)).toEqual(refused("the certificate has expired"));
+});
+
+test("any changed byte, and a replay, are refused", async () => {
+  const server = await startNtsServer();
+  const [{ session }, client] = [await exchange(server), await udpClient("127.0.0.1", server.port)];
+  const request = Buffer.from(session.seal(clientRequest()));
+  const reply = await client.ask(request);
+  const fault = (data) => tryDecode((bytes) => session.fault(decodePacket(bytes), bytes) ?? "none", data);
+  const changed = (data, at) => Buffer.from(data).fill(data[at] ^ 1, at, at + 1);
+  expect(reply.length).toBeLessThanOrEqual(request.length);
+  expect(fault(changed(reply, 44))).toBe("the reply was changed on the way");
+  expect([...reply.keys()].filter((at) => fault(changed(reply, at)) === "none")).toEqual([]);
+  expect([fault(reply), session.cookies]).toEqual(["none", 8]);
+  expect(fault(reply)).toContain("replay");
+  expect(fault(await client.ask(changed(session.seal(clientRequest()), 44)))).toContain("NTSN");
+});
+
+test("cookies outlive a restart, and a file that is not ours is left alone", async () => {
+  const first = await startNtsServer();
+  const { session } = await exchange(first);
+  const ask = ({ port }) => queryEndpoint({ address: "127.0.0.1", port }, { nts: session, timeout: 2 });
+  await first.daemon.stop();
+  expect((await ask(await startNtsServer(first))).reply.stratum).toBe(6);
+  const file = first.keys.path("ntpkit-nts-keys");
+  expect(statSync(file).mode & 0o777).toBe(0o600);
+  writeFileSync(file, "T: 1\n");
+  await expect(ask(await startNtsServer({ keys: first.keys }))).rejects.toThrow("NTSN");
+  expect(readFileSync(file, "utf8")).toBe("T: 1\n");
+});
+
+test("the daemon follows an NTS server, and never falls back to plain NTP", async () => {
+  const server = await startNtsServer();
+  expect(
+    (await ours("ntp-wait", [(await startNtpd(`server ${server.ke} iburst nts ca ${server.ca}`)).host]))
+      .status,
+  ).toBe(0);
+  const plain = await timeServer();
+  const { daemon, host } = await startNtpd(`server ${plain.host} iburst nts`);
+  await expect.poll(() => daemon.stderr).toContain("NTS key exchange failed: connection refused");
+  await expect.poll(async () => (await ntpqJson(host, "rv &1")).variables.unreach).toBeGreaterThan(1);
+  expect(plain.requests).toEqual([]);
+});
+
+test("idle connections are bounded in number and time", async () => {
+  const server = await startNtsServer();
+  const sockets = Array.from({ length: 20 }, () =>
+    connect(server.kePort, "127.0.0.1")
+      .on("error", () => {})
+      .resume(),
+  );
+  await expect.poll(() => sockets.filter(({ closed }) => closed).length).toBe(4);
+  await expect.poll(() => sockets.every(({ closed }) => closed)).toBe(true);
+  expect((await sntp(server)).status).toBe(0);
+});
