@@ -34,6 +34,30 @@ importers:
         specifier: ^4.1.12
         version: 4.1.12(@types/node@20.19.43)(vite@8.4.4(@types/node@20.19.43)(esbuild@0.28.2))
 
+  apps/htpdate:
+    dependencies:
+      '@ntpkit/cli':
+        specifier: workspace:*
+        version: link:../../packages/cli
+      '@ntpkit/engine':
+        specifier: workspace:*
+        version: link:../../packages/engine
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../../packages/packet
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../../packages/system
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../../packages/text
+      dayjs:
+        specifier: ^1.11.23
+        version: 1.11.23
+      undici:
+        specifier: ^7.30.5
+        version: 7.30.5
+
   apps/ntp-keygen:
     dependencies:
       '@ntpkit/autokey':
@@ -168,6 +192,9 @@ importers:
       '@ntpkit/client':
         specifier: workspace:*
         version: link:../../packages/client
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../../packages/mode6
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
@@ -328,6 +355,32 @@ importers:
         specifier: workspace:*
         version: link:../packet
 
+  packages/http-time: {}
+
+  packages/library:
+    dependencies:
+      '@ntpkit/client':
+        specifier: workspace:*
+        version: link:../client
+      '@ntpkit/engine':
+        specifier: workspace:*
+        version: link:../engine
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../mode6
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../symmetric
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../system
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../text
+
   packages/mode6:
     dependencies:
       '@ntpkit/packet':
@@ -434,6 +487,9 @@ importers:
       '@xterm/headless':
         specifier: ^6.0.0
         version: 6.0.0
+      ntp-time-sync:
+        specifier: 0.5.0
+        version: 0.5.0
 
 packages:
 
@@ -1272,6 +1328,9 @@ packages:
   csstype@3.2.4:
     resolution: {integrity: sha512-PoKaoPzQapnEoqUSnHx1u6W6ku8CVEgKsnpmmzU3m1nwkidpPBQ8V/Zq2+bWNrsOKoKLwTGdbx6xF7BXP1zLVQ==}
 
+  dayjs@1.11.23:
+    resolution: {integrity: sha512-QDTCU0M0MxR3hQfnlDJfwekQiaanm1ubOD231u73WBckQ/fsamwRLiE2GBz6D3a/xF1NgfiDLJjXBa1hYOYTtQ==}
+
   detect-indent@6.1.0:
     resolution: {integrity: sha512-reYkTUJAZb9gUuZ2RvVCNhVHdg62RHnJ7WJl8ftMi4diZ6NWlciOzQN88pUhSELEwflJht4oQDv0F0BMlwaYtA==}
     engines: {node: '>=8'}
@@ -1575,6 +1634,14 @@ packages:
     resolution: {integrity: sha512-z5BfO63F15VDXH2JaidFCClCyILPNIKoy1IewBTLXecAmQGNsSGbepQR+jOpam3QXvs94vj1VP6j6i4QtOojmA==}
     engines: {node: '>= 6.13.0'}
 
+  ntp-packet-parser@0.5.0:
+    resolution: {integrity: sha512-W18iLyaV17jH4inpvSu2gPep2f1Gs3oABra5NXXzG7MXhLcdHqJrJBO23bTMLkRf4HP9SWHL7FEwwtUf6R1q+g==}
+    engines: {node: ^18 || ^20 || ^22}
+
+  ntp-time-sync@0.5.0:
+    resolution: {integrity: sha512-ztb/P8wf6vwyJS2FPJ8i4nnDfbvMqVxs5+WoeVMbGkSGe0TiTsBhsV6qsFDiKXoNFwsBt+MUauwk2pKlgVLLmw==}
+    engines: {node: ^18 || ^20 || ^22}
+
   obug@2.2.1:
     resolution: {integrity: sha512-XrsrhT5sybtKI6wakr2SPOlGZWWYbUXZ7a0jT8/QOeAPau+1X/bSegNe5YR75oJmEZQbKningirmGOEJCIk61Q==}
     engines: {node: '>=12.20.0'}
@@ -1814,6 +1881,10 @@ packages:
 
   undici-types@6.21.0:
     resolution: {integrity: sha512-iwDZqg0QAGrg9Rav5H4n0M64c3mkR59cJ6wQp+7C4nI0gsmExaedaYLNO44eT4AtBBwjbTiGPMlt2Md0T9H9JQ==}
+
+  undici@7.30.5:
+    resolution: {integrity: sha512-i3Q7zyqV+qOwVSWUtILr0mXTQt0oUevFobbyCKiQ2MZKgYufbel4+RtdTcfvFt89g0kIaLkTzuYsNZNrUNnwHA==}
+    engines: {node: '>=20.18.1'}
 
   universalify@0.1.2:
     resolution: {integrity: sha512-rBJeI5CXAlmy1pV+617WB9J63U6XcazHHF2f2dbJix4XzpUF0RS3Zbj0FGIOCAva5P/d/GBOYaACQ1w+0azUkg==}
@@ -2587,6 +2658,8 @@ snapshots:
 
   csstype@3.2.4: {}
 
+  dayjs@1.11.23: {}
+
   detect-indent@6.1.0: {}
 
   detect-libc@2.1.2: {}
@@ -2891,6 +2964,12 @@ snapshots:
 
   node-forge@1.4.5: {}
 
+  ntp-packet-parser@0.5.0: {}
+
+  ntp-time-sync@0.5.0:
+    dependencies:
+      ntp-packet-parser: 0.5.0
+
   obug@2.2.1: {}
 
   onetime@5.1.2:
@@ -3113,6 +3192,8 @@ snapshots:
       '@typescript/typescript-win32-x64': 7.1.2
 
   undici-types@6.21.0: {}
+
+  undici@7.30.5: {}
 
   universalify@0.1.2: {}
 

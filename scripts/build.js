@@ -2,6 +2,7 @@
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { bundle } from "./bundle.js";
+import { buildLibraries } from "./libraries.js";
 
 const root = join(import.meta.dirname, "..");
 const dist = join(root, "dist");
@@ -29,3 +30,4 @@ const entries = new Map(commands);
 for (const [name, entry] of entries) {
   for (const part of await bundle(join(dist, "lib"), name, entry, version)) entries.set(...part);
 }
+await buildLibraries(root);

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { timeServer } from "../support/daemon.js";
-import { ours, scratch } from "../support/process.js";
+import { bin, ours, scratch, start, until } from "../support/process.js";
 import { closedPort, udpServer } from "../support/udp.js";
 
 const sntp = (...args) => ours("sntp", args);
@@ -60,3 +60,53 @@ test("an old RATE kiss has lapsed", async () => {
   const { host } = await timeServer();
   expect((await sntp("-K", scratch().write("kod", `0000000000000001 RATE ${host}\n`), host)).status).toBe(0);
 });
+
+test("--json has a line for each host, and -l a log", async () => {
+  const [{ host, port }, dead, log] = [
+    await timeServer({ offset: 3 }),
+    `127.0.0.1:${await closedPort()}`,
+    scratch().path("log"),
+  ];
+  const lines = (await sntp("--json", "-l", log, "-c", host, dead)).stdout
+    .trim()
+    .split("\n")
+    .map((line) => JSON.parse(line));
+  expect(lines.find(({ ok }) => ok)).toMatchObject({
+    host,
+    port,
+    offset: expect.closeTo(3, 0),
+    stratum: 1,
+    leap: "none",
+    adjusted: null,
+  });
+  expect(lines.find(({ ok }) => !ok)).toMatchObject({ host: dead, failure: { code: "refused" } });
+  expect(readFileSync(log, "utf8").match(/sntp\[\d+\]: /g)).toHaveLength(2);
+});
+
+test("--no-wait stops at the first answer, and -o sets the version", async () => {
+  const [silent, server] = [await udpServer(() => []), await timeServer()];
+  expect(await sntp("--no-wait", "-t", "600", "-o", "3", silent.host, server.host)).toMatchObject({
+    status: 0,
+    stderr: "",
+  });
+  expect(server.requests[0][0]).toBe((3 << 3) | 3);
+});
+
+test("a broadcast whose server will not be asked has no bound", async () => {
+  const [port, sender] = [await closedPort(), await udpServer(() => [])];
+  const broadcast = Buffer.alloc(48).fill(Uint8Array.of(0x25, 2, 6, 0xec), 0, 4);
+  broadcast.writeUInt32BE((Math.floor(Date.now() / 1000) + 2_208_988_800) % 2 ** 32, 40);
+  const listener = start(bin("sntp"), ["-b", `127.0.0.1:${port}`]);
+  await until(
+    () => void sender.socket.send(broadcast, port, "127.0.0.1") || sender.requests.length > 0,
+    "the follow-up",
+  );
+  expect((await listener.done).stdout).toMatch(/ \+\/- \? 127\S+ s2 no-leap\n$/);
+});
+
+test.for(["sntp", "ntpq", "ntpdc", "ntpd", "ntp-wait", "ntp-keygen"])(
+  "%s exits 66 for presets that cannot be loaded",
+  async (command) => {
+    expect((await ours(command, ["--load-opts", "missing"])).status).toBe(66);
+  },
+);

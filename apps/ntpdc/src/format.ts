@@ -1,4 +1,5 @@
-import { decimal, lines, timeJson } from "@ntpkit/console";
+import { plainTime } from "@ntpkit/client";
+import { decimal, lines } from "@ntpkit/console";
 import { referenceAddress, referenceText, type Timestamp } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 
@@ -42,7 +43,7 @@ export function facts(width: number, all: readonly Fact[]): string {
 
 /** An item as JSON: with timestamps as Unix time. */
 export function toPlain(value: unknown): unknown {
-  if (typeof value === "bigint") return timeJson(value as Timestamp);
+  if (typeof value === "bigint") return plainTime(value as Timestamp);
   if (Array.isArray(value)) return value.map(toPlain);
   if (typeof value !== "object" || value === null) return value;
   return Object.fromEntries(Object.entries(value).map(([name, each]) => [name, toPlain(each)]));

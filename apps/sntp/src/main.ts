@@ -1,105 +1,75 @@
-import {
-  chosenFamily,
-  durationOption,
-  familyOptions,
-  integerOption,
-  Option,
-  Program,
-  print,
-  UsageError,
-} from "@ntpkit/cli";
-import {
-  exchangeKeys,
-  firstThatListens,
-  KissError,
-  QueryError,
-  queryEndpoint,
-  readAuthorities,
-  resolveTarget,
-} from "@ntpkit/client";
-import { formatTarget, parseTarget, type Seconds, type Target } from "@ntpkit/packet";
-import { type Key, MAX_KEY_ID, readKey } from "@ntpkit/symmetric";
-import { KodHistory } from "./kod-history.js";
-import { readingLine } from "./reading-line.js";
-
-interface Options {
-  readonly ipv4?: boolean;
-  readonly ipv6?: boolean;
-  readonly authentication?: number;
-  readonly keyfile: string;
-  readonly kod?: string;
-  nts?: boolean;
-  ca?: string;
-  readonly timeout: Seconds;
-}
+import { Program, UsageError } from "@ntpkit/cli";
+import { QueryError } from "@ntpkit/client";
+import type { Endpoint, Seconds, Target } from "@ntpkit/packet";
+import { parseTarget } from "@ntpkit/packet";
+import { correctClock } from "@ntpkit/system";
+import { describeError } from "@ntpkit/text";
+import type { Reading } from "./inquiry.js";
+import { Inquiry } from "./inquiry.js";
+import type { Options } from "./options.js";
+import { OPTIONS } from "./options.js";
+import { Report } from "./report.js";
 
 const program = new Program<Options>({
   name: "sntp",
-  summary: "Ask NTP servers the time, and show how far this machine's clock is from it.",
+  summary: "Ask NTP servers the time, show how far this machine's clock is from it, and set it.",
   operands: "host[:port] ...",
   presets: true,
-  options: [
-    ...familyOptions(),
-    new Option("-a, --authentication <key>", "sign with this key, and demand a signed reply").argParser(
-      integerOption(1, MAX_KEY_ID),
-    ),
-    new Option("--nts", "use Network Time Security").conflicts("authentication"),
-    new Option("--ca <file>", "with --nts, trust these certificates instead of the system's").implies({
-      nts: true,
-    }),
-    new Option("-k, --keyfile <file>", "the key file").default("/etc/ntp.keys"),
-    new Option("-K, --kod <file>", "remember servers that told us to go away in this file"),
-    new Option("-t, --timeout <seconds>", "how long to wait for replies")
-      .argParser(durationOption)
-      .default(5),
-  ],
+  options: OPTIONS,
 });
 
-/** Prints the host's line, or why there is none. */
-async function ask(
-  target: Target,
-  options: Options,
-  key: Key | undefined,
-  history: KodHistory,
-): Promise<boolean> {
-  try {
-    const endpoints = await resolveTarget(target, chosenFamily(options));
-    const allowed = endpoints.filter((endpoint) => !history.forbids(endpoint));
-    if (allowed.length === 0)
-      throw new QueryError("kiss", `skipped, because of its Kiss-o'-Death in ${options.kod}`);
-    const reading = await firstThatListens(allowed, async (endpoint) => {
-      const granted = options.nts
-        ? await exchangeKeys(endpoint, {
-            name: target.host,
-            ca: options.ca && readAuthorities(options.ca),
-            timeout: options.timeout,
-          })
-        : undefined;
-      return queryEndpoint(granted?.endpoint ?? endpoint, {
-        key,
-        nts: granted?.session,
-        timeout: options.timeout,
-      }).catch((error: unknown) => {
-        if (error instanceof KissError) history.record(endpoint, error.kiss);
-        throw error;
-      });
-    });
-    print(`${readingLine(target.host, reading)}\n`);
-    return true;
-  } catch (error) {
-    if (!(error instanceof QueryError)) throw error;
-    program.warn(`${formatTarget(target)}: ${error.message}`);
-    return false;
-  }
+function remedyFor(offset: Seconds, { step, slew, steplimit = 0 }: Options): "step" | "slew" | undefined {
+  if (step && !(slew && Math.abs(offset) * 1000 < steplimit)) return "step";
+  return slew ? "slew" : undefined;
 }
 
 await program.run(async ({ options, operands, trailing = [] }) => {
-  const targets = [...operands, ...trailing].map(parseTarget);
-  if (targets.length === 0) throw new UsageError("name a server to ask");
+  const targets = (hosts: readonly string[] = []): Target[] => hosts.map(parseTarget);
+  const [single, concurrent, broadcast] = [
+    targets([...operands, ...trailing]),
+    targets(options.concurrent),
+    targets(options.broadcast),
+  ];
+  if (single.length + concurrent.length + broadcast.length === 0)
+    throw new UsageError("name a server to ask");
   if (options.timeout === 0) throw new UsageError("--timeout must be more than 0");
-  const key =
-    options.authentication === undefined ? undefined : readKey(options.keyfile, options.authentication);
-  const history = new KodHistory(options.kod, program.warn);
-  const answered = await Promise.all(targets.map((target) => ask(target, options, key, history)));
-  return answered.includes(true) ? 0 : 1;
+  const over = new AbortController();
+  const report = new Report(options, program.warn);
+  const inquiry = new Inquiry(options, report, over.signal);
+  let status = 1;
+
+  function take(target: Target, reading: Reading): void {
+    const remedy = remedyFor(reading.offset, options);
+    let adjusted: typeof remedy;
+    // An exchange that spans a correction means nothing.
+    if (remedy || options.wait === false) over.abort();
+    try {
+      if (remedy) correctClock(remedy, reading.offset);
+      [adjusted, status] = [remedy, 0];
+    } catch (error) {
+      report.warn(describeError(error));
+    }
+    report.answer(target, reading, adjusted);
+  }
+
+  async function pursue(target: Target, start: (endpoints: Endpoint[]) => Promise<Reading>[]): Promise<void> {
+    const fail = (error: unknown): void => {
+      if (over.signal.aborted) return;
+      if (!(error instanceof QueryError)) throw error;
+      report.failure(target, error);
+    };
+    const readings = (await inquiry.resolve(target).then(start, fail)) ?? [];
+    await Promise.all(
+      readings.map((each) => each.then((reading) => over.signal.aborted || take(target, reading), fail)),
+    );
+  }
+
+  await Promise.all([
+    ...single.map((target) => pursue(target, (all) => [inquiry.ask(target.host, all)])),
+    ...concurrent.map((target) =>
+      pursue(target, (all) => all.map((each) => inquiry.ask(target.host, [each]))),
+    ),
+    ...broadcast.map((target) => pursue(target, (all) => all.map((each) => inquiry.listen(each)))),
+  ]);
+  return status;
 });

@@ -1,6 +1,6 @@
-import type { TimeReading } from "@ntpkit/client";
 import { difference, formatTarget, fromUnix, type Timestamp, toUnix } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
+import type { Reading } from "./inquiry.js";
 
 const LEAP_WORDS = ["no-leap", "add-leap", "del-leap"];
 const MOST_DECIMALS = 6;
@@ -19,17 +19,14 @@ function localTime(time: Timestamp): string {
 }
 
 /** Classic sntp's line. The offset has as many decimals as the server's precision is worth. */
-export function readingLine(
-  host: string,
-  { arrivedAt, offset, error, endpoint, reply }: TimeReading,
-): string {
+export function readingLine(host: string, { arrivedAt, offset, error, endpoint, reply }: Reading): string {
   const decimals = Math.min(Math.max(Math.ceil(-reply.precision * Math.log10(2)) - 1, 0), MOST_DECIMALS);
   // The bound must hold for the rounded figure too.
-  const bound = Math.ceil((error + Math.abs(offset - Number(offset.toFixed(decimals)))) * 1e6) / 1e6;
+  const bound = error && Math.ceil((error + Math.abs(offset - Number(offset.toFixed(decimals)))) * 1e6) / 1e6;
   const address = formatTarget({ host: endpoint.address, port: endpoint.port });
   return [
     localTime(arrivedAt),
-    `${offset < 0 ? "" : "+"}${offset.toFixed(decimals)} +/- ${bound.toFixed(MOST_DECIMALS)}`,
+    `${offset < 0 ? "" : "+"}${offset.toFixed(decimals)} +/- ${bound?.toFixed(MOST_DECIMALS) ?? "?"}`,
     host === endpoint.address ? address : `${host} ${address}`,
     `s${reply.stratum}`,
     LEAP_WORDS[reply.leap],

@@ -81,8 +81,19 @@ export function parsePresets(text: string, file: string, scope: PresetScope): Se
   return settings;
 }
 
-export function readPresets(file: string, scope: PresetScope): Setting[] {
+function readPresets(file: string, scope: PresetScope): Setting[] {
   return parsePresets(readTextFile(file).text, file, scope);
+}
+
+export class UnloadablePresets extends InputError {}
+
+/** For `--load-opts`. */
+export function loadPresets(file: string, scope: PresetScope): Setting[] {
+  try {
+    return readPresets(file, scope);
+  } catch (error) {
+    throw error instanceof InputError ? new UnloadablePresets(error.problems) : error;
+  }
 }
 
 /** A preset can name a file to write or a server to believe, so root takes only its own. */

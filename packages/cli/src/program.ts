@@ -3,7 +3,7 @@ import { Command as Commander, CommanderError, Option } from "commander";
 import { type Setting, scanArguments, UsageError } from "./arguments.js";
 import { integerOption } from "./option-values.js";
 import { print, printError } from "./output.js";
-import { readPresets, savePresets, standingPresets } from "./presets.js";
+import { loadPresets, savePresets, standingPresets, UnloadablePresets } from "./presets.js";
 
 /** Set by the build. */
 declare const NTPKIT_VERSION: string;
@@ -19,6 +19,8 @@ export interface ProgramSpec {
   readonly notes?: string;
   /** Whether `.ntprc` and the environment can set options. */
   readonly presets?: boolean;
+  /** Take -h and -V, as GNU programs do, instead of classic NTP's -?. */
+  readonly gnuLetters?: boolean;
 }
 
 export interface Invocation<Options> {
@@ -50,15 +52,21 @@ export function debugOptions(): Option[] {
   ];
 }
 
+/** sysexits(3), as classic NTP uses it. */
+const EX_NOINPUT = 66;
+
 const PRESET_OPTIONS = [
   new Option("->, --save-opts [file]", "save the options, by default in ~/.ntprc, and exit"),
   new Option("-<, --load-opts <file>", "read options from a file"),
   new Option("--no-load-opts", "do not read .ntprc"),
 ];
 
-const HELP_OPTIONS = [
-  new Option("--version [v|c|n]", "show the version and exit; c or n adds the licence"),
-  new Option("-?, --help", "show this help and exit"),
+const helpOptions = (gnuLetters = false): Option[] => [
+  new Option(
+    `${gnuLetters ? "-V, " : ""}--version [v|c|n]`,
+    "show the version and exit; c or n adds the licence",
+  ),
+  new Option(`${gnuLetters ? "-h" : "-?"}, --help`, "show this help and exit"),
   new Option("-!, --more-help", "show this help in a pager and exit"),
 ];
 
@@ -85,7 +93,11 @@ export class Program<Options extends object> {
   readonly #options: readonly Option[];
 
   constructor(private readonly spec: ProgramSpec) {
-    this.#options = [...spec.options, ...(spec.presets ? PRESET_OPTIONS : []), ...HELP_OPTIONS];
+    this.#options = [
+      ...spec.options,
+      ...(spec.presets ? PRESET_OPTIONS : []),
+      ...helpOptions(spec.gnuLetters),
+    ];
     this.#commander = new Commander(spec.name)
       .description(spec.summary)
       .usage(`[options] ${spec.operands}`.trim())
@@ -112,7 +124,7 @@ export class Program<Options extends object> {
           ? `${printable(message.replace(/^error: |\.$/g, ""))}; see ${this.spec.name} --help`
           : message,
       );
-      process.exitCode = 1;
+      process.exitCode = error instanceof UnloadablePresets ? EX_NOINPUT : 1;
     }
   }
 
@@ -128,7 +140,7 @@ export class Program<Options extends object> {
     const scope = { program: this.spec.name, options: this.spec.options, warn: this.warn };
     const settings = merge([
       ...(this.spec.presets ? standingPresets(scope, !given("--no-load-opts")[0]) : []),
-      ...given("--load-opts").map(({ value = "" }) => readPresets(value, scope)),
+      ...given("--load-opts").map(({ value = "" }) => loadPresets(value, scope)),
       typed.filter(({ option }) => this.spec.options.includes(option)),
     ]);
     const words = settings.map(

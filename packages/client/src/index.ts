@@ -1,3 +1,4 @@
+export { type Broadcast, hearBroadcast } from "./broadcast.js";
 export { ControlChannel, type ControlOptions } from "./control-channel.js";
 export { DaemonClient, type VariableSet } from "./daemon-client.js";
 export { ControlError, type FailureCode, KissError, PrivateError, QueryError } from "./errors.js";
@@ -5,7 +6,9 @@ export { exchangeKeys, readAuthorities, readRecords } from "./key-exchange.js";
 export { type MruEntry, type MruFilter, type MruList, readMruList } from "./mru-list.js";
 export { type InterfaceStats, type Restriction, readInterfaces, readRestrictions } from "./ordered-lists.js";
 export type { Peer, PeerType } from "./peer.js";
+export { plainTime, plainValues } from "./plain-values.js";
 export { PrivateClient } from "./private-client.js";
 export { type QueryOptions, queryEndpoint, type TimeReading } from "./query.js";
-export { firstThatListens, resolveTarget } from "./resolve.js";
+export { queryHost } from "./query-host.js";
+export { firstThatListens, type Patience, resolveTarget, resolveWithin } from "./resolve.js";
 export { type ReverseName, reverseNames } from "./reverse-names.js";

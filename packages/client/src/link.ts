@@ -1,6 +1,8 @@
-import { createSocket, type Socket } from "node:dgram";
+import type { Socket } from "node:dgram";
+import { setMaxListeners } from "node:events";
 import { type Endpoint, familyOf } from "@ntpkit/packet";
 import { describeError, errorCode } from "@ntpkit/text";
+import { clientSocket } from "./client-socket.js";
 import { QueryError } from "./errors.js";
 
 export interface Conversation<T> {
@@ -32,8 +34,8 @@ export class Link {
   readonly #listeners = new Set<Listener>();
   readonly #connected: Promise<QueryError | undefined>;
 
-  constructor({ address, port }: Endpoint) {
-    this.#socket = createSocket(familyOf(address) === 4 ? "udp4" : "udp6");
+  constructor({ address, port }: Endpoint, localPort?: number) {
+    this.#socket = clientSocket(familyOf(address), localPort);
     this.#socket.unref();
     this.#socket.on("message", (datagram) => {
       for (const listener of this.#listeners) listener.receive(datagram);
@@ -50,9 +52,9 @@ export class Link {
   }
 
   /** Sends until the conversation has its result. Any number may run at once. */
-  async converse<T>(conversation: Conversation<T>, shared?: AbortSignal): Promise<T> {
+  async converse<T>(conversation: Conversation<T>, signal?: AbortSignal): Promise<T> {
     // Node.js warns of a leak when more than ten listen to one signal.
-    const signal = shared && AbortSignal.any([shared]);
+    if (signal) setMaxListeners(0, signal);
     const failure = await this.#connected;
     if (failure) throw failure;
     signal?.throwIfAborted();

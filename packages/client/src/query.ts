@@ -8,6 +8,7 @@ import {
   type Measurement,
   Mode,
   measure,
+  offsetInEra,
   type Packet,
   replyFault,
   type Seconds,
@@ -22,7 +23,10 @@ import { Link } from "./link.js";
 export interface QueryOptions {
   readonly key?: Key | undefined;
   /** From a key exchange. */
-  nts?: NtsSession | undefined;
+  readonly nts?: NtsSession | undefined;
+  readonly version?: number | undefined;
+  /** Default: a random one. */
+  readonly localPort?: number | undefined;
   /** Default: 5 s. */
   readonly timeout?: Seconds | undefined;
   readonly signal?: AbortSignal | undefined;
@@ -46,7 +50,8 @@ function retryWaits(timeout: Seconds): Seconds[] {
   );
 }
 
-function checkReply(reply: Packet, key: Key | undefined): void {
+/** Throws a {@link QueryError} unless the reply carries a time that may be used. */
+export function checkReply(reply: Packet, key: Key | undefined): void {
   if (key && !verify(reply.mac, key)) {
     throw new QueryError(
       "authentication",
@@ -69,7 +74,7 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
 
   function send(): Uint8Array {
     const nonce = randomNonce();
-    const request = HEADER.encode(clientRequest(nonce));
+    const request = HEADER.encode(clientRequest(nonce, 0, options.version));
     const datagram = nts ? nts.seal(request) : key ? sign(request, key) : request;
     if (!datagram) throw timedOut();
     sentAtByNonce.set(nonce, systemTime());
@@ -88,7 +93,7 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
     checkReply(reply, key);
     const sample = measure(sentAt, reply, arrivedAt, precision);
     const error = (sample.delay + reply.rootDelay) / 2 + sample.dispersion + reply.rootDispersion;
-    return { ...sample, error, endpoint, arrivedAt, reply };
+    return { ...sample, offset: offsetInEra(sample.offset, arrivedAt), error, endpoint, arrivedAt, reply };
   }
 
   const timedOut = (): QueryError =>
@@ -99,7 +104,7 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
           `no answer in ${timeout} s${key ? `; some servers ignore a key that they do not share` : ""}`,
         );
 
-  const link = new Link(endpoint);
+  const link = new Link(endpoint, options.localPort);
   try {
     return await link.converse({ waits: retryWaits(timeout), send, receive, timedOut }, signal);
   } finally {

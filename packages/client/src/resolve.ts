@@ -1,3 +1,4 @@
+import type { Seconds } from "@ntpkit/packet";
 import { type Endpoint, type Family, familyOf, parseAddress, type Target } from "@ntpkit/packet";
 import { errorCode } from "@ntpkit/text";
 import { QueryError } from "./errors.js";
@@ -40,4 +41,35 @@ export async function firstThatListens<T>(
     }
   }
   throw failure;
+}
+
+export interface Patience {
+  readonly family?: Family | undefined;
+  readonly timeout: Seconds;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/** As {@link resolveTarget}, for a caller that will not wait on a stuck name server. */
+export async function resolveWithin(
+  target: Target,
+  { family, timeout, signal }: Patience,
+): Promise<Endpoint[]> {
+  signal?.throwIfAborted();
+  if (parseAddress(target.host)) return resolveTarget(target, family);
+  const own = signal && AbortSignal.any([signal]);
+  let timer: NodeJS.Timeout | undefined;
+  let abort = (): void => {};
+  return new Promise<Endpoint[]>((resolve, reject) => {
+    timer = setTimeout(
+      reject,
+      timeout * 1000,
+      new QueryError("unknown-host", `cannot be looked up in ${timeout} s`),
+    );
+    abort = () => reject(own?.reason);
+    own?.addEventListener("abort", abort);
+    resolveTarget(target, family).then(resolve, reject);
+  }).finally(() => {
+    clearTimeout(timer);
+    own?.removeEventListener("abort", abort);
+  });
 }

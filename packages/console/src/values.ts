@@ -61,8 +61,3 @@ export function longDate(time: Timestamp): string {
 }
 
 export const leapBits = (leap: number): string => (leap & 3).toString(2).padStart(2, "0");
-
-/** Unix time. */
-export function timeJson(time: Timestamp | undefined): number | null {
-  return time === undefined || time === NO_TIME ? null : toUnix(time, unixTime());
-}

@@ -3,16 +3,19 @@ import type { Seconds } from "@ntpkit/packet";
 // The mitigation algorithms of RFC 5905 section 11.2.
 
 /** A source's claim: the true offset is within `distance` of `offset`. */
-export interface Candidate {
+export interface Claim {
   readonly offset: Seconds;
   readonly distance: Seconds;
+}
+
+export interface Candidate extends Claim {
   readonly jitter: Seconds;
   /** Never cast out by clustering. */
   readonly keep?: boolean;
 }
 
 /** The span that the largest majority of intervals share, if a majority shares any (section 11.2.1). */
-function intersection(candidates: readonly Candidate[]): [low: Seconds, high: Seconds] | undefined {
+export function intersection(candidates: readonly Claim[]): [low: Seconds, high: Seconds] | undefined {
   const edges = candidates
     .flatMap(({ offset, distance }) => [
       { at: offset - distance, step: 1 },
@@ -28,7 +31,7 @@ function intersection(candidates: readonly Candidate[]): [low: Seconds, high: Se
   return deepest > candidates.length / 2 ? [low, high] : undefined;
 }
 
-export function truechimers<C extends Candidate>(candidates: readonly C[]): C[] {
+export function truechimers<C extends Claim>(candidates: readonly C[]): C[] {
   const shared = intersection(candidates);
   if (!shared) return [];
   return candidates.filter(
@@ -52,4 +55,15 @@ export function cluster<C extends Candidate>(candidates: readonly C[], fewest: n
     survivors.splice(survivors.indexOf(worst.candidate), 1);
   }
   return survivors;
+}
+
+/** The median, and a bound that holds if most of the claims do. There must be a claim. */
+export function medianClaim(claims: readonly Claim[]): Claim {
+  const middle = (side: number): [number, number] => {
+    const sorted = claims.map(({ offset, distance }) => offset + side * distance).sort((a, b) => a - b);
+    return [sorted[(sorted.length - 1) >> 1] ?? Number.NaN, sorted[sorted.length >> 1] ?? Number.NaN];
+  };
+  const [[low], [below, above], [, high]] = [middle(-1), middle(0), middle(1)];
+  const offset = (below + above) / 2;
+  return { offset, distance: Math.max(offset - low, high - offset) };
 }

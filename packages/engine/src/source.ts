@@ -13,11 +13,11 @@ import {
   Mode,
   measure,
   NO_TIME,
+  offsetInEra,
   referenceIdOfAddress,
   replyFault,
   type Seconds,
   type Timestamp,
-  unixOf,
 } from "@ntpkit/packet";
 import type { Action } from "./actions.js";
 import { EventCounter } from "./event-counter.js";
@@ -88,9 +88,6 @@ const CONDITIONS: Partial<Record<SourceSpec["kind"], string>> = {
   manycast: "ACST",
   broadcast: "BCST",
 };
-
-const ERA: Seconds = 2 ** 32;
-const YEAR: Seconds = 365 * 86_400;
 
 /** One server, and what its answers say (RFC 5905 sections 9 and 13). */
 export class Source {
@@ -273,7 +270,7 @@ export class Source {
     this.packetFlash = undefined;
     if (!world.trustsSamples(arrived)) return;
 
-    const offset = this.#inEra(measurement.offset, arrived) + arrived.slewed;
+    const offset = offsetInEra(measurement.offset, arrived.time, world.tuning.basedate) + arrived.slewed;
     const outcome = track.add({ ...measurement, offset, at: arrived.raw }, world.prior());
     const reading = track.read(arrived.raw);
     if (outcome === "used" && reading) schedule.adapt(reading.estimate, track.noise);
@@ -283,13 +280,6 @@ export class Source {
       schedule.hurry(arrived.instant);
     }
     world.emit({ kind: "measured", source: this });
-  }
-
-  /** Timestamps repeat every 136 years. Seen from 1970, any date after 2038 looks like one before 1970. */
-  #inEra(offset: Seconds, { time }: Now): Seconds {
-    return Math.abs(offset) > YEAR && unixOf(time) + offset < this.world.tuning.basedate
-      ? offset + ERA
-      : offset;
   }
 
   /** RFC 5905 section 7.4. */

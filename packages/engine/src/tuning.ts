@@ -1,4 +1,5 @@
 import type { Seconds } from "@ntpkit/packet";
+import { BASE_DATE } from "@ntpkit/packet";
 
 /** The engine's settings, under the names that ntp.conf's `tos` and `tinker` give them. */
 export interface Tuning {
@@ -44,7 +45,7 @@ export function defaultTuning(): Tuning {
     ceiling: 15,
     orphan: 16,
     orphanwait: 300,
-    basedate: Date.UTC(2000, 0) / 1000,
+    basedate: BASE_DATE,
     stepfwd: 0.128,
     stepback: 0.128,
     stepout: 300,

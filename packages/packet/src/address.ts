@@ -9,6 +9,7 @@ const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?=.)|$)){4}$/;
 /** Takes only the strict forms: `1.2.3` and `010.0.0.1` are refused, not guessed at. */
 export function parseAddress(text: string): Address | undefined {
   if (!text.includes(":")) return IPV4.test(text) ? (text as Address) : undefined;
+  if (text.indexOf(":") === text.lastIndexOf(":")) return undefined;
   const [, bare, zone = ""] = /^([\da-f:.]+)(%[\w.:-]+)?$/i.exec(text) ?? [];
   // The URL standard's parser is as strict, and spells the result as RFC 5952 does.
   const url = `http://[${bare}]`;

@@ -16,14 +16,18 @@ export class TargetError extends Error {
   override readonly name = "TargetError";
 }
 
+/** Unicode's tables are slow to compile, so ASCII goes first. */
+function asName(text = ""): string | undefined {
+  return /^\w[\w.-]*$/.test(text) || /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.-]*$/u.test(text) ? text : undefined;
+}
+
 /** Reads `host`, `host:port`, `[v6]`, `[v6]:port` and bare IPv6. Throws a {@link TargetError}. */
 export function parseTarget(text: string): Target {
   const address = parseAddress(text);
   if (address) return { host: address, port: NTP_PORT };
 
-  const [, bracketed, plain, portText] =
-    /^(?:\[([^\]]+)\]|([\p{L}\p{N}_][\p{L}\p{M}\p{N}_.-]*))(?::(.*))?$/u.exec(text) ?? [];
-  const host = bracketed === undefined ? plain : parseAddress(bracketed);
+  const [, bracketed, plain, portText] = /^(?:\[([^\]]+)\]|([^:]+))(?::(.*))?$/.exec(text) ?? [];
+  const host = bracketed === undefined ? asName(plain) : parseAddress(bracketed);
   if (host === undefined) {
     throw new TargetError(`"${text}" is not a host; write host, host:port, [IPv6]:port or an IPv6 address`);
   }

@@ -1,6 +1,6 @@
 import { type Header, Leap, Mode, NTP_VERSION, UNSYNCHRONISED_STRATUM } from "./packet.js";
 import { referenceText } from "./reference-id.js";
-import { difference, NO_TIME, type Timestamp } from "./timestamp.js";
+import { difference, NO_TIME, type Timestamp, unixOf } from "./timestamp.js";
 import type { Log2Seconds, Seconds } from "./units.js";
 
 /** The drift that any clock is assumed to stay within: RFC 5905's PHI, 15 ppm. */
@@ -76,4 +76,14 @@ export function measure(
     delay: Math.max(Math.abs(delay), 2 ** precision),
     dispersion: 2 ** reply.precision + 2 ** precision + FREQUENCY_TOLERANCE * Math.abs(roundTrip),
   };
+}
+
+/** Unix time. A server's time is taken to lie in the 136 years after it. */
+export const BASE_DATE: Seconds = Date.UTC(2000, 0) / 1000;
+const ERA: Seconds = 2 ** 32;
+const YEAR: Seconds = 365 * 86_400;
+
+/** Timestamps repeat every 136 years. Seen from 1970, any date after 2038 looks like one before 1970. */
+export function offsetInEra(offset: Seconds, now: Timestamp, base = BASE_DATE): Seconds {
+  return Math.abs(offset) > YEAR && unixOf(now) + offset < base ? offset + ERA : offset;
 }

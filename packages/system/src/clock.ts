@@ -5,6 +5,7 @@ import {
   type Log2Seconds,
   type Seconds,
   type Timestamp,
+  unixOf,
 } from "@ntpkit/packet";
 
 export function monotonicTime(): Instant {
@@ -23,11 +24,15 @@ interface Anchor {
   readonly error: Seconds;
 }
 
+/** A program's tests may have stopped `Date.now()`. */
+const MOST_SPINS = 300_000;
+const COARSE_ANCHOR: Seconds = 0.016;
+
 /** Spins until `Date.now()` turns over: at that moment it is exact. */
 function catchTick(): Anchor {
   let before = monotonicTime();
   const start = Date.now();
-  for (;;) {
+  for (let spins = 0; spins < MOST_SPINS; spins += 1) {
     const between = monotonicTime();
     const milliseconds = Date.now();
     if (milliseconds !== start) {
@@ -36,6 +41,7 @@ function catchTick(): Anchor {
     }
     before = between;
   }
+  return { milliseconds: start, at: monotonicTime(), error: COARSE_ANCHOR };
 }
 
 const GOOD_ANCHOR: Seconds = 2e-6;
@@ -43,7 +49,11 @@ const GOOD_ANCHOR: Seconds = 2e-6;
 /** Being preempted at the tick spoils it, so try a few. */
 function findAnchor(): Anchor {
   let best = catchTick();
-  for (let tries = 1; tries < 10 && best.error > GOOD_ANCHOR; tries += 1) {
+  for (
+    let tries = 1;
+    tries < 10 && best.error > GOOD_ANCHOR * 2 ** tries && best.error !== COARSE_ANCHOR;
+    tries += 1
+  ) {
     const next = catchTick();
     if (next.error < best.error) best = next;
   }
@@ -76,3 +86,6 @@ export function clockPrecision(): Log2Seconds {
   anchor ??= findAnchor();
   return Math.ceil(Math.log2(Math.max(anchor.error, GOOD_ANCHOR / 2)));
 }
+
+/** {@link systemTime} as Unix time. */
+export const preciseUnixTime = (): Seconds => unixOf(systemTime());

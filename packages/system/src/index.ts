@@ -1,4 +1,5 @@
-export { clockPrecision, monotonicTime, systemTime, unixTime } from "./clock.js";
+export { clockPrecision, monotonicTime, preciseUnixTime, systemTime, unixTime } from "./clock.js";
+export { correctClock } from "./correct-clock.js";
 export { createFile, replaceFile, replaceLink } from "./durable-file.js";
 export { type Host, type Kernel, openHost, PORTABLE_HOST } from "./host.js";
 export type { KernelClock, KernelClockState } from "./linux/kernel-clock.js";

@@ -13,6 +13,7 @@ const program = new Program<Options>({
   name: "ntpd",
   summary: "Keep the system clock right, and serve its time.",
   operands: "[server ...]",
+  presets: true,
   options: OPTIONS,
 });
 

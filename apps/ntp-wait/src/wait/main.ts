@@ -46,6 +46,7 @@ const program = new Program<Options>({
   name: "ntp-wait",
   summary: "Wait until an NTP daemon has synchronised the clock. Exits 0 once it has, and 1 if it does not.",
   operands: "[host[:port]] [-- command [argument ...]]",
+  presets: true,
   options: [
     new Option(
       "-n, --tries <n>",

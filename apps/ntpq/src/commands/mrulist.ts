@@ -1,7 +1,14 @@
 import { CommandError, type Context, layoutTable } from "@ntpkit/cli";
-import { type MruEntry, type MruFilter, type MruList, readMruList, resolveTarget } from "@ntpkit/client";
+import {
+  type MruEntry,
+  type MruFilter,
+  type MruList,
+  plainTime,
+  readMruList,
+  resolveTarget,
+} from "@ntpkit/client";
 import type { Names } from "@ntpkit/console";
-import { lines, oneOf, RULE, right, timeJson, wholeNumber } from "@ntpkit/console";
+import { lines, oneOf, RULE, right, wholeNumber } from "@ntpkit/console";
 import { decodeValues, type RestrictBits, restrictBitsOf } from "@ntpkit/mode6";
 import { addressSortKey, difference, formatEndpoint, parseTarget, type Seconds } from "@ntpkit/packet";
 import { rawText } from "../format/variables.js";
@@ -138,13 +145,13 @@ export const mrulist = command<Clients>({
     ]),
   json: ({ entries, names, bits, now, complete }) => ({
     complete,
-    now: timeJson(now),
+    now: plainTime(now),
     clients: entries.map((entry) => ({
       address: entry.address,
       port: entry.port,
       name: names.confirmed(entry.address) ?? null,
-      first: timeJson(entry.first),
-      last: timeJson(entry.last),
+      first: plainTime(entry.first),
+      last: plainTime(entry.last),
       count: entry.count,
       averageInterval: averageInterval(entry),
       mode: entry.mode,

@@ -68,7 +68,8 @@ export function guardFor(
     return (source) => ntsGuard(state, source, host.host, ca);
   }
   if (!autokey) return (source) => keyGuard(state, source);
-  if (!state.autokey.options) throw new Refusal("autokey needs a crypto line");
+  if (!state.autokey.isLoaded)
+    throw new Refusal("autokey needs a crypto line, and this host's files from ntp-keygen in keysdir");
   const verifiers = ident === undefined ? undefined : state.autokey.verifiers(ident);
   return (source) => state.autokey.guard(source, verifiers);
 }

@@ -79,6 +79,9 @@ export class Autokey {
     );
     const certificate = this.#read(`cert_${name}`, ({ text }) => parseCertificate(text));
     const digest = [MD5, SHA1].find((each) => each.name === digestName.toUpperCase());
+    // Stock files have a crypto line on hosts that never made keys.
+    if (!hostKey && !certificate)
+      return [`Autokey is off: there is no ntpkey_host_${name} in ${this.folder}; run ntp-keygen there`];
     if (!hostKey || !certificate)
       throw fault(`there is no ntpkey_${hostKey ? "cert" : "host"}_${name}; run ntp-keygen there`);
     if (!digest) throw fault("crypto digest must be MD5 or SHA1");
@@ -113,6 +116,10 @@ export class Autokey {
         },
       ]);
     return found;
+  }
+
+  get isLoaded(): boolean {
+    return this.#host !== undefined;
   }
 
   get variables(): SystemValues {

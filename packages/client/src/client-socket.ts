@@ -1,0 +1,39 @@
+import type { BindOptions, Socket, SocketOptions } from "node:dgram";
+import { createSocket } from "node:dgram";
+import type { Family } from "@ntpkit/packet";
+import { ANY_ADDRESS } from "@ntpkit/packet";
+
+interface Handle {
+  recvStart: unknown;
+  bind(address: string, port: number, flags: number): number;
+}
+
+/** Only addresses are given, and the default would load node:dns to say so. */
+const lookup: SocketOptions["lookup"] = (address, _, done) =>
+  queueMicrotask(() => done(null, address, address.includes(":") ? 6 : 4));
+
+/** The libuv handle, where this Node.js keeps it as 20 to 26 do. */
+function handleOf(socket: Socket): Handle | undefined {
+  const key = Object.getOwnPropertySymbols(socket).find(({ description }) => description === "state symbol");
+  const handle = key && (Reflect.get(socket, key) as { handle?: Partial<Handle> } | undefined)?.handle;
+  return handle?.recvStart && typeof handle.bind === "function" ? (handle as Handle) : undefined;
+}
+
+/**
+ * A socket to connect. Binding to a port loads node:cluster and all that it needs, which takes
+ * longer than the rest of a query. Binding to a handle that is bound already does not.
+ */
+export function clientSocket(family: Family, localPort: number | undefined): Socket {
+  const options: SocketOptions = {
+    type: family === 4 ? "udp4" : "udp6",
+    lookup,
+    reuseAddr: localPort !== undefined,
+  };
+  const socket = createSocket(options);
+  if (localPort !== undefined) return socket.bind(localPort);
+  const donor = createSocket(options);
+  const handle = handleOf(donor);
+  if (handle?.bind(ANY_ADDRESS[family], 0, 0) === 0) return socket.bind(handle as BindOptions);
+  donor.close();
+  return socket;
+}

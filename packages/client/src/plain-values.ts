@@ -1,0 +1,25 @@
+import type { Scope, Variable } from "@ntpkit/mode6";
+import { decodeFlash, kindOf, unquote } from "@ntpkit/mode6";
+import type { Timestamp } from "@ntpkit/packet";
+import { NO_TIME, toUnix } from "@ntpkit/packet";
+import { unixTime } from "@ntpkit/system";
+
+export type PlainValue = string | number | readonly string[] | readonly number[] | null;
+
+/** Unix time. */
+export function plainTime(time: Timestamp | undefined): number | null {
+  return time === undefined || time === NO_TIME ? null : toUnix(time, unixTime());
+}
+
+function plainValue(scope: Scope, { name, value }: Variable): PlainValue {
+  const kind = kindOf(scope, name);
+  if (!kind) return /^-?\d{1,15}$/.test(value) ? Number(value) : unquote(value);
+  const parsed = kind.parse(value) ?? null;
+  if (typeof parsed === "bigint") return plainTime(parsed as Timestamp);
+  return name === "flash" && typeof parsed === "number" ? decodeFlash(parsed) : (parsed as PlainValue);
+}
+
+/** Variables for programs: durations in seconds, times as Unix time, and null for what cannot be read. */
+export function plainValues(scope: Scope, variables: readonly Variable[]): Record<string, PlainValue> {
+  return Object.fromEntries(variables.map((variable) => [variable.name, plainValue(scope, variable)]));
+}

@@ -1,0 +1,77 @@
+import { ControlChannel, DaemonClient, plainTime, plainValues, resolveWithin } from "@ntpkit/client";
+import { parseTarget } from "@ntpkit/packet";
+import { checked, withPublicErrors } from "./boundary.js";
+import type { CommonOptions } from "./options.js";
+
+export type ConnectOptions = CommonOptions;
+
+/** Durations are in seconds, and times are Unix time. Null is a value that cannot be read. */
+export type Value = string | number | readonly string[] | readonly number[] | null;
+
+/** One of a daemon's time sources. Its strings are the daemon's: escape them before you show them. */
+export interface Source {
+  association: number;
+  address: string;
+  /** As the daemon's configuration has it, where the daemon says. */
+  name: string | null;
+  refid: string | null;
+  selection: "reject" | "falsetick" | "excess" | "outlier" | "candidate" | "backup" | "sys.peer" | "pps.peer";
+  stratum: number;
+  /** The last eight polls, newest in the lowest bit. */
+  reach: number;
+  poll: number;
+  lastHeard: number | null;
+  delay: number;
+  offset: number;
+  jitter: number | null;
+}
+
+export interface Daemon {
+  peers(): Promise<Source[]>;
+  /** Association 0 is the system. With no names, the daemon picks the usual ones. */
+  variables(association?: number, names?: readonly string[]): Promise<Record<string, Value>>;
+  /** Frees the socket. An idle one does not keep the process alive. */
+  close(): void;
+}
+
+/** A client of one daemon's control protocol. Each call rejects with an `NtpError`, or the signal's reason. */
+export function connect(host = "localhost", options: ConnectOptions = {}): Promise<Daemon> {
+  return withPublicErrors(host, async () => {
+    const common = checked(options);
+    const channel = new ControlChannel(await resolveWithin(parseTarget(host), common));
+    const client = new DaemonClient(channel, { ...common, timeout: common.timeout / 2 });
+    return {
+      peers: () =>
+        withPublicErrors(host, async () =>
+          (await client.readPeers()).map((peer) => {
+            const { association, address, stratum, reach, poll, delay, offset, jitter = null } = peer;
+            const {
+              configuredName: name = null,
+              referenceId: refid = null,
+              status: { selection },
+            } = peer;
+            return {
+              association,
+              address,
+              name,
+              refid,
+              selection,
+              stratum,
+              reach,
+              poll,
+              lastHeard: plainTime(peer.lastHeard),
+              delay,
+              offset,
+              jitter,
+            };
+          }),
+        ),
+      variables: (association, names) =>
+        withPublicErrors(host, async () => {
+          const { scope, variables } = await client.readVariables(association, names);
+          return plainValues(scope, variables);
+        }),
+      close: () => channel.close(),
+    };
+  });
+}

@@ -1,0 +1,11 @@
+/** A symmetric key: from a key file, or with its secret as ntp.keys would have it. */
+export type KeyOption = { id: number; file: string } | { id: number; type: string; secret: string };
+
+export interface CommonOptions {
+  /** In seconds. Default: 5. */
+  timeout?: number;
+  family?: 4 | 6;
+  /** Signs each request, and demands a signed reply. */
+  key?: KeyOption;
+  signal?: AbortSignal;
+}

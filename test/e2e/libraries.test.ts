@@ -1,0 +1,173 @@
+import { readFileSync } from "node:fs";
+import { createServer } from "node:http";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { consumer, library } from "../support/consumer.js";
+import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { startNtsServer } from "../support/nts.js";
+import { ours, ROOT, scratch } from "../support/process.js";
+import { closedPort, udpServer } from "../support/udp.js";
+import { listening, preciseNow } from "../support/web.js";
+
+const { query, connect, NtpError } = library("index");
+const { NtpTimeSync } = library("time-sync");
+const { Ntp, convertUnixTimeFormatToMs } = library("browser");
+const syncWith = (servers, more = {}) =>
+  new NtpTimeSync({ servers: servers.map(({ host }) => host), ...more });
+const serversAt = (...offsets) => Promise.all(offsets.map((offset) => timeServer({ offset })));
+
+const EXAMPLES = [...readFileSync(join(ROOT, "docs/libraries.md"), "utf8").matchAll(/```js\n(.*?)```/gs)].map(
+  ([, code]) => code,
+);
+
+test.for([
+  [0, /^add [45]\.\d+ s/],
+  [1, /^2 127\.0\.0\.1 sys\.peer/],
+  [2, /^it is \d{4}-.* add [45]\d{3}\b/],
+  [3, /^add -?\d+ ms/],
+])("example %s of the manual runs, and ends", async ([index, output]) => {
+  const server = await timeServer({ offset: 5 });
+  const daemon = index === 1 ? await startNtpd(serverLines([server])) : server;
+  if (index === 1) await ours("ntp-wait", [daemon.host]);
+  expect(EXAMPLES).toHaveLength(4);
+  const code = EXAMPLES[index].replace("time.example", server.host).replace("ntp.example", daemon.host);
+  expect(await consumer().runScript(code)).toEqual({
+    status: 0,
+    stdout: expect.stringMatching(output),
+    stderr: "",
+  });
+});
+
+test("both kinds of module get the same classes", async () => {
+  const { stdout } = await consumer().runScript(
+    `import("ntpkit").then((esm) => console.log(esm.NtpError === require("ntpkit").NtpError, Object.keys(esm).join()))`,
+  );
+  expect(stdout).toMatch(/^true NtpError,(__esModule,)?connect,query\n/);
+});
+
+test("query takes keys and NTS", async () => {
+  const [signed, secure] = [await timeServer({ md5: "shared" }), await startNtsServer()];
+  expect(await query(signed.host, { key: { id: 1, type: "MD5", secret: "shared" } })).toMatchObject({
+    stratum: 1,
+    leap: "none",
+  });
+  await expect(
+    query(signed.host, { key: { id: 1, file: scratch().write("keys", "1 MD5 other") } }),
+  ).rejects.toMatchObject({ code: "authentication" });
+  expect((await query(secure.ke, { nts: { ca: readFileSync(secure.ca, "utf8") } })).port).toBe(secure.port);
+  await expect(query(secure.ke, { nts: true })).rejects.toMatchObject({ code: "authentication" });
+});
+
+test("failures are typed, and a signal ends the wait", async () => {
+  const over = new AbortController();
+  const silent = await udpServer(() => over.abort("enough"));
+  await expect(query(silent.host, { timeout: 600, signal: over.signal })).rejects.toBe("enough");
+  await expect(query((await timeServer({ stratum: 0, refid: "RATE" })).host)).rejects.toMatchObject({
+    code: "kiss",
+    kiss: "RATE",
+  });
+  await expect(query("not a host")).rejects.toBeInstanceOf(NtpError);
+  await expect(query(silent.host, { timeout: Number.NaN })).rejects.toBeInstanceOf(RangeError);
+  await expect((await connect(`127.0.0.1:${await closedPort()}`)).peers()).rejects.toMatchObject({
+    code: "refused",
+  });
+});
+
+describe("NtpTimeSync", () => {
+  test("concurrent calls share a poll, and later ones its result", async () => {
+    const servers = await serversAt(2);
+    const sync = syncWith(servers, { sampleCount: 3, ntpDefaults: { minPoll: 10 } });
+    const [{ offset }] = await Promise.all([sync.getTime(), sync.getTime(), sync.now()]);
+    await sync.getTime();
+    expect([Math.round(offset / 1000), servers[0].requests.length]).toEqual([2, 3]);
+    await sync.getTime(true);
+    expect(servers[0].requests).toHaveLength(6);
+  });
+
+  test("a falseticker is outvoted, a dead server is not waited for, and a tie is an error", async () => {
+    const [liar, ...honest] = await serversAt(-60, 2, 2, 2);
+    const { offset, precision } = await syncWith([liar, await udpServer(() => []), ...honest], {
+      replyTimeout: 600_000,
+    }).getTime();
+    expect(Math.abs(offset - 2000)).toBeLessThan(precision);
+    await expect(syncWith([liar, honest[0]]).getTime()).rejects.toThrow("disagree");
+    await expect(syncWith([await udpServer(() => [])], { replyTimeout: 50 }).getTime()).rejects.toThrow(
+      "no time server answered",
+    );
+  });
+
+  test.for(["RATE", "DENY"])("a server that sends %s is not asked again", async (refid) => {
+    const kisser = await timeServer({ stratum: 0, refid });
+    const sync = syncWith([kisser]);
+    for (const message of [refid, "left alone"]) await expect(sync.getTime(true)).rejects.toThrow(message);
+    expect(kisser.requests).toHaveLength(1);
+  });
+
+  test.for(["stepped", "stopped"])("the cached time survives a system clock that is %s", async (how) => {
+    const sync = syncWith(await serversAt(2), { ntpDefaults: { minPoll: 10 } });
+    const [before, { now }] = [await sync.getTime(), Date];
+    const later = now() + 3_600_000;
+    const original = Date.now;
+    Date.now = () => (how === "stopped" ? later : now() + 3_600_000);
+    const after = await sync.getTime().finally(() => {
+      Date.now = original;
+    });
+    expect([Math.round((after.now - before.now) / 600_000), Math.round(after.offset / 600_000)]).toEqual([
+      0, -6,
+    ]);
+  });
+
+  test("the last result serves while polls fail", async () => {
+    const [server] = await serversAt(2);
+    const sync = syncWith([server], { ntpDefaults: { minPoll: -20 } });
+    expect(await sync.getNetworkTime("127.0.0.1", server.port)).toMatchObject({
+      stratum: 1,
+      referenceId: "TEST",
+      transmitTimestamp: expect.any(Date),
+    });
+    await sync.getTime();
+    server.close();
+    expect(Math.round((await sync.getTime()).offset / 1000)).toBe(2);
+    await expect(sync.getTime(true)).rejects.toThrow("refused");
+  });
+});
+
+describe("the browser library", () => {
+  test("converts any unit", () => {
+    const times = [
+      1747777363,
+      1747777363.406,
+      1747777363406,
+      1747777363406069,
+      "1747777363406069123",
+      Number.NaN,
+      5,
+    ];
+    expect(times.map(convertUnixTimeFormatToMs)).toEqual([
+      1747777363000,
+      ...Array(4).fill(1747777363406),
+      null,
+      null,
+    ]);
+  });
+
+  test("tries again after a failure, up to its limit", async () => {
+    const handle = library("handler").timeHandler(() => preciseNow() - 9000);
+    let count = 0;
+    const host = await listening(
+      createServer((request, response) =>
+        count++ % 2 ? handle(request, response) : response.writeHead(500).end(),
+      ),
+    );
+    const sync = (requiredOkSyncAttempts) =>
+      new Ntp({
+        t1Endpoint: { url: `http://${host}/` },
+        requiredOkSyncAttempts,
+        t1CalcFn: async (response) => convertUnixTimeFormatToMs((await response.json()).req_received_time),
+      }).sync();
+    const { clientOffset, roundTripDelay, correctedDate } = await sync(3);
+    expect(Math.abs(clientOffset + 9000)).toBeLessThan(roundTripDelay + 50);
+    expect(correctedDate).toBeLessThan(Date.now() - 5000);
+    await expect(sync(4)).rejects.toThrow("3 requests succeeded, of the 4 needed");
+  });
+});
