@@ -1,3 +1,5 @@
+import { run } from "../support/process.js";
+
 export const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 
 const short = (value) =>
@@ -11,4 +13,16 @@ export function report(name, unit, ours, others = {}) {
     ([peer, value]) => `; ${peer} ${short(value)} ${unit} (${(ours / value).toFixed(2)}×)`,
   );
   process.stdout.write(`= ${name}: ${short(ours)} ${unit}${beside.join("")}\n`);
+}
+
+const MEASURE = `import resource, subprocess, sys, time
+start = time.monotonic()
+subprocess.run(sys.argv[1:])
+print(time.monotonic() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, file=sys.stderr)`;
+
+/** Runs a program, and adds its time and its peak memory to the result. */
+export async function measured(file, args, host = { run }) {
+  const result = await host.run("python3", ["-c", MEASURE, file, ...args]);
+  const [seconds, megabytes] = result.stderr.trim().split(/\s/).slice(-2).map(Number);
+  return { ...result, seconds, megabytes };
 }

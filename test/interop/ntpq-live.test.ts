@@ -133,10 +133,10 @@ test("saveconfig, writevar and config-from-file take effect on classic ntpd", as
   expect(readFileSync(`${folder}/saved`, "utf8")).toContain("server 192.0.2.251");
 });
 
-test("chrony's silence is explained", async () => {
+test("the silence of a chrony that takes no commands from here is explained", async () => {
   const chrony = await startServer("chrony");
   expect(await ours("ntpq", [...commands("timeout 500", "peers"), chrony.address])).toMatchObject({
     status: 1,
-    stderr: expect.stringContaining("may be chrony"),
+    stderr: expect.stringMatching(/cmdallow|Connection refused/),
   });
 });

@@ -1,19 +1,38 @@
 import { Program, UsageError } from "@ntpkit/cli";
-import { demo } from "./demo/demo.js";
+
+/** Each is a program of its own, and loads only what it needs. */
+const SUBCOMMANDS: Readonly<Record<string, { summary: string; run(): Promise<unknown> }>> = {
+  watch: { summary: "Show daemons on a live dashboard", run: () => import("./watch/watch.js") },
+  doctor: {
+    summary: "Say whether a clock can be trusted, and if not, what to do",
+    run: () => import("./doctor/doctor.js"),
+  },
+  trace: {
+    summary: "Follow a daemon's sources back to the reference clock",
+    run: () => import("./trace.js"),
+  },
+  sweep: { summary: "Check many hosts at once", run: () => import("./sweep/sweep.js") },
+  exporter: { summary: "Serve metrics for Prometheus", run: () => import("./exporter/exporter.js") },
+  demo: {
+    summary: "Show ntp-keygen, ntpd, ntp-wait and ntpq at work, on loopback only",
+    run: () => import("./demo/demo.js"),
+  },
+};
 
 const program = new Program({
   name: "ntpkit",
   summary: "The NTP administrator's toolkit.",
   operands: "<command>",
   options: [],
-  notes: "Commands:\n  demo  Show ntp-keygen, ntpd, ntp-wait and ntpq at work, on loopback only",
+  commands: Object.entries(SUBCOMMANDS).map(([name, { summary }]) => ({ name, summary })),
+  notes: 'Run "ntpkit COMMAND --help" for its options.',
 });
 
-await program.run(({ operands: [command, extra] }) => {
-  if (command !== "demo")
+const subcommand = Object.entries(SUBCOMMANDS).find(([name]) => name === process.argv[2])?.[1];
+
+await (subcommand?.run() ??
+  program.run(({ operands: [command] }) => {
     throw new UsageError(
-      command === undefined ? "name a command, such as demo" : `unknown command "${command}"`,
+      command === undefined ? "name a command, such as doctor" : `unknown command "${command}"`,
     );
-  if (extra !== undefined) throw new UsageError(`unexpected argument "${extra}"`);
-  return demo();
-});
+  }));

@@ -28,7 +28,7 @@ export async function explainFailure(error: unknown, session: Session): Promise<
     return explainCommon(error, session, {
       name: "ntpq",
       prefix,
-      whySilent: 'it may be chrony or have "restrict noquery"',
+      whySilent: 'it may have "restrict noquery", or be chrony without "cmdallow" and "bindcmdaddress"',
     });
   const [code, message] = rejection(error);
   if (code === "permission") session.credentials.rejected();

@@ -1,4 +1,5 @@
-import { InvalidArgumentError, Option, Program } from "@ntpkit/cli";
+import { InvalidArgumentError, Option, Program, protocolOption } from "@ntpkit/cli";
+import type { Protocol } from "@ntpkit/client";
 import { type ConsoleOptions, consoleOptions } from "@ntpkit/console";
 
 export type RefidStyle = "hash" | "ipv4";
@@ -8,6 +9,7 @@ export interface Options extends ConsoleOptions {
   readonly oldRv?: boolean;
   readonly refid?: RefidStyle;
   readonly wide?: boolean;
+  readonly protocol?: Protocol;
 }
 
 function refidOption(text: string): RefidStyle {
@@ -28,6 +30,7 @@ export const program = new Program<Options>({
     [
       new Option("-w, --wide", "show long names whole, on a line of their own"),
       new Option("-r, --refid <style>", "show reference IDs as hash or ipv4").argParser(refidOption),
+      protocolOption(),
       new Option("--old-rv", "show the status line even when variables are named"),
     ],
   ),

@@ -1,7 +1,8 @@
 import type { Context } from "@ntpkit/cli";
-import { ControlChannel, DaemonClient } from "@ntpkit/client";
+import { DaemonChannel, DaemonClient } from "@ntpkit/client";
 import { ConsoleSession } from "@ntpkit/console";
 import type { Association, Variable } from "@ntpkit/mode6";
+import { NTP_PORT } from "@ntpkit/packet";
 import { traceText } from "./format/trace.js";
 import type { Options, RefidStyle } from "./options.js";
 
@@ -13,7 +14,7 @@ export class Session extends ConsoleSession {
   variableList: Variable[] = [];
   /** From the last listing. `&N` counts in it. */
   associations: readonly Association[] = [];
-  #channel: ControlChannel | undefined;
+  #channel: DaemonChannel | undefined;
 
   constructor(
     readonly options: Options,
@@ -35,11 +36,18 @@ export class Session extends ConsoleSession {
   }
 
   async daemon(context: Context, { signed = false } = {}): Promise<DaemonClient> {
-    this.#channel ??= new ControlChannel(this.endpoints);
+    this.#channel ??= new DaemonChannel(this.endpoints, this.options.protocol);
+    // Nobody should be asked for a password that chrony has no use for.
+    if (signed && !this.#channel.protocol && this.endpoints[0]?.port === NTP_PORT)
+      await new DaemonClient(this.#channel, {
+        timeout: this.timeout,
+        signal: context.signal,
+      }).readAssociations();
+    const signs = (signed && this.#channel.protocol !== "chrony") || this.alwaysSign;
     return new DaemonClient(this.#channel, {
       timeout: this.timeout,
       version: this.version,
-      key: signed || this.alwaysSign ? await this.credentials.key(context) : undefined,
+      key: signs ? await this.credentials.key(context) : undefined,
       signal: context.signal,
       trace:
         this.debug > 0

@@ -14,5 +14,13 @@ export { helpCommand, quitCommand } from "./common-commands.js";
 export { type Failure, Interpreter, type Outcome } from "./interpreter.js";
 export { collect, durationOption, integerOption } from "./option-values.js";
 export { isTerminal, print, printError, STDERR, STDOUT } from "./output.js";
-export { chosenFamily, debugOptions, familyOptions, type Invocation, Program, VERSION } from "./program.js";
+export {
+  chosenFamily,
+  debugOptions,
+  familyOptions,
+  type Invocation,
+  Program,
+  protocolOption,
+  VERSION,
+} from "./program.js";
 export { type Column, type Line, layoutTable, type Tone } from "./table.js";

@@ -15,10 +15,14 @@ export interface ProgramSpec {
   /** What follows the options in the usage line. */
   readonly operands: string;
   readonly options: readonly Option[];
+  /** Subcommands, for `--help` to list. */
+  readonly commands?: readonly { readonly name: string; readonly summary: string }[];
   /** Ends `--help`. */
   readonly notes?: string;
   /** Whether `.ntprc` and the environment can set options. */
   readonly presets?: boolean;
+  /** The exit status when it cannot do its work. Default: 1. */
+  readonly failureStatus?: number;
   /** Take -h and -V, as GNU programs do, instead of classic NTP's -?. */
   readonly gnuLetters?: boolean;
 }
@@ -38,6 +42,9 @@ export function familyOptions(): Option[] {
     new Option("-6, --ipv6", "use only IPv6 addresses").conflicts("ipv4"),
   ];
 }
+
+export const protocolOption = (): Option =>
+  new Option("--protocol <name>", "ask only ntp (mode 6), or only chrony").choices(["ntp", "chrony"]);
 
 export function chosenFamily(options: { ipv4?: boolean; ipv6?: boolean }): 4 | 6 | undefined {
   return options.ipv4 ? 4 : options.ipv6 ? 6 : undefined;
@@ -111,10 +118,10 @@ export class Program<Options extends object> {
     for (const line of printableLines(message).split("\n")) printError(`${this.spec.name}: ${line}\n`);
   };
 
-  /** Runs `main`, whose result is the exit status. Anything thrown becomes a message and status 1. */
+  /** Runs `main`, whose result is the exit status. Anything thrown becomes a message and a failure. */
   async run(main: (invocation: Invocation<Options>) => Promise<number> | number): Promise<void> {
     try {
-      const invocation = this.#parse(process.argv.slice(2));
+      const invocation = this.#parse(process.argv.slice(1 + this.spec.name.split(" ").length));
       process.exitCode = invocation ? await main(invocation) : 0;
     } catch (error) {
       const isUsage = error instanceof UsageError || error instanceof CommanderError;
@@ -124,7 +131,7 @@ export class Program<Options extends object> {
           ? `${printable(message.replace(/^error: |\.$/g, ""))}; see ${this.spec.name} --help`
           : message,
       );
-      process.exitCode = error instanceof UnloadablePresets ? EX_NOINPUT : 1;
+      process.exitCode = error instanceof UnloadablePresets ? EX_NOINPUT : (this.spec.failureStatus ?? 1);
     }
   }
 
@@ -163,7 +170,11 @@ export class Program<Options extends object> {
   }
 
   #showHelp(paged: boolean): undefined {
-    const text = this.#commander.helpInformation() + (this.spec.notes ? `\n${this.spec.notes}\n` : "");
+    for (const { name, summary } of this.spec.commands ?? [])
+      this.#commander.command(name).description(summary);
+    const text =
+      this.#commander.helpCommand(false).helpInformation() +
+      (this.spec.notes ? `\n${this.spec.notes}\n` : "");
     if (paged && process.stdout.isTTY) {
       const { spawnSync } = process.getBuiltinModule("node:child_process");
       const pager = spawnSync(process.env.PAGER || "more", {

@@ -10,8 +10,8 @@ import {
 import { type Endpoint, type Seconds, tryDecode } from "@ntpkit/packet";
 import { type Key, sign, verify } from "@ntpkit/symmetric";
 import { ControlError, QueryError } from "./errors.js";
-import { type Conversation, Link } from "./link.js";
-import { firstThatListens } from "./resolve.js";
+import type { Conversation } from "./link.js";
+import { Links } from "./links.js";
 
 export interface ControlOptions {
   /** As in classic ntpq, a request is given up after twice this. Default: 5 s. */
@@ -33,9 +33,19 @@ export interface ControlRequest {
   readonly data?: Uint8Array | ((attempt: number) => Uint8Array);
 }
 
+/** A way to put mode 6 requests to one daemon. */
+export interface Channel {
+  request(request: ControlRequest, options?: ControlOptions): Promise<Reply>;
+  close(): void;
+}
+
 /** Waits after each attempt, in timeouts. A read is cheap to repeat, so a lost one costs little. */
 const READ_WAITS = [0.1, 0.1, 0.2, 0.2, 0.4, 0.5, 0.5];
 const WRITE_WAITS = [1, 1];
+export function waitsFor({ timeout = 5, once }: ControlOptions, isWrite = false): Seconds[] {
+  return (once ? [2] : isWrite ? WRITE_WAITS : READ_WAITS).map((share) => share * timeout);
+}
+
 const WRITES: readonly number[] = [
   Opcode.writeVariables,
   Opcode.writeClock,
@@ -44,36 +54,27 @@ const WRITES: readonly number[] = [
 ];
 
 /** Mode 6 requests to one daemon, over a network that may lose, repeat and reorder datagrams. */
-export class ControlChannel {
-  #candidates: readonly Endpoint[];
-  readonly #links = new Map<Endpoint, Link>();
+export class ControlChannel implements Channel {
+  readonly #links: Links;
   #sequence = Math.floor(Math.random() * 0xffff);
 
-  /** `endpoints` are one daemon's addresses. The first to answer is kept. */
   constructor(endpoints: readonly Endpoint[]) {
-    this.#candidates = endpoints;
+    this.#links = new Links(endpoints);
   }
 
   request(request: ControlRequest, options: ControlOptions = {}): Promise<Reply> {
-    return firstThatListens(this.#candidates, async (endpoint) => {
-      const link = this.#links.get(endpoint) ?? new Link(endpoint);
-      this.#links.set(endpoint, link);
-      const reply = await link.converse(this.#conversation(request, options), options.signal);
-      this.#candidates = [endpoint];
-      return reply;
-    });
+    return this.#links.converse(() => this.#conversation(request, options), options.signal);
   }
 
   close(): void {
-    for (const link of this.#links.values()) link.close();
-    this.#links.clear();
+    this.#links.close();
   }
 
   #conversation(
     { opcode, association = 0, data }: ControlRequest,
     options: ControlOptions,
   ): Conversation<Reply> {
-    const { timeout = 5, version = 2, key, trace } = options;
+    const { version = 2, key, trace } = options;
     const isWrite = WRITES.includes(opcode);
     // Two replies to one question can differ in length, so each attempt at a read has its own
     // sequence number, and their fragments never mix. A write is repeated byte for byte, which lets
@@ -115,8 +116,7 @@ export class ControlChannel {
         ? new QueryError("incomplete", "timed out with incomplete data")
         : new QueryError("timeout", "timed out, nothing received");
 
-    const shares = options.once ? [2] : isWrite ? WRITE_WAITS : READ_WAITS;
-    return { waits: shares.map((share) => share * timeout), send, receive, timedOut };
+    return { waits: waitsFor(options, isWrite), send, receive, timedOut };
   }
 }
 

@@ -12,7 +12,7 @@ import {
 } from "@ntpkit/mode6";
 import { tryDecode } from "@ntpkit/packet";
 import { mapConcurrently } from "./concurrently.js";
-import type { ControlChannel, ControlOptions, ControlRequest } from "./control-channel.js";
+import type { Channel, ControlOptions, ControlRequest } from "./control-channel.js";
 import { ControlError, QueryError } from "./errors.js";
 import { type Peer, toPeer } from "./peer.js";
 
@@ -33,7 +33,7 @@ const byName = (name: string): Variable => ({ name, value: "" });
 /** What a daemon can be asked over mode 6. It is cheap: make one for each set of options. */
 export class DaemonClient {
   constructor(
-    private readonly channel: ControlChannel,
+    private readonly channel: Channel,
     private readonly options: ControlOptions = {},
   ) {}
 

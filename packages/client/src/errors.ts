@@ -11,6 +11,7 @@ export type FailureCode =
   | "authentication"
   | "unsynchronised"
   | "kiss"
+  | "unsupported"
   | "rejected";
 
 /** Every way in which asking a server can fail. The message does not name the server. */
@@ -55,4 +56,10 @@ export class PrivateError extends QueryError {
   static is(error: unknown, errorCode: number): boolean {
     return error instanceof PrivateError && error.errorCode === errorCode;
   }
+}
+
+/** For `catch`: makes a failed query a value, and lets anything else through. */
+export function asQueryError(error: unknown): QueryError {
+  if (error instanceof QueryError) return error;
+  throw error;
 }

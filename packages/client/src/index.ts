@@ -1,7 +1,16 @@
 export { type Broadcast, hearBroadcast } from "./broadcast.js";
+export { mapConcurrently } from "./concurrently.js";
 export { ControlChannel, type ControlOptions } from "./control-channel.js";
+export { DaemonChannel, type Protocol } from "./daemon-channel.js";
 export { DaemonClient, type VariableSet } from "./daemon-client.js";
-export { ControlError, type FailureCode, KissError, PrivateError, QueryError } from "./errors.js";
+export {
+  asQueryError,
+  ControlError,
+  type FailureCode,
+  KissError,
+  PrivateError,
+  QueryError,
+} from "./errors.js";
 export { exchangeKeys, readAuthorities, readRecords } from "./key-exchange.js";
 export { type MruEntry, type MruFilter, type MruList, readMruList } from "./mru-list.js";
 export { type InterfaceStats, type Restriction, readInterfaces, readRestrictions } from "./ordered-lists.js";
@@ -12,3 +21,12 @@ export { type QueryOptions, queryEndpoint, type TimeReading } from "./query.js";
 export { queryHost } from "./query-host.js";
 export { firstThatListens, type Patience, resolveTarget, resolveWithin } from "./resolve.js";
 export { type ReverseName, reverseNames } from "./reverse-names.js";
+export {
+  type ClockState,
+  type DaemonState,
+  readClockState,
+  readState,
+  sourceName,
+  sourcesOf,
+} from "./state.js";
+export { tryDaemon, type Visit, visitDaemon } from "./visit.js";

@@ -19,6 +19,8 @@ interface Listener {
   fail(error: unknown): void;
 }
 
+export const CLOSED = new QueryError("unreachable", "the connection was closed");
+
 function networkError(error: unknown): QueryError {
   return errorCode(error) === "ECONNREFUSED"
     ? new QueryError("refused", "connection refused")
@@ -32,6 +34,7 @@ function networkError(error: unknown): QueryError {
 export class Link {
   readonly #socket: Socket;
   readonly #listeners = new Set<Listener>();
+  #closed: QueryError | undefined;
   readonly #connected: Promise<QueryError | undefined>;
 
   constructor({ address, port }: Endpoint, localPort?: number) {
@@ -55,7 +58,7 @@ export class Link {
   async converse<T>(conversation: Conversation<T>, signal?: AbortSignal): Promise<T> {
     // Node.js warns of a leak when more than ten listen to one signal.
     if (signal) setMaxListeners(0, signal);
-    const failure = await this.#connected;
+    const failure = (await this.#connected) ?? this.#closed;
     if (failure) throw failure;
     signal?.throwIfAborted();
 
@@ -97,7 +100,9 @@ export class Link {
   }
 
   close(): void {
-    this.#failAll(new QueryError("unreachable", "the connection was closed"));
+    if (this.#closed) return;
+    this.#closed = CLOSED;
+    this.#failAll(CLOSED);
     void this.#connected.then(() => this.#socket.close());
   }
 }

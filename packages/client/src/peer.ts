@@ -48,10 +48,14 @@ export interface Peer {
   readonly poll: Seconds;
   /** The last eight polls, newest in the lowest bit. */
   readonly reach: number;
-  readonly delay: Seconds;
+  /** Polls since the last answer. */
+  readonly unanswered: number;
+  /** chrony does not report it. */
+  readonly delay: Seconds | undefined;
   readonly offset: Seconds;
   readonly jitter: Seconds | undefined;
   readonly dispersion: Seconds;
+  readonly rootDispersion: Seconds | undefined;
   readonly flash: readonly Flash[];
 }
 
@@ -95,10 +99,12 @@ export function toPeer(set: { association: number; status: number; variables: re
     lastHeard: [values.rec, values.reftime].find((time) => time !== undefined && time !== NO_TIME),
     poll: 2 ** pollExponent,
     reach: values.reach ?? 0,
-    delay: values.delay ?? 0,
+    unanswered: values.unreach ?? 0,
+    delay: values.delay,
     offset: values.offset ?? 0,
     jitter: values.jitter,
     dispersion: values.dispersion ?? values.rootdisp ?? 0,
+    rootDispersion: values.rootdisp,
     flash: decodeFlash(values.flash ?? 0),
   };
 }

@@ -61,3 +61,7 @@ export function longDate(time: Timestamp): string {
 }
 
 export const leapBits = (leap: number): string => (leap & 3).toString(2).padStart(2, "0");
+
+/** The last eight polls, newest on the right. */
+export const reachDots = (reach: number): string =>
+  (reach & 0xff).toString(2).padStart(8, "0").replaceAll("1", "●").replaceAll("0", "·");

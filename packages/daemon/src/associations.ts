@@ -5,11 +5,11 @@ import {
   type Endpoint,
   familyOf,
   formatEndpoint,
+  LOCAL_DRIVER,
   NTP_VERSION,
   parseAddress,
   referenceClockOf,
 } from "@ntpkit/packet";
-import { LOCAL_DRIVER } from "./clocks/drivers.js";
 import type { Guard } from "./security/guard.js";
 import type { State } from "./state.js";
 

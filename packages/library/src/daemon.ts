@@ -1,9 +1,12 @@
-import { ControlChannel, DaemonClient, plainTime, plainValues, resolveWithin } from "@ntpkit/client";
+import { DaemonChannel, DaemonClient, plainTime, plainValues, resolveWithin } from "@ntpkit/client";
 import { parseTarget } from "@ntpkit/packet";
 import { checked, withPublicErrors } from "./boundary.js";
 import type { CommonOptions } from "./options.js";
 
-export type ConnectOptions = CommonOptions;
+export interface ConnectOptions extends CommonOptions {
+  /** Default: whichever answers. */
+  protocol?: "ntp" | "chrony";
+}
 
 /** Durations are in seconds, and times are Unix time. Null is a value that cannot be read. */
 export type Value = string | number | readonly string[] | readonly number[] | null;
@@ -21,7 +24,8 @@ export interface Source {
   reach: number;
   poll: number;
   lastHeard: number | null;
-  delay: number;
+  /** chrony does not report it. */
+  delay: number | null;
   offset: number;
   jitter: number | null;
 }
@@ -38,13 +42,13 @@ export interface Daemon {
 export function connect(host = "localhost", options: ConnectOptions = {}): Promise<Daemon> {
   return withPublicErrors(host, async () => {
     const common = checked(options);
-    const channel = new ControlChannel(await resolveWithin(parseTarget(host), common));
+    const channel = new DaemonChannel(await resolveWithin(parseTarget(host), common), options.protocol);
     const client = new DaemonClient(channel, { ...common, timeout: common.timeout / 2 });
     return {
       peers: () =>
         withPublicErrors(host, async () =>
           (await client.readPeers()).map((peer) => {
-            const { association, address, stratum, reach, poll, delay, offset, jitter = null } = peer;
+            const { association, address, stratum, reach, poll, delay = null, offset, jitter = null } = peer;
             const {
               configuredName: name = null,
               referenceId: refid = null,

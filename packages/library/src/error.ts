@@ -9,6 +9,7 @@ export type NtpErrorCode =
   | "authentication"
   | "unsynchronised"
   | "kiss"
+  | "unsupported"
   | "rejected";
 
 /** A server could not be asked, or its answer cannot be used. */

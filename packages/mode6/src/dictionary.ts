@@ -127,3 +127,10 @@ export function decodeValues<S extends Scope>(
   });
   return Object.fromEntries(entries);
 }
+
+/** The reverse of {@link decodeValues}. An undefined value is left out. */
+export function formatValues(scope: Scope, values: object): Variable[] {
+  return Object.entries(values).flatMap(([name, value]) =>
+    value === undefined ? [] : [{ name, value: kindOf(scope, name)?.format(value) ?? "" }],
+  );
+}

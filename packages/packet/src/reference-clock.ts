@@ -17,3 +17,5 @@ export function referenceClockOf(address: Address): { driver: number; unit: numb
 }
 
 export const driverName = (driver: number): string | undefined => DRIVERS[driver];
+
+export const LOCAL_DRIVER = 1;

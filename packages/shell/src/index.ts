@@ -1,2 +1,3 @@
 export { historyFile } from "./history.js";
+export { paint } from "./paint.js";
 export { runShell } from "./Shell.js";

@@ -38,8 +38,8 @@ export function splitLines(text: string): string[] {
 }
 
 /** Reads by chunks, because a pipe or a device does not know its size. */
-function readAtMost(path: string, limit: number): Buffer {
-  const descriptor = openSync(path, "r");
+function readAtMost(path: string | 0, limit: number): Buffer {
+  const descriptor = path === 0 ? path : openSync(path, "r");
   try {
     const chunks: Buffer[] = [];
     for (let total = 0; total <= limit; ) {
@@ -51,15 +51,17 @@ function readAtMost(path: string, limit: number): Buffer {
     }
     throw new Error(`it is larger than ${limit >> 20} MiB`);
   } finally {
-    closeSync(descriptor);
+    if (path !== 0) closeSync(descriptor);
   }
 }
 
-/** The one way in for files that people edit. Throws an {@link InputError}. */
-export function readTextFile(path: string): DecodedText {
+/** The one way in for files that people edit. 0 is standard input. Throws an {@link InputError}. */
+export function readTextFile(path: string | 0): DecodedText {
   try {
     return decodeText(readAtMost(path, MAX_FILE_BYTES));
   } catch (error) {
-    throw new InputError([{ file: path, message: `cannot be read: ${describeError(error)}` }]);
+    throw new InputError([
+      { file: path === 0 ? "standard input" : path, message: `cannot be read: ${describeError(error)}` },
+    ]);
   }
 }

@@ -1,21 +1,26 @@
-import { ControlChannel, DaemonClient, QueryError, resolveTarget } from "@ntpkit/client";
+import type { Protocol } from "@ntpkit/client";
+import { DaemonChannel, DaemonClient, QueryError, resolveTarget } from "@ntpkit/client";
 import { decodeValues, systemStatus } from "@ntpkit/mode6";
 import { type Family, formatTarget, type Seconds, type Target } from "@ntpkit/packet";
 import { diagnose, SETTLING, type Verdict } from "./verdict.js";
 
+/** chrony calls itself synchronised as soon as it knows the error. This is where chrony-wait.service draws the line. */
+const LARGE_SLEW: Seconds = 0.1;
+
 /** Asks one daemon, again and again, whether it is synchronised. */
 export class DaemonWatch {
-  #channel: ControlChannel | undefined;
+  #channel: DaemonChannel | undefined;
 
   constructor(
     private readonly target: Target,
     private readonly family: Family | undefined,
     private readonly maxOffset: Seconds | undefined,
+    private readonly protocol: Protocol | undefined,
   ) {}
 
   /** At boot the name may not resolve yet, so a failure here is tried again like any other. */
   async #daemon(patience: Seconds): Promise<DaemonClient> {
-    this.#channel ??= new ControlChannel(await resolveTarget(this.target, this.family));
+    this.#channel ??= new DaemonChannel(await resolveTarget(this.target, this.family), this.protocol);
     return new DaemonClient(this.#channel, { timeout: patience / 2, once: true });
   }
 
@@ -29,6 +34,12 @@ export class DaemonWatch {
       ]);
       const { offset, stratum } = decodeValues("system", variables);
       if (systemStatus.decode(status).leap === "alarm") return { ...SETTLING, offset, stratum };
+      if (
+        this.#channel?.protocol === "chrony" &&
+        this.maxOffset === undefined &&
+        Math.abs(offset ?? 0) > LARGE_SLEW
+      )
+        return { reason: "slewing", message: `chrony still has ${offset} s to slew`, offset, stratum };
       if (this.maxOffset === undefined || (offset !== undefined && Math.abs(offset) <= this.maxOffset)) {
         return { reason: "synchronised", message: "the clock is synchronised", offset, stratum };
       }
@@ -44,8 +55,7 @@ export class DaemonWatch {
         return { reason: "unknown-host", message: `${name} ${error.message}` };
       if (error.code === "refused")
         return { reason: "no-daemon", message: `no daemon is running at ${name}` };
-      const hint =
-        error.code === "timeout" ? 'it is down, is chrony, or has "restrict noquery"' : error.message;
+      const hint = error.code === "timeout" ? "it is down, or refuses queries" : error.message;
       return { reason: "no-answer", message: `no daemon answers at ${name}: ${hint}` };
     }
   }

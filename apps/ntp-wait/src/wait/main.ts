@@ -6,11 +6,14 @@ import {
   Option,
   Program,
   print,
+  protocolOption,
   UsageError,
 } from "@ntpkit/cli";
+import type { Protocol } from "@ntpkit/client";
 import { formatTarget, parseTarget, type Seconds } from "@ntpkit/packet";
 import { toJson } from "@ntpkit/text";
 import { DaemonWatch } from "./daemon-watch.js";
+import { kernelWatch } from "./kernel-watch.js";
 import { Progress } from "./progress.js";
 import { runCommand } from "./run-command.js";
 import { type Schedule, waitForSync } from "./wait.js";
@@ -24,6 +27,8 @@ interface Options {
   readonly timeout?: Seconds;
   readonly maxOffset?: Seconds;
   readonly json?: boolean;
+  readonly kernel?: boolean;
+  readonly protocol?: Protocol;
 }
 
 const CLASSIC_TRIES = 100;
@@ -61,6 +66,8 @@ const program = new Program<Options>({
       durationOption,
     ),
     new Option("--json", "print the outcome as JSON"),
+    new Option("--kernel", "ask the kernel instead of a daemon").conflicts(["maxOffset", "protocol"]),
+    protocolOption(),
     ...familyOptions(),
   ],
   notes: "A command after -- runs once the clock is synchronised, and its exit status becomes ntp-wait's.",
@@ -72,7 +79,10 @@ await program.run(async ({ options, operands, trailing }) => {
   if (trailing?.length === 0) throw new UsageError("no command follows --");
   const target = parseTarget(host);
 
-  const watch = new DaemonWatch(target, chosenFamily(options), options.maxOffset);
+  if (options.kernel && operands.length > 0) throw new UsageError("--kernel takes no host");
+  const watch = options.kernel
+    ? kernelWatch()
+    : new DaemonWatch(target, chosenFamily(options), options.maxOffset, options.protocol);
   const progress = new Progress(options.verbose ?? false);
   const { verdict, waited } = await waitForSync(watch, scheduleOf(options), (state, elapsed) =>
     progress.show(state, elapsed),

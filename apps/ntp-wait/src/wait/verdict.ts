@@ -4,6 +4,8 @@ import type { Seconds } from "@ntpkit/packet";
 export type Reason =
   | "synchronised"
   | "offset"
+  | "slewing"
+  | "kernel"
   | "unknown-host"
   | "no-daemon"
   | "no-answer"

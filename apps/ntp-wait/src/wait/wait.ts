@@ -4,6 +4,8 @@ import { monotonicTime } from "@ntpkit/system";
 import type { DaemonWatch } from "./daemon-watch.js";
 import type { Verdict } from "./verdict.js";
 
+export type Watch = Pick<DaemonWatch, "check" | "explain" | "close">;
+
 export interface Schedule {
   readonly interval: Seconds;
   readonly tries: number;
@@ -18,7 +20,7 @@ const LOOKUP_INTERVAL: Seconds = 1;
 
 /** Checks at least once. All its times are monotonic, so the step that it waits for cannot disturb them. */
 export async function waitForSync(
-  watch: Pick<DaemonWatch, "check" | "explain">,
+  watch: Watch,
   { interval, tries, limit }: Schedule,
   onCheck: (verdict: Verdict, elapsed: Seconds) => void,
 ): Promise<{ verdict: Verdict; waited: Seconds }> {

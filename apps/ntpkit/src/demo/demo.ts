@@ -2,7 +2,7 @@ import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:dgram";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { print } from "@ntpkit/cli";
+import { Program, print, UsageError } from "@ntpkit/cli";
 import { readKey } from "@ntpkit/symmetric";
 import { Stage } from "./stage.js";
 import { startUpstream } from "./upstream.js";
@@ -23,7 +23,7 @@ function addressOf(daemon: ChildProcess): Promise<string> {
   });
 }
 
-export async function demo(): Promise<number> {
+async function demo(): Promise<number> {
   const stage = new Stage();
   const upstreams: Socket[] = [];
   try {
@@ -63,3 +63,13 @@ export async function demo(): Promise<number> {
     for (const socket of upstreams) socket.close();
   }
 }
+
+await new Program({
+  name: "ntpkit demo",
+  summary: "Show ntp-keygen, ntpd, ntp-wait and ntpq at work, on loopback only.",
+  operands: "",
+  options: [],
+}).run(({ operands: [extra] }) => {
+  if (extra !== undefined) throw new UsageError(`unexpected argument "${extra}"`);
+  return demo();
+});

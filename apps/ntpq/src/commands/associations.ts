@@ -1,8 +1,8 @@
 import { type Command, layoutTable } from "@ntpkit/cli";
-import { hex, lines, right } from "@ntpkit/console";
+import { hex, lines, right, SELECTION_STYLES } from "@ntpkit/console";
 import { type Association, type PeerEvent, type PeerStatus, peerStatus } from "@ntpkit/mode6";
 import { statusJson } from "../format/json.js";
-import { isOfInterest, SELECTION_STYLES } from "../format/status.js";
+import { isOfInterest } from "../format/status.js";
 import type { Session } from "../session.js";
 import { command } from "./define.js";
 

@@ -34,7 +34,7 @@ export function peerJson(peer: Peer, names: Names): object {
     lastHeard: plainTime(peer.lastHeard),
     poll: peer.poll,
     reach: peer.reach,
-    delay: peer.delay,
+    delay: peer.delay ?? null,
     offset: peer.offset,
     jitter: peer.jitter ?? null,
     dispersion: peer.dispersion,

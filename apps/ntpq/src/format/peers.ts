@@ -8,8 +8,10 @@ import {
   milliseconds,
   type Names,
   RULE,
+  reachDots,
   referenceClockName,
   right,
+  SELECTION_STYLES,
   signedMilliseconds,
 } from "@ntpkit/console";
 import {
@@ -22,7 +24,6 @@ import {
   toUnix,
 } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
-import { SELECTION_STYLES } from "./status.js";
 
 /** What stands beside the name: the reference ID, that and the association, or our own address. */
 export type PeersStyle = "refid" | "association" | "local";
@@ -66,8 +67,9 @@ function remoteName(peer: Peer, { style, names }: PeersTable): string {
     : names.host(peer.address);
 }
 
-function refidText({ referenceId = "", flash }: Peer, hash: boolean): string {
+function refidText({ referenceId, flash }: Peer, hash: boolean): string {
   if (flash.includes("peer_loop")) return "(loop)";
+  if (referenceId === undefined) return "-";
   if (referenceId.length <= 4) return referenceId && `.${printableBytes(referenceId)}.`;
   const address = parseEndpoint(referenceId)?.address;
   if (!address) return "";
@@ -88,6 +90,8 @@ function when({ lastHeard }: Peer, now: Seconds): string {
 function spread(peer: Peer, style: PeersStyle): string {
   return milliseconds((style === "local" ? undefined : peer.jitter) ?? peer.dispersion, 3);
 }
+
+const delayText = ({ delay }: Peer): string => (delay === undefined ? "-" : milliseconds(delay, 3));
 
 function serverCell(peer: Peer, { server, style, names }: PeersTable): string {
   if (!server) return "";
@@ -112,7 +116,7 @@ function row(peer: Peer, table: PeersTable): string {
     fit(when(peer, table.now), 4),
     fit(interval(peer.poll), 4),
     right(peer.reach.toString(8), 4),
-    ` ${fit(milliseconds(peer.delay, 3), 7)}`,
+    ` ${fit(delayText(peer), 7)}`,
     ` ${fit(signedMilliseconds(peer.offset, 3), 7)}`,
     fit(spread(peer, table.style), 7),
   ].join(" ");
@@ -154,15 +158,14 @@ export function peersView(table: PeersTable, width: number): Line[] {
     { title: "when", cell: (peer) => when(peer, now), right: true },
     { title: "poll", cell: (peer) => interval(peer.poll), right: true },
     { title: "reach", cell: (peer) => peer.reach.toString(8), right: true },
-    { title: "delay", cell: (peer) => milliseconds(peer.delay, 3), right: true },
+    { title: "delay", cell: (peer) => delayText(peer), right: true },
     { title: "offset", cell: (peer) => signedMilliseconds(peer.offset, 3), right: true },
     { title: style === "local" ? "disp" : "jitter", cell: (peer) => spread(peer, style), right: true },
     { title: "state", cell: state, extra: true },
     { title: "assid", cell: (peer) => String(peer.association), right: true, extra: style !== "association" },
     {
       title: "last 8 polls",
-      cell: (peer) =>
-        (peer.reach & 0xff).toString(2).padStart(8, "0").replaceAll("1", "●").replaceAll("0", "·"),
+      cell: (peer) => reachDots(peer.reach),
       extra: true,
     },
     { title: "last event", cell: (peer) => peer.status.lastEvent, extra: true },

@@ -1,13 +1,5 @@
-import type { Tone } from "@ntpkit/cli";
 import { hex } from "@ntpkit/console";
-import {
-  clockStatus,
-  type PeerStatus,
-  peerStatus,
-  type Scope,
-  type Selection,
-  systemStatus,
-} from "@ntpkit/mode6";
+import { clockStatus, type PeerStatus, peerStatus, type Scope, systemStatus } from "@ntpkit/mode6";
 
 function events(count: number): string {
   return count === 0 ? "no events" : `${count} event${count === 1 ? "" : "s"}`;
@@ -47,25 +39,6 @@ export function statusLine({
 }): string {
   return `associd=${association} status=${hex(status, 4)} ${statusWords(scope, status).join(", ")},\n`;
 }
-
-interface SelectionStyle {
-  /** The first column of the peers table. */
-  readonly tally: string;
-  readonly tone: Tone;
-  /** In plain words. */
-  readonly meaning: string;
-}
-
-export const SELECTION_STYLES: Readonly<Record<Selection, SelectionStyle>> = {
-  reject: { tally: " ", tone: "faint", meaning: "not usable" },
-  falsetick: { tally: "x", tone: "bad", meaning: "falseticker" },
-  excess: { tally: ".", tone: "spare", meaning: "surplus" },
-  outlier: { tally: "-", tone: "spare", meaning: "outlier" },
-  candidate: { tally: "+", tone: "fair", meaning: "candidate" },
-  backup: { tally: "#", tone: "spare", meaning: "backup" },
-  "sys.peer": { tally: "*", tone: "good", meaning: "selected" },
-  "pps.peer": { tally: "o", tone: "good", meaning: "selected, PPS" },
-};
 
 /** The short listings leave out sources that nobody configured and that do not answer. */
 export function isOfInterest(status: PeerStatus): boolean {

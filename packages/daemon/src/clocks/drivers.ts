@@ -1,7 +1,13 @@
-import { addSeconds, difference, fromUnix, Leap, type Seconds, type Timestamp } from "@ntpkit/packet";
+import {
+  addSeconds,
+  difference,
+  fromUnix,
+  Leap,
+  LOCAL_DRIVER,
+  type Seconds,
+  type Timestamp,
+} from "@ntpkit/packet";
 import type { Driver } from "./driver.js";
-
-export const LOCAL_DRIVER = 1;
 
 const local: Driver = {
   description: "Undisciplined local clock",

@@ -1,7 +1,7 @@
 import {
   bytesToText,
   DICTIONARIES,
-  kindOf,
+  formatValues,
   parseVariables,
   type Reply,
   type Scope,
@@ -18,14 +18,8 @@ export interface Readout<Values> {
   readonly own?: readonly (Variable & { readonly isDefault: boolean })[];
 }
 
-function written(scope: Scope, values: object): Variable[] {
-  return Object.entries(values).flatMap(([name, value]) =>
-    value === undefined ? [] : [{ name, value: kindOf(scope, name)?.format(value) ?? "" }],
-  );
-}
-
 export function usualAnswer(scope: Scope, { status, usual, own = [] }: Readout<object>): Reply {
-  return textAnswer([...written(scope, usual), ...own.filter(({ isDefault }) => isDefault)], status);
+  return textAnswer([...formatValues(scope, usual), ...own.filter(({ isDefault }) => isDefault)], status);
 }
 
 /**
@@ -37,7 +31,7 @@ export function answerRead(scope: Scope, readout: Readout<object>, data: Uint8Ar
   const asked = new Set(parseVariables(bytesToText(data)).map(({ name }) => name));
   if (asked.size === 0) return usualAnswer(scope, readout);
 
-  const known = [...written(scope, { ...usual, ...more }), ...own];
+  const known = [...formatValues(scope, { ...usual, ...more }), ...own];
   known.push({
     name: scope === "system" ? "sys_var_list" : `${scope}_var_list`,
     value: `"${known.map(({ name }) => name)}"`,

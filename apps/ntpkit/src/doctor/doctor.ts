@@ -1,0 +1,77 @@
+import { Option, Program, print } from "@ntpkit/cli";
+import type { DaemonState, Visit } from "@ntpkit/client";
+import { asQueryError, QueryError, readState, resolveWithin, visitDaemon } from "@ntpkit/client";
+import { lines } from "@ntpkit/console";
+import type { Target } from "@ntpkit/packet";
+import { formatTarget } from "@ntpkit/packet";
+import { unixTime } from "@ntpkit/system";
+import { toJson } from "@ntpkit/text";
+import type { AskingOptions } from "../asking.js";
+import { askingOptions, onlyTarget, visitOf } from "../asking.js";
+import { duration, examine } from "./examine.js";
+import type { Finding, Severity } from "./findings.js";
+import { finding, gravestFirst, SEVERITIES } from "./findings.js";
+import { explainSilence, findAnsweringUnsigned, findExposure } from "./probes.js";
+
+const program = new Program<AskingOptions & { readonly json?: boolean }>({
+  name: "ntpkit doctor",
+  summary: "Say whether a host's clock can be trusted, and if not, why and what to do.",
+  operands: "[host[:port]]",
+  options: [new Option("--json", "print JSON"), ...askingOptions()],
+  failureStatus: SEVERITIES.indexOf("unknown"),
+  notes: "It exits as a Nagios plugin does: 0 OK, 1 warning, 2 critical, 3 unknown.",
+});
+
+const VERDICTS: Readonly<Record<Severity, string>> = {
+  ok: "can be trusted",
+  warning: "can be trusted, but needs attention",
+  critical: "cannot be trusted",
+  unknown: "could not be checked",
+};
+
+async function diagnose(target: Target, visit: Visit): Promise<{ state?: DaemonState; findings: Finding[] }> {
+  const host = formatTarget(target);
+  const endpoints = await resolveWithin(target, visit).catch(asQueryError);
+  if (endpoints instanceof QueryError)
+    return { findings: [finding("unknown-host", `${host} ${endpoints.message}`)] };
+  const state = await visitDaemon(endpoints, visit, readState).catch(asQueryError);
+  if (state instanceof QueryError)
+    return { findings: gravestFirst(await explainSilence(host, endpoints, state, visit)) };
+  const [exposure, unsigned] = await Promise.all([
+    state.implementation === "chrony" ? [] : findExposure(endpoints, visit),
+    findAnsweringUnsigned(state, visit),
+  ]);
+  return { state, findings: gravestFirst([...examine(state, unixTime(), unsigned), ...exposure]) };
+}
+
+/** The second half is Nagios's performance data. */
+function facts({ implementation, stratum, offset = 0, rootDistance }: DaemonState): string {
+  return ` (${implementation}, stratum ${stratum}, offset ${duration(offset)}) | offset=${offset.toFixed(6)}s distance=${rootDistance.toFixed(6)}s`;
+}
+
+function paragraph({ severity, message, advice }: Finding): string {
+  const folded = advice.match(/\S.{0,74}(?= |$)/g) ?? [];
+  // Nagios takes what follows a bar for data.
+  return lines([
+    "",
+    `${severity === "ok" ? "note" : severity}: ${message.replaceAll("|", "?")}`,
+    ...folded.map((text) => `  ${text}`),
+  ]);
+}
+
+await program.run(async ({ options, operands }) => {
+  const target = onlyTarget(operands);
+  const host = formatTarget(target);
+  const { state, findings } = await diagnose(target, visitOf(options));
+  const status = findings[0]?.severity ?? "ok";
+  const { implementation = null, stratum = null, offset = null, rootDistance = null } = state ?? {};
+  if (options.json)
+    print(
+      `${toJson({ schema: 1, host, status, implementation, stratum, offset, rootDistance, findings })}\n`,
+    );
+  else
+    print(
+      `${status.toUpperCase()}: the clock of ${host} ${VERDICTS[status]}${state?.synchronised ? facts(state) : ""}\n${findings.map(paragraph).join("")}`,
+    );
+  return SEVERITIES.indexOf(status);
+});

@@ -1,0 +1,78 @@
+import {
+  BatchConsole,
+  collect,
+  integerOption,
+  isTerminal,
+  Option,
+  Program,
+  STDOUT,
+  UsageError,
+} from "@ntpkit/cli";
+import { asQueryError, mapConcurrently, readClockState, resolveWithin } from "@ntpkit/client";
+import { formatTarget, parseTarget } from "@ntpkit/packet";
+import { toJson } from "@ntpkit/text";
+import type { AskingOptions } from "../asking.js";
+import { askingOptions, visitOf, widenThreadPool } from "../asking.js";
+import { glanceAt } from "../glance.js";
+import { readHostList } from "../host-list.js";
+import { rowsCsv, rowsTable, toRow } from "./rows.js";
+
+interface Options extends AskingOptions {
+  readonly file?: readonly string[];
+  readonly concurrency: number;
+  readonly json?: boolean;
+  readonly csv?: boolean;
+}
+
+const BAR_WIDTH = 30;
+
+const program = new Program<Options>({
+  name: "ntpkit sweep",
+  summary: "Check many hosts at once. Exits 0 if all are synchronised, and 1 otherwise.",
+  operands: "[host[:port] ...]",
+  options: [
+    new Option(
+      "-f, --file <file>",
+      "read hosts from this file, or with - from a pipe; may be repeated",
+    ).argParser(collect),
+    new Option("-j, --concurrency <n>", "how many hosts to ask at a time")
+      .argParser(integerOption(1, 10_000))
+      .default(256),
+    new Option("--json", "print JSON").conflicts("csv"),
+    new Option("--csv", "print CSV"),
+    ...askingOptions(),
+  ],
+});
+
+await program.run(async ({ options, operands }) => {
+  const named = [
+    ...operands.map(parseTarget),
+    ...(options.file ?? []).flatMap((file) => readHostList(file, parseTarget)),
+  ];
+  const targets = [...new Map(named.map((target) => [formatTarget(target), target]))];
+  if (targets.length === 0) throw new UsageError("name some hosts, or a file that has some");
+  const [visit, console] = [visitOf(options), new BatchConsole()];
+  let done = 0;
+  widenThreadPool();
+  const rows = await mapConcurrently(targets, options.concurrency, async ([host, target]) => {
+    const glance = await resolveWithin(target, visit).then(
+      (endpoints) => glanceAt(endpoints, visit, readClockState),
+      asQueryError,
+    );
+    done += 1;
+    console.progress(
+      `${"█".repeat((BAR_WIDTH * done) / targets.length).padEnd(BAR_WIDTH, "░")} ${done} of ${targets.length}`,
+    );
+    return toRow(host, glance);
+  });
+  const ok = rows.every(({ state }) => state === "synchronised");
+  const width = (isTerminal(STDOUT) && process.stdout.columns) || Number.POSITIVE_INFINITY;
+  console.print(
+    options.json
+      ? `${toJson({ schema: 1, ok, hosts: rows })}\n`
+      : options.csv
+        ? rowsCsv(rows)
+        : rowsTable(rows, width),
+  );
+  return Number(!ok);
+});

@@ -1,0 +1,59 @@
+import { print } from "@ntpkit/cli";
+import { paint } from "@ntpkit/shell";
+import { Box, render, Transform, useInput, useStdout } from "ink";
+import type { ReactElement } from "react";
+import { screenLines } from "./screen.js";
+import { KEYS, type View } from "./view.js";
+
+/** The alternate screen, which leaves the scrollback as it was. */
+const ENTER = "\x1b[?1049h\x1b[H";
+const LEAVE = "\x1b[?1049l\x1b[?25h";
+
+export interface Dashboard {
+  redraw(): void;
+  close(): void;
+}
+
+/** Takes the terminal over until `close`. */
+export function showDashboard(view: View, quit: () => void): Dashboard {
+  function Screen(): ReactElement {
+    const { columns, rows } = useStdout().stdout;
+    useInput((input, key) => {
+      const named = Object.entries(key).flatMap(([name, isDown]) => (isDown === true ? [name] : []));
+      // Quick typing arrives as one string.
+      for (const pressed of key.ctrl ? (input === "c" ? ["q"] : []) : [...named, ...input])
+        KEYS.find(({ keys }) => keys.includes(pressed))?.act(view, quit);
+      redraw();
+    });
+    // Ink clears the whole terminal for output that fills it, so the last row stays empty.
+    const lines = screenLines(view, columns || 80, Math.max(1, (rows || 24) - 1)).map(paint);
+    // Ink remembers every text that it has measured, for good. Text from a transform is not measured.
+    return (
+      <Box flexDirection="column">
+        <Transform transform={(_, row) => lines[row] ?? ""}>{lines.map(() => "-").join("\n")}</Transform>
+      </Box>
+    );
+  }
+
+  const leave = (): void => print(LEAVE);
+  print(ENTER);
+  process.once("exit", leave);
+  const ink = render(<Screen />, { exitOnCtrlC: false, patchConsole: false });
+  const redraw = (): void => ink.rerender(<Screen />);
+  const resize = (): void => {
+    // The terminal has folded the old lines, so Ink's count of them is wrong.
+    ink.clear();
+    print("\x1b[2J\x1b[H");
+    redraw();
+  };
+  process.stdout.on("resize", resize);
+  return {
+    redraw,
+    close() {
+      process.stdout.off("resize", resize);
+      ink.unmount();
+      process.off("exit", leave);
+      leave();
+    },
+  };
+}

@@ -1,0 +1,36 @@
+import { fit, interval, milliseconds } from "@ntpkit/console";
+import { monotonicTime } from "@ntpkit/system";
+import type { Series } from "./series.js";
+
+const BLOCKS = " ▁▂▃▄▅▆▇█";
+const LABEL_WIDTH = 9;
+
+function rangeOf(points: readonly (number | undefined)[]): [low: number, high: number] {
+  const known = points.filter((point) => point !== undefined);
+  return known.length > 0 ? [Math.min(...known), Math.max(...known)] : [0, 0];
+}
+
+/** Top row first. The least value still shows, so a gap means that there was no answer. */
+export function bars(points: readonly (number | undefined)[], height: number): string[] {
+  const [low, high] = rangeOf(points);
+  const eighths = points.map((point) =>
+    point === undefined ? 0 : 1 + Math.round(((point - low) / (high - low || 1)) * (8 * height - 1)),
+  );
+  return Array.from({ length: height }, (_, row) =>
+    eighths.map((level) => BLOCKS[Math.max(0, Math.min(level - 8 * (height - 1 - row), 8))]).join(""),
+  );
+}
+
+/** A title and `height` rows, each `width` wide, with the range in milliseconds. */
+export function chart(title: string, series: Series, width: number, height: number): string[] {
+  const points = series.sampled(Math.max(1, width - LABEL_WIDTH - 2));
+  const [low, high] = rangeOf(points);
+  const isEmpty = points.every((point) => point === undefined);
+  const label = (row: number): string =>
+    isEmpty ? "" : row === 0 ? milliseconds(high, 3) : row === height - 1 ? milliseconds(low, 3) : "";
+  const rows = bars(points, height).map((text, row) => `${fit(label(row), LABEL_WIDTH - 1)} │${text}`);
+  return [
+    `${title}, ms, last ${interval(Math.ceil(monotonicTime() - series.since))}`.replace(/\d$/, "$& s"),
+    ...rows,
+  ].map((text) => text.slice(0, width).padEnd(width));
+}

@@ -1,0 +1,37 @@
+import type { DaemonState, Peer } from "@ntpkit/client";
+import { QueryError, sourcesOf } from "@ntpkit/client";
+import type { Instant, Target } from "@ntpkit/packet";
+import { monotonicTime } from "@ntpkit/system";
+import { Series } from "./series.js";
+
+export interface Trend {
+  readonly offset: Series;
+  readonly jitter: Series;
+}
+
+/** Association numbers change when a daemon restarts. */
+export const trendKey = ({ address, port }: Peer): string => `${address} ${port}`;
+
+/** One watched daemon: what it last said, and its sources' past. */
+export class Subject {
+  state: DaemonState | undefined;
+  /** Set while it does not answer. */
+  failure: QueryError | undefined;
+  answeredAt: Instant = 0;
+  trends = new Map<string, Trend>();
+
+  constructor(readonly target: Target) {}
+
+  take(outcome: DaemonState | QueryError): void {
+    this.failure = outcome instanceof QueryError ? outcome : undefined;
+    if (!(outcome instanceof QueryError)) [this.state, this.answeredAt] = [outcome, monotonicTime()];
+    this.trends = new Map(
+      (this.state ? sourcesOf(this.state) : []).map((peer) => {
+        const trend = this.trends.get(trendKey(peer)) ?? { offset: new Series(), jitter: new Series() };
+        for (const figure of ["offset", "jitter"] as const)
+          trend[figure].add(this.failure || peer.reach === 0 ? undefined : peer[figure]);
+        return [trendKey(peer), trend];
+      }),
+    );
+  }
+}

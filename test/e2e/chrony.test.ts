@@ -1,0 +1,63 @@
+import { expect, test } from "vitest";
+import { library } from "../support/consumer.js";
+import { ntpqJson, ours } from "../support/process.js";
+import { loadFixture } from "../support/replay.js";
+import { udpServer } from "../support/udp.js";
+
+const recording = loadFixture("chrony");
+
+/** The recorded chronyd, on a port of its own. */
+const chronyd = () =>
+  udpServer((request) => {
+    const recorded =
+      request.length >= 32 && recording.replies[`${request.readUInt16BE(4)} ${request.readUInt32BE(20)}`];
+    if (!recorded) return [];
+    const reply = Buffer.from(recorded, "base64");
+    request.copy(reply, 16, 8, 12);
+    return request.length >= reply.length ? [reply] : [];
+  });
+
+test("ntpq finds chrony by itself, and shows chronyc's figures", async () => {
+  const { host } = await chronyd();
+  const { peers } = await ntpqJson(host, "peers");
+  const selections = { "*": "sys.peer", "+": "candidate", "-": "outlier", x: "falsetick", "?": "reject" };
+  expect(
+    peers.map((peer) => [
+      peer.status.selection,
+      peer.name ?? peer.address,
+      peer.reach.toString(8),
+      peer.offset,
+      peer.delay,
+    ]),
+  ).toEqual(
+    recording.sources
+      .trim()
+      .split("\n")
+      .map((line) => line.split(","))
+      .map(([, tally, name, , , reach, , offset]) => [
+        selections[tally],
+        name,
+        reach,
+        expect.closeTo(-offset, 5),
+        null,
+      ]),
+  );
+  const tracking = recording.tracking.split(",");
+  expect((await ntpqJson(host, "rv")).variables).toMatchObject({
+    refid: tracking[1],
+    stratum: 2,
+    frequency: expect.closeTo(-tracking[7], 2),
+  });
+});
+
+test("ntp-wait and the library read it, and a command that it lacks says so", async () => {
+  const { host } = await chronyd();
+  expect((await ours("ntp-wait", ["-n", "1", host])).status).toBe(0);
+  expect(
+    await (await library("index").connect(host, { protocol: "chrony" })).variables(0, ["stratum"]),
+  ).toEqual({ stratum: 2 });
+  expect(await ours("ntpq", ["-c", "sysstats", host])).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("this is chrony"),
+  });
+});
