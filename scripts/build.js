@@ -1,4 +1,4 @@
-// Builds the `commands` of each apps/*/package.json: a launcher in dist/bin, and bundles in dist/lib.
+// Builds dist: the `commands` and `threads` of each apps/*/package.json, the libraries and the manual pages.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { bundle } from "./bundle.js";
@@ -9,13 +9,15 @@ const dist = join(root, "dist");
 const manifest = (folder) => JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
 const { version } = manifest(root);
 
-const commands = readdirSync(join(root, "apps")).flatMap((app) => {
-  const resolveDir = join(root, "apps", app);
-  return Object.entries(manifest(resolveDir).commands).map(([name, file]) => [
-    name,
-    { path: `./${file}`, resolveDir },
-  ]);
-});
+const declared = (field) =>
+  readdirSync(join(root, "apps")).flatMap((app) => {
+    const resolveDir = join(root, "apps", app);
+    return Object.entries(manifest(resolveDir)[field] ?? {}).map(([name, file]) => [
+      name,
+      { path: `./${file}`, resolveDir },
+    ]);
+  });
+const [commands, threads] = [declared("commands"), declared("threads")];
 
 rmSync(dist, { recursive: true, force: true });
 for (const folder of ["bin", "lib"]) mkdirSync(join(dist, folder), { recursive: true });
@@ -25,8 +27,11 @@ const launcher = readFileSync(join(import.meta.dirname, "launcher.cjs"), "utf8")
 for (const [name] of commands)
   writeFileSync(join(dist, "bin", name), launcher.replace("BUNDLE", name), { mode: 0o755 });
 
+for (const [name] of threads)
+  writeFileSync(join(dist, "lib", `${name}.cjs`), launcher.replace("BUNDLE", name));
+
 // The loop also visits the parts that it adds.
-const entries = new Map(commands);
+const entries = new Map([...commands, ...threads]);
 for (const [name, entry] of entries) {
   for (const part of await bundle(join(dist, "lib"), name, entry, version)) entries.set(...part);
 }

@@ -47,6 +47,7 @@ export async function udpClient(address, port, from?) {
   socket.on("message", (reply) => replies.push(reply)).on("error", () => {});
   atEnd(() => socket.close());
   return {
+    socket,
     replies,
     send: (datagram) => new Promise((resolve) => socket.send(datagram, resolve)),
     async ask(datagram) {

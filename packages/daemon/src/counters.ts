@@ -3,7 +3,7 @@ import type { Instant } from "@ntpkit/packet";
 // biome-ignore format: a table
 const GROUPS = {
   sys: ["received", "thisVersion", "oldVersion", "badFormat", "badAuth", "declined", "restricted", "limited", "kisses", "processed"],
-  io: ["received", "ignored", "sent", "sendFailed"],
+  io: ["received", "ignored", "dropped", "sent", "sendFailed"],
   auth: ["lookups", "notFound", "signed", "checked"],
   ctl: ["requests", "badPackets", "responses", "fragments", "errors", "traps", "badOpcodes"],
   mem: ["allocations", "demobilizations"],
@@ -32,4 +32,15 @@ export function newCounters(now: Instant): Counters {
   const counters = Object.fromEntries(groups.map((group) => [group, { earlier: {} }])) as Counters;
   for (const group of groups) resetCounters(counters, group, now);
   return counters;
+}
+
+/** Adds what another thread has counted. */
+export function addCounters(counters: Counters, more: Counters): void {
+  for (const group of Object.keys(GROUPS) as CounterGroup[]) {
+    const [sums, counts] = [counters[group], more[group]] as unknown as [
+      Record<string, number>,
+      Record<string, number>,
+    ];
+    for (const name of GROUPS[group]) sums[name] = (sums[name] ?? 0) + (counts[name] ?? 0);
+  }
 }

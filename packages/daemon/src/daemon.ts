@@ -45,6 +45,11 @@ export class Daemon {
     await state.listeners.open(port, (datagram) => dispatch(state, datagram));
   }
 
+  /** Before a jail or another user hides its files. Otherwise it starts when it is needed. */
+  startServingThread(): Promise<void> {
+    return this.#state.servingThread.start();
+  }
+
   run({ steers, rescanInterval, ...watcher }: RunOptions): void {
     const { host, engine, settings, driftFile, resolver, timekeeper, now } = this.#state;
     const clock = steers ? host.kernel?.clock : undefined;
@@ -93,7 +98,7 @@ export class Daemon {
     this.#saveDrift(true);
     timekeeper.stop();
     resolver.stop();
-    listeners.close();
+    void listeners.close();
     this.#state.keyExchange.close();
   }
 

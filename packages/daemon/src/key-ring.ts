@@ -5,7 +5,7 @@ import type { Counters } from "./counters.js";
 /** The keys from the key file, and which of them `trustedkey` allows. */
 export class KeyRing {
   keys: ReadonlyMap<number, Key> = new Map();
-  readonly trusted = new Set<number>();
+  trusted = new Set<number>();
 
   constructor(private readonly counters: Counters["auth"]) {}
 

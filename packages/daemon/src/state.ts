@@ -28,6 +28,7 @@ import { Resolver } from "./network/resolver.js";
 import { Autokey } from "./security/autokey.js";
 import { KeyExchangeServer } from "./security/key-exchange-server.js";
 import { Nts } from "./security/nts.js";
+import { ServingThread } from "./serving/serving-thread.js";
 import { Timekeeper } from "./timekeeper.js";
 
 export interface DaemonOptions {
@@ -35,6 +36,8 @@ export interface DaemonOptions {
   readonly host: Host;
   readonly log: LogSink;
   readonly family?: Family | undefined;
+  /** The script that calls `runServingThread`. */
+  readonly servingThread?: string;
   readonly first?: EngineOptions["first"];
 }
 
@@ -95,6 +98,7 @@ export class State {
   readonly resolver: Resolver;
   readonly associations = new Associations(this);
   readonly listeners = new Listeners(this);
+  readonly servingThread = new ServingThread(this);
   readonly timekeeper = new Timekeeper(this);
 
   constructor(readonly options: DaemonOptions) {

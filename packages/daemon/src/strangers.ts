@@ -1,21 +1,11 @@
-import type { Now, Source } from "@ntpkit/engine";
+import type { Source } from "@ntpkit/engine";
 import { RESTRICT_BITS } from "@ntpkit/mode6";
-import { isMulticast, Mode, type Packet, replyFault } from "@ntpkit/packet";
-import type { Key } from "@ntpkit/symmetric";
-import type { Datagram } from "@ntpkit/system";
-import type { Restriction } from "./access/restrictions.js";
+import { isMulticast, Mode, replyFault, UNSYNCHRONISED_STRATUM } from "@ntpkit/packet";
 import type { State } from "./state.js";
+import type { Arrival } from "./time-service.js";
 
 /** Passive peers and broadcast servers that we did not ask for. */
 const MOST_STRANGERS = 32;
-
-export interface Arrival extends Datagram {
-  readonly packet: Packet;
-  /** The trusted key that signed it. */
-  readonly key: Key | undefined;
-  readonly rule: Restriction;
-  readonly arrived: Now;
-}
 
 /** Whether the sender may become a source (RFC 5905 section 9.2). */
 function isWelcome({ settings, engine }: State, { packet, key, rule, from }: Arrival): boolean {
@@ -112,4 +102,14 @@ export function takeUnasked(state: State, arrival: Arrival): boolean {
   );
   state.timekeeper.soon();
   return true;
+}
+
+/** A manycast server keeps quiet unless it has time to offer, and is not the asker's own client. */
+export function isManycastWanted(
+  { settings, engine }: State,
+  { from, to, packet, key, arrived }: Arrival,
+): boolean {
+  const isBetter = engine.state(arrived).stratum < (packet.stratum || UNSYNCHRONISED_STRATUM);
+  const isOurSource = engine.state(arrived).peer?.spec.endpoint.address === from.address;
+  return settings.manycastGroups.has(to) && isBetter && !isOurSource && (key !== undefined || !packet.mac);
 }

@@ -1,25 +1,58 @@
+import type { Now, Standing } from "@ntpkit/engine";
 import { headerOf } from "@ntpkit/engine";
-import { acceptRequest, isNtsRequest } from "@ntpkit/nts";
+import { RESTRICT_BITS } from "@ntpkit/mode6";
+import { acceptRequest, type CookieKeys, isNtsRequest } from "@ntpkit/nts";
+import type { Packet, Timestamp } from "@ntpkit/packet";
 import {
   addSeconds,
   clientRequest,
   concat,
+  decodePacket,
   HEADER,
   type Header,
+  isMulticast,
   Leap,
   Mode,
+  NTP_VERSION,
   referenceIdOfText,
-  UNSYNCHRONISED_STRATUM,
+  tryDecode,
 } from "@ntpkit/packet";
-import { MAX_KEY_ID } from "@ntpkit/symmetric";
-import type { State } from "./state.js";
-import type { Arrival } from "./strangers.js";
+import { type Key, MAX_KEY_ID } from "@ntpkit/symmetric";
+import type { Datagram } from "@ntpkit/system";
+import type { Clients } from "./access/clients.js";
+import { isSilenced } from "./access/refusal.js";
+import type { Restriction } from "./access/restrictions.js";
+import type { Counters } from "./counters.js";
+import type { KeyRing } from "./key-ring.js";
+import type { Autokey } from "./security/autokey.js";
+
+export interface Arrival extends Datagram {
+  readonly packet: Packet;
+  /** The trusted key that signed it. */
+  readonly key: Key | undefined;
+  readonly rule: Restriction;
+  readonly arrived: Now;
+}
+
+/** What answering needs. The serving thread has its own copies, and passes on whatever needs the last three. */
+export interface TimeServer {
+  readonly counters: Counters;
+  readonly keyRing: KeyRing;
+  readonly clients: Clients;
+  /** Only while NTS is served. */
+  readonly cookieKeys: CookieKeys | undefined;
+  time(): Timestamp;
+  standing(arrived: Now): Standing;
+  readonly acceptAutokey?: Autokey["accept"];
+  takeUnasked?(arrival: Arrival): boolean;
+  isManycastWanted?(arrival: Arrival): boolean;
+}
 
 /** A key number of 0 with no digest: "I cannot check your MAC" (RFC 5905 section 7.5). */
 const CRYPTO_NAK = new Uint8Array(4);
 
 /** It only echoes the client's time, so one that ignores the kiss learns nothing (RFC 5905 section 7.4). */
-function kiss({ clients }: State, code: string, { transmitTime, poll, version }: Header): Header {
+function kiss({ clients }: TimeServer, code: string, { transmitTime, poll, version }: Header): Header {
   return {
     ...clientRequest(transmitTime, Math.max(poll, clients.average), version),
     leap: Leap.unsynchronised,
@@ -31,18 +64,8 @@ function kiss({ clients }: State, code: string, { transmitTime, poll, version }:
   };
 }
 
-/** A manycast server keeps quiet unless it has time to offer, and is not the asker's own client. */
-export function isManycastWanted(
-  { settings, engine }: State,
-  { from, to, packet, key, arrived }: Arrival,
-): boolean {
-  const isBetter = engine.state(arrived).stratum < (packet.stratum || UNSYNCHRONISED_STRATUM);
-  const isOurSource = engine.state(arrived).peer?.spec.endpoint.address === from.address;
-  return settings.manycastGroups.has(to) && isBetter && !isOurSource && (key !== undefined || !packet.mac);
-}
-
 /** What a request's protection comes to. */
-export interface Credentials {
+interface Credentials {
   status: "none" | "authentic" | "forged";
   /** A kiss to send instead of the time. */
   kiss?: string | undefined;
@@ -53,14 +76,14 @@ export interface Credentials {
 const FORGED: Credentials = { status: "forged", seal: (header) => concat([header(), CRYPTO_NAK]) };
 
 /** Gives nothing for a request that is to be dropped. */
-export function credentialsOf(
-  { nts, autokey, keyRing, counters }: State,
+function credentialsOf(
+  { cookieKeys, acceptAutokey, keyRing, counters }: TimeServer,
   arrival: Arrival,
 ): Credentials | undefined {
   const { packet, data, key } = arrival;
   const isClient = packet.mode === Mode.client;
-  if (isClient && nts.isServer && isNtsRequest(packet)) {
-    const request = acceptRequest(packet, data, nts.cookieKeys);
+  if (isClient && cookieKeys && isNtsRequest(packet)) {
+    const request = acceptRequest(packet, data, cookieKeys);
     counters.nts[request?.isAuthentic ? "goodRequests" : "badRequests"] += 1;
     return (
       request && {
@@ -71,7 +94,7 @@ export function credentialsOf(
     );
   }
   if (isClient && (packet.mac?.keyId ?? 0) > MAX_KEY_ID) {
-    const seal = autokey.accept(arrival);
+    const seal = acceptAutokey?.(arrival);
     return seal === "busy" ? undefined : seal ? { status: "authentic", seal } : FORGED;
   }
   return packet.mac && !key
@@ -80,20 +103,19 @@ export function credentialsOf(
 }
 
 /** The reply to a request (RFC 5905 section 9.2). Except in Autokey's dance, it is never longer than the request. */
-export function answerClient(
-  state: State,
+function answerClient(
+  server: TimeServer,
   { packet, arrived }: Arrival,
   credentials: Credentials,
   isLimited: boolean,
 ): Uint8Array {
-  const { engine, host } = state;
   const code = credentials.kiss ?? (isLimited ? "RATE" : undefined);
-  state.counters.sys[isLimited ? "kisses" : credentials.status === "forged" ? "badAuth" : "processed"] += 1;
-  if (code) return credentials.seal(() => HEADER.encode(kiss(state, code, packet)));
-  const system = engine.state(arrived);
+  server.counters.sys[isLimited ? "kisses" : credentials.status === "forged" ? "badAuth" : "processed"] += 1;
+  if (code) return credentials.seal(() => HEADER.encode(kiss(server, code, packet)));
+  const system = server.standing(arrived);
   return credentials.seal(() =>
     HEADER.encode({
-      ...headerOf(system, host.time()),
+      ...headerOf(system, server.time()),
       version: packet.version,
       mode: packet.mode === Mode.active ? Mode.passive : Mode.server,
       poll: packet.poll,
@@ -101,4 +123,49 @@ export function answerClient(
       receiveTime: addSeconds(arrived.time, system.correction),
     }),
   );
+}
+
+/** NTPv1 had no modes (RFC 1059), so a request has 0 there. */
+const VERSION_1_REQUEST = 1 << 3;
+
+/** Modes 1 to 5. `bits` are the sender's restrictions, as `Clients.record` left them. */
+export function answerTime(
+  server: TimeServer,
+  datagram: Omit<Arrival, "packet" | "key">,
+  bits: number,
+): Uint8Array | undefined {
+  const { data, from, to } = datagram;
+  const { sys } = server.counters;
+  const [firstByte = 0] = data;
+  const packet = tryDecode(decodePacket, data);
+  if (!packet || packet.mac?.digest.length === 0) {
+    sys.badFormat += 1;
+    return undefined;
+  }
+  sys[packet.version === NTP_VERSION ? "thisVersion" : "oldVersion"] += 1;
+  const isRequest = packet.mode === Mode.client || (firstByte & 0x3f) === VERSION_1_REQUEST;
+  const isLimited = (bits & RESTRICT_BITS.limited) !== 0;
+  if (isLimited) sys.limited += 1;
+  if (isSilenced(bits, isRequest)) return undefined;
+
+  const key = packet.mac && server.keyRing.authenticate(packet.mac, from.address);
+  const arrival: Arrival = { ...datagram, packet, key };
+  const credentials = credentialsOf(server, arrival);
+  if (!credentials || (bits & RESTRICT_BITS.notrust && credentials.status !== "authentic")) {
+    sys[credentials?.status === "none" ? "restricted" : "badAuth"] += 1;
+    return undefined;
+  }
+  if (!isRequest && packet.mode !== Mode.unspecified && server.takeUnasked?.(arrival)) {
+    sys.processed += 1;
+    return undefined;
+  }
+  // A peer that may not give us time can still have ours, as Windows expects.
+  if (
+    isMulticast(to)
+      ? isRequest && server.isManycastWanted?.(arrival)
+      : isRequest || packet.mode === Mode.active
+  )
+    return answerClient(server, arrival, credentials, isLimited);
+  sys.declined += 1;
+  return undefined;
 }

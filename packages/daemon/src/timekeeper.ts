@@ -93,6 +93,7 @@ export class Timekeeper {
     } catch (error) {
       this.#watcher?.failed(error);
     }
+    this.state.servingThread.publish();
     this.#reportPeer();
     const then = now();
     this.#sleep(

@@ -221,6 +221,12 @@ export class Engine {
     });
   }
 
+  /** How fast the state's `correction` changes, in seconds per second. */
+  correctionRate(now: Now): number {
+    const later = { instant: now.instant + 1, time: addSeconds(now.time, 1) };
+    return this.#steers ? 0 : this.#offset(this.moment(later)) - this.#offset(this.moment(now));
+  }
+
   #fallback({ instant }: Now): Fallback | undefined {
     return this.#peer ? undefined : fallbackOf(this.sources, this.tuning, instant - this.#lastLedAt);
   }

@@ -6,5 +6,5 @@ export type { LeapTable } from "./leap-seconds.js";
 export type { Now } from "./now.js";
 export { type Claim, intersection, medianClaim, truechimers } from "./selection.js";
 export type { Authenticity, Source, SourceSpec } from "./source.js";
-export { headerOf, type SystemState } from "./system-state.js";
+export { headerOf, type Standing, type SystemState } from "./system-state.js";
 export type { Tuning } from "./tuning.js";

@@ -103,8 +103,11 @@ export function describe(facts: Facts): SystemState {
   };
 }
 
+/** The part of it that goes into a reply. */
+export type Standing = Pick<SystemState, Extract<keyof SystemState, keyof Header> | "correction">;
+
 /** Our state as a packet that leaves when the system clock reads `time`. */
-export function headerOf(state: SystemState, time: Timestamp): Header {
+export function headerOf(state: Standing, time: Timestamp): Header {
   const { leap, stratum, precision, rootDelay, rootDispersion, referenceId, referenceTime, correction } =
     state;
   return {

@@ -2,7 +2,12 @@ export { clockPrecision, monotonicTime, preciseUnixTime, systemTime, unixTime } 
 export { correctClock } from "./correct-clock.js";
 export { createFile, replaceFile, replaceLink } from "./durable-file.js";
 export { type Host, type Kernel, openHost, PORTABLE_HOST } from "./host.js";
+export { DatagramBatch } from "./linux/batch.js";
 export type { KernelClock, KernelClockState } from "./linux/kernel-clock.js";
 export { KERNEL_FLAGS } from "./linux/kernel-clock.js";
+export { Libc, loadLibc } from "./linux/libc.js";
+export { QuickClock } from "./linux/quick-clock.js";
+export { onReadable } from "./linux/readable.js";
 export { randomNonce } from "./nonce.js";
+export { SharedLock } from "./shared-lock.js";
 export type { Datagram, UdpSocket } from "./udp.js";

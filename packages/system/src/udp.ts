@@ -41,6 +41,9 @@ export interface UdpSocket {
   allowBroadcast(): void;
   setMulticastHops(hops: number): void;
   join(group: Address, link: Link): void;
+  /** Where it has a descriptor. Until {@link reclaim}, somebody else reads that, and this socket only sends. */
+  lend?(): number;
+  reclaim?(): void;
   close(): void;
 }
 

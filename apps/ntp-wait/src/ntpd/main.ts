@@ -1,3 +1,4 @@
+import { dirname, join } from "node:path";
 import { chosenFamily, Program, VERSION } from "@ntpkit/cli";
 import { formatConfig } from "@ntpkit/config";
 import { Daemon } from "@ntpkit/daemon";
@@ -32,6 +33,7 @@ await program.run(async ({ options, operands, trailing = [] }) => {
     const first = { unlimited: options.panicgate, alwaysStep: options.forceStepOnce };
     const daemon = new Daemon({
       version: VERSION,
+      servingThread: join(dirname(import.meta.url), "serving-thread.cjs"),
       host,
       log: logger.write,
       family: chosenFamily(options),

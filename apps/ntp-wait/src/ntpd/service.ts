@@ -77,6 +77,7 @@ async function keepTime(service: Service, setsClock: boolean): Promise<void> {
   const notify = NOTIFY_SOCKET
     ? optionally(service, "reach systemd", () => host.kernel?.process.openNotifier(NOTIFY_SOCKET))
     : undefined;
+  if (options.user !== undefined || options.jaildir !== undefined) await daemon.startServingThread();
   process.on("SIGHUP", () => daemon.refresh());
   if (pidFile) optionally(service, `write ${pidFile}`, () => replaceFile(pidFile, `${process.pid}\n`, 0o644));
   try {

@@ -1,4 +1,4 @@
-import { randomInt } from "node:crypto";
+import { randomNonce, SharedLock } from "@ntpkit/system";
 import { type AddressKey, hashOf, isSameKey, KEY_WORDS } from "./address-key.js";
 
 /** Where an entry's integers lie, after its key. */
@@ -7,6 +7,10 @@ const WORDS = 12;
 /** Where its other numbers lie. Times are Unix time. */
 export const Value = { count: 0, first: 1, last: 2, debt: 3, kissed: 4 } as const;
 const VALUES = 5;
+/** The table's own words, after its lock. */
+const Head = { size: 1, seed: 2 } as const;
+const HEAD_BYTES = 16;
+
 export const ENTRY_BYTES = 4 * WORDS + 8 * VALUES + 4;
 
 /**
@@ -17,13 +21,24 @@ export class ClientTable {
   readonly #words: Int32Array;
   readonly #values: Float64Array;
   readonly #buckets: Int32Array;
-  readonly #seed = randomInt(2 ** 30);
-  size = 0;
+  readonly #head: Int32Array;
+  readonly lock: SharedLock;
 
-  constructor(readonly capacity: number) {
-    this.#words = new Int32Array((capacity + 1) * WORDS);
-    this.#values = new Float64Array((capacity + 1) * VALUES);
-    this.#buckets = new Int32Array(capacity);
+  /** Given `memory`, it is another thread's table. Hold the lock to use either. */
+  constructor(
+    readonly capacity: number,
+    readonly memory = new SharedArrayBuffer(HEAD_BYTES + (capacity + 1) * ENTRY_BYTES),
+  ) {
+    this.lock = new SharedLock(memory);
+    this.#head = new Int32Array(memory, 0, HEAD_BYTES / 4);
+    this.#values = new Float64Array(memory, HEAD_BYTES, (capacity + 1) * VALUES);
+    this.#words = new Int32Array(memory, HEAD_BYTES + this.#values.byteLength, (capacity + 1) * WORDS);
+    this.#buckets = new Int32Array(memory, this.#words.byteOffset + this.#words.byteLength, capacity);
+    this.#head[Head.seed] ||= Number(randomNonce() >> 34n) | 1;
+  }
+
+  get size(): number {
+    return this.#head[Head.size] ?? 0;
   }
 
   word(entry: number, field: number): number {
@@ -52,7 +67,7 @@ export class ClientTable {
   }
 
   #bucket(words: Int32Array, at: number): number {
-    return hashOf(words, at, this.#seed) % this.capacity;
+    return hashOf(words, at, this.#head[Head.seed] ?? 0) % this.capacity;
   }
 
   /** 0 if it is not there. */
@@ -64,10 +79,10 @@ export class ClientTable {
 
   /** Makes the newest entry, with its values at 0, in a new place or in the oldest one's. */
   insert(key: AddressKey, replacesOldest: boolean): number {
-    const entry = replacesOldest ? this.after(0) : ++this.size;
+    const entry = replacesOldest ? this.after(0) : Atomics.add(this.#head, Head.size, 1) + 1;
     if (replacesOldest) this.#unchain(entry);
     else this.#link(entry, entry, entry);
-    this.#words.set(key, entry * WORDS);
+    for (let word = 0; word < KEY_WORDS; word += 1) this.setWord(entry, word, key[word] ?? 0);
     this.#values.fill(0, entry * VALUES, (entry + 1) * VALUES);
     const bucket = this.#bucket(key, 0);
     this.setWord(entry, Word.chain, this.#buckets[bucket] ?? 0);
@@ -106,12 +121,14 @@ export class ClientTable {
   /** A table of another capacity, with as many of the newest entries as fit. */
   resized(capacity: number): ClientTable {
     const table = new ClientTable(capacity);
+    this.lock.acquire();
     for (let entry = this.after(0); entry !== 0; entry = this.after(entry)) {
       const copy = table.insert(this.key(entry), table.size === capacity);
       for (const field of [Word.port, Word.firstByte, Word.bits, Word.local])
         table.setWord(copy, field, this.word(entry, field));
       for (const field of Object.values(Value)) table.setValue(copy, field, this.value(entry, field));
     }
+    this.lock.release();
     return table;
   }
 }

@@ -47,6 +47,7 @@ export class Clients {
   ): number {
     const { table } = this;
     if (!this.enabled && !(bits & LIMITED)) return bits & ~KOD;
+    table.lock.acquire();
     let entry = table.find(sender);
     if (entry !== 0) table.touch(entry);
     else {
@@ -63,6 +64,7 @@ export class Clients {
     table.setWord(entry, Word.firstByte, firstByte);
     table.setWord(entry, Word.bits, result);
     table.setWord(entry, Word.local, local);
+    table.lock.release();
     return result;
   }
 
@@ -99,19 +101,27 @@ export class Clients {
   }
 
   get({ address }: Endpoint): Client | undefined {
-    const entry = this.table.find(keyOf(address));
-    return entry === 0 ? undefined : this.#read(entry);
+    const key = keyOf(address);
+    this.table.lock.acquire();
+    const entry = this.table.find(key);
+    const client = entry === 0 ? undefined : this.#read(entry);
+    this.table.lock.release();
+    return client;
   }
 
-  /** Oldest first, from the start or from just after one client. */
+  /** Oldest first, from the start or from just after one client. Nothing is recorded until the loop ends. */
   *after(client?: Endpoint): Generator<Client> {
     const { table } = this;
-    for (
-      let entry = table.after(client ? table.find(keyOf(client.address)) : 0);
-      entry !== 0;
-      entry = table.after(entry)
-    ) {
-      yield this.#read(entry);
+    table.lock.acquire();
+    try {
+      for (
+        let entry = table.after(client ? table.find(keyOf(client.address)) : 0);
+        entry !== 0;
+        entry = table.after(entry)
+      )
+        yield this.#read(entry);
+    } finally {
+      table.lock.release();
     }
   }
 }

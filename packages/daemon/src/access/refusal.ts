@@ -11,3 +11,7 @@ export function isRefused(bits: number, firstByte: number): boolean {
   if (bits & version && (firstByte & 7) < Mode.control && ((firstByte >> 3) & 7) !== NTP_VERSION) return true;
   return (bits & flake) !== 0 && Math.random() < FLAKINESS;
 }
+
+/** From the bits that `Clients.record` left: whether a packet is over the rate limit, with no kiss due. */
+export const isSilenced = (bits: number, isRequest: boolean): boolean =>
+  (bits & RESTRICT_BITS.limited) !== 0 && !(isRequest && bits & RESTRICT_BITS.kod);

@@ -143,14 +143,30 @@ export class Restrictions {
     return ranked.sort((a, b) => Number(b.rank - a.rank)).map(({ rule }) => rule);
   }
 
-  /** The rule for a sender. This counts as a hit. */
-  match({ address, port }: Endpoint): Restriction {
+  get #current(): { readonly rules: readonly Restriction[]; readonly finder: RuleIndex } {
     if (!this.#index) {
       const rules = [...this.#rules.values()];
       this.#index = { rules, finder: new RuleIndex(rules) };
     }
-    const rule = this.#index.rules[this.#index.finder.find(keyOf(address), port)] as Restriction;
+    return this.#index;
+  }
+
+  /** It is the same array until a rule changes. */
+  get all(): readonly Restriction[] {
+    return this.#current.rules;
+  }
+
+  /** The rule for a sender. This counts as a hit. */
+  match({ address, port }: Endpoint): Restriction {
+    const { rules, finder } = this.#current;
+    const rule = rules[finder.find(keyOf(address), port)] as Restriction;
     rule.hits += 1;
     return rule;
+  }
+
+  /** Takes over what another thread has counted on its copy of a rule. */
+  addHits(copy: Restriction): void {
+    const rule = this.#rules.get(nameOf(copy));
+    if (rule) rule.hits += copy.hits;
   }
 }

@@ -89,7 +89,18 @@ function rowOf(client: Client, index: number): Variable[] {
   );
 }
 
-export function readMruList(state: State, { data, from, bits }: ControlRequest): Answer {
+/** The list stands still from finding the asker's place to the end of the page. */
+export function readMruList(state: State, request: ControlRequest): Answer {
+  const { lock } = state.clients.table;
+  lock.acquire();
+  try {
+    return readPage(state, request);
+  } finally {
+    lock.release();
+  }
+}
+
+function readPage(state: State, { data, from, bits }: ControlRequest): Answer {
   const variables = parseVariables(bytesToText(data));
   const terms = new Map(variables.map(({ name, value }) => [name, value]));
   if (bits & RESTRICT_BITS.nomrulist) state.counters.sys.restricted += 1;

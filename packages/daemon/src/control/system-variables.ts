@@ -94,6 +94,7 @@ function counterValues({ counters, keyRing, startedAt }: State, now: Instant): S
     ),
     ss_numctlreq: ctl.requests,
     iostats_reset: now - io.since,
+    io_dropped: io.dropped,
     io_ignored: io.ignored,
     io_received: io.received,
     io_sent: io.sent,

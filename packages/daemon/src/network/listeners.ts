@@ -8,9 +8,12 @@ import {
   isLoopback,
   isMulticast,
   isUnspecified,
+  Mode,
+  modeOf,
 } from "@ntpkit/packet";
 import { type Datagram, monotonicTime, type UdpSocket } from "@ntpkit/system";
 import { describeError, errorCode } from "@ntpkit/text";
+import type { Traffic } from "../serving/messages.js";
 import type { State } from "../state.js";
 import {
   actionFor,
@@ -26,7 +29,7 @@ export interface Listener extends LocalAddress {
   readonly since: Instant;
   /** `interface drop`: it holds the port, and answers nothing. */
   drops: boolean;
-  readonly counters: { received: number; sent: number; sendFailed: number };
+  readonly counters: Traffic;
 }
 
 export type Responder = (datagram: Datagram) => readonly Uint8Array[];
@@ -140,9 +143,9 @@ export class Listeners {
           ({ address }) => familyOf(address) === (options.family ?? familyOf(address)),
         )
       : [];
-    for (const { address, socket } of this.all.filter(
-      (old) => !wanted.some(({ address }) => address === old.address),
-    )) {
+    const unwanted = this.all.filter((old) => !wanted.some(({ address }) => address === old.address));
+    await this.#lendAllBut(unwanted);
+    for (const { address, socket } of unwanted) {
       socket.close();
       this.#open.delete(address);
       log.note("syncinfo", `no longer listening on ${formatEndpoint(socket.local)}`);
@@ -151,12 +154,19 @@ export class Listeners {
       const listener = this.#open.get(local.address) ?? (await this.#listen(local, isFirst));
       if (listener) listener.drops = !isUnspecified(local.address) && actionFor(this.rules, local) === "drop";
     }
+    await this.#lendAllBut([]);
     this.#joinGroups(present);
     if (this.state.nts.isServer) await this.#serveNts(isFirst);
     this.#present = present;
     const [before, known] = [this.#known, present.map(({ address }) => address).join()];
     this.#known = known;
     return before !== undefined && before !== known;
+  }
+
+  #lendAllBut(kept: readonly Listener[]): Promise<void> {
+    return this.state.servingThread.serve(
+      this.all.filter((each) => each.name !== SHARED && !each.drops && !kept.includes(each)),
+    );
   }
 
   async #serveNts(isFirst: boolean): Promise<void> {
@@ -173,7 +183,7 @@ export class Listeners {
     const { log, host } = this.state;
     const endpoint = { address: local.address, port: this.#port };
     try {
-      const socket = await host.udp.listen(endpoint, (datagram) => this.#receive(local.address, datagram));
+      const socket = await host.udp.listen(endpoint, (datagram) => this.receive(local.address, datagram));
       const listener = {
         ...local,
         socket,
@@ -197,9 +207,12 @@ export class Listeners {
     }
   }
 
-  #receive(address: Address, datagram: Datagram): void {
+  receive(address: Address, datagram: Datagram): void {
     const listener = this.#open.get(address);
-    const { io } = this.state.counters;
+    const {
+      counters: { io },
+      servingThread,
+    } = this.state;
     // Nothing can be sent to port 0.
     if (!listener || listener.drops || datagram.from.port === 0 || this.#isOwn(datagram.from)) {
       io.ignored += 1;
@@ -207,7 +220,11 @@ export class Listeners {
     }
     io.received += 1;
     listener.counters.received += 1;
-    for (const reply of this.#respond?.(datagram) ?? []) {
+    const replies = this.#respond?.(datagram) ?? [];
+    if (modeOf(datagram.data) === Mode.client && replies.length > 0) void servingThread.start();
+    // A change must be in force before it is confirmed.
+    if (modeOf(datagram.data) >= Mode.control && replies.length > 0) servingThread.publishSettings();
+    for (const reply of replies) {
       if (isMulticast(datagram.to)) this.send(reply, datagram.from);
       else if (listener.name !== SHARED) this.#send(listener, reply, datagram.from, datagram.to);
     }
@@ -246,8 +263,9 @@ export class Listeners {
     socket.send(data, { to, from, done });
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.#respond = undefined;
+    await this.state.servingThread.stop();
     for (const { socket } of this.#open.values()) socket.close();
     this.#open.clear();
   }

@@ -20,7 +20,7 @@ import { MD5, SHA1 } from "@ntpkit/symmetric";
 import { monotonicTime, unixTime } from "@ntpkit/system";
 import { describeError, InputError, readTextFile } from "@ntpkit/text";
 import type { State } from "../state.js";
-import type { Arrival } from "../strangers.js";
+import type { Arrival } from "../time-service.js";
 import type { Guard } from "./guard.js";
 
 type CryptoOptions = StatementOf<"crypto">["options"];

@@ -16,9 +16,9 @@ export const PACKET_INFO = [0, 8] as const;
 const PACKET_INFO_6 = [41, 50] as const;
 
 /** More than classic ntpd's longest, which is Autokey's. */
-const MOST_DATA = 2176;
+export const MOST_DATA = 2176;
 const MOST_CONTROL = 128;
-const CONTROL_HEADER = 16;
+export const CONTROL_HEADER = 16;
 
 /** Where things lie in the one block of memory. The first seven are `struct msghdr`. */
 // biome-ignore format: a table
@@ -27,7 +27,7 @@ const AT = {
   dataPointer: 56, dataLength: 64, name: 72, control: 104, data: 104 + MOST_CONTROL,
 } as const;
 
-const aligned = (length: number): number => (length + 7) & ~7;
+export const aligned = (length: number): number => (length + 7) & ~7;
 
 /** The argument of recvmsg(2) and sendmsg(2), with everything that it points to. */
 export class SocketMessage {

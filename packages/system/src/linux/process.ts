@@ -6,7 +6,8 @@ import { DATAGRAM_SOCKET } from "./udp.js";
 const CAP_SYS_TIME = 25;
 const CAPABILITY_VERSION_3 = 0x20080522;
 const PR = { setKeepCaps: 8, dropFromBoundingSet: 24, setNoNewPrivileges: 38 };
-const SCHED_FIFO = 1;
+/** With SCHED_RESET_ON_FORK, so that a flood on the serving thread cannot keep this one waiting. */
+const SCHED_FIFO = 1 | 0x40000000;
 const AF_UNIX = 1;
 const LOG_DAEMON = 3 << 3;
 /** LOG_PID | LOG_NDELAY: connect now, before a chroot hides /dev/log. */

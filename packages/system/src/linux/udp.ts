@@ -3,6 +3,7 @@ import { type Address, addressBytes, concat, type Endpoint, familyOf } from "@nt
 import type { Receiver, Udp, UdpSocket } from "../udp.js";
 import type { Libc } from "./libc.js";
 import { PACKET_INFO, SocketMessage, TIMESTAMP } from "./message.js";
+import { onReadable } from "./readable.js";
 import { AF_INET, AF_INET6, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./socket-address.js";
 
 /** SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC */
@@ -54,26 +55,14 @@ export function linuxUdp(libc: Libc): Udp {
       throw error;
     }
     let isOpen = true;
-    const drain = (status: unknown): void => {
+    const drain = (): void => {
       for (let count = 0; isOpen && count < MOST_PER_WAKE; count += 1) {
         const length = receiveMessage(descriptor, message.forReceiving(), 0);
         if (length < 0) break;
         receive(message.received(length, local.address));
       }
-      // libuv stops watching after an ICMP error, which anyone can forge.
-      if (isOpen && typeof status === "number" && status < 0) watcher.start({ readable: true }, wake);
     };
-    // koffi calls back outside Node.js's own scopes, where promises stall and exceptions vanish.
-    let isDue = false;
-    const wake = (status: unknown): void => {
-      if (isDue) return;
-      isDue = true;
-      setImmediate(() => {
-        isDue = false;
-        drain(status);
-      });
-    };
-    const watcher = libc.koffi.node.poll(descriptor, { readable: true }, wake);
+    let unwatch = onReadable(libc, descriptor, drain);
     return {
       local,
       send(data, { to, from, leaving, done }) {
@@ -93,10 +82,18 @@ export function linuxUdp(libc: Libc): Udp {
         const [level, name] = JOIN_GROUP[family];
         setOption(descriptor, level, name, request, request.length);
       },
+      lend() {
+        unwatch();
+        return descriptor;
+      },
+      reclaim() {
+        unwatch();
+        unwatch = onReadable(libc, descriptor, drain);
+      },
       close() {
         if (!isOpen) return;
         isOpen = false;
-        watcher.close();
+        unwatch();
         closeSync(descriptor);
       },
     };

@@ -1,0 +1,3 @@
+import { runServingThread } from "@ntpkit/daemon";
+
+runServingThread();

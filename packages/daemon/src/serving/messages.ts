@@ -1,0 +1,69 @@
+import type { Standing } from "@ntpkit/engine";
+import type { Instant, Seconds } from "@ntpkit/packet";
+import { Mode } from "@ntpkit/packet";
+import type { Key } from "@ntpkit/symmetric";
+import type { Datagram } from "@ntpkit/system";
+import type { ClientTable } from "../access/client-table.js";
+import type { Clients } from "../access/clients.js";
+import type { Restriction } from "../access/restrictions.js";
+import type { Counters } from "../counters.js";
+
+// What the main thread and the serving thread tell each other.
+
+/** What to serve for the next moments. */
+export interface Bulletin extends Standing {
+  readonly instant: Instant;
+  /** The system clock's Unix time less the monotonic clock. It changes only with a step. */
+  readonly clockGap: Seconds;
+  readonly correctionRate: number;
+}
+
+export interface Policy {
+  readonly clients: Pick<Clients, "enabled" | "mindepth" | "maxage" | "average" | "minimum">;
+  readonly table: Pick<ClientTable, "capacity" | "memory">;
+  readonly trusted: ReadonlySet<number>;
+  /** As {@link CookieKeys.format} writes them. */
+  readonly cookieKeys: string | undefined;
+  readonly hasAutokey: boolean;
+}
+
+export interface PlainKey extends Pick<Key, "id" | "addresses"> {
+  readonly algorithm: string;
+  readonly secret: Uint8Array;
+}
+
+/** Each member replaces the last of its kind. */
+export interface Order {
+  /** Null leaves every request to the main thread. */
+  readonly bulletin?: Bulletin | null;
+  readonly policy?: Policy;
+  readonly rules?: readonly Restriction[];
+  readonly keys?: readonly PlainKey[];
+  /** It is answered with "settled". */
+  readonly descriptors?: readonly number[];
+  readonly stop?: true;
+}
+
+export interface Traffic {
+  received: number;
+  sent: number;
+  sendFailed: number;
+}
+
+/** All that has been counted since the last. */
+export interface Tally {
+  readonly counters: Counters;
+  readonly traffic: ReadonlyMap<number, Traffic>;
+  readonly rules: readonly Restriction[];
+}
+
+/** A datagram for the main thread. */
+export interface Referral {
+  readonly descriptor: number;
+  readonly datagram: Datagram;
+}
+
+export type Notice = "ready" | "settled" | { readonly tally: Tally; readonly referrals: readonly Referral[] };
+
+/** Queries wait apart from other referrals, so that a flood of one kind leaves room for the other. */
+export const laneOf = (firstByte: number): number => Number((firstByte & 7) >= Mode.control);

@@ -1,0 +1,21 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { clientRequest } from "./daemon.js";
+import { ROOT, run } from "./process.js";
+
+/** Runs test/lab/load.cjs, on `host` if one is given. Gives the good replies a second. */
+export async function load({ request = clientRequest(), ...options }, host = { run }) {
+  const settings = JSON.stringify({ port: 123, request: Buffer.from(request).toString("hex"), ...options });
+  const { stdout, stderr } = await host.run(process.execPath, [join(ROOT, "test/lab/load.cjs"), settings]);
+  if (stderr) throw new Error(stderr);
+  return Number(stdout);
+}
+
+export const residentMegabytes = (pid) =>
+  Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+
+/** User and system time together. */
+export function cpuSeconds(pid) {
+  const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
+  return (Number(fields[11]) + Number(fields[12])) / 100;
+}
