@@ -1,14 +1,18 @@
+import type { Cipher } from "node:crypto";
 import { concat } from "@ntpkit/packet";
 import { BLOCK, Cmac, doubled, mix } from "@ntpkit/symmetric";
+
+const PADDING = Uint8Array.of(0x80);
 
 /** AEAD_AES_SIV_CMAC_256 (RFC 5297), which node:crypto lacks. */
 export class Siv {
   readonly #cmac: Cmac;
   readonly #start: Uint8Array;
+  #blocks: Cipher | undefined;
 
   constructor(readonly key: Uint8Array) {
     this.#cmac = new Cmac(key.subarray(0, BLOCK));
-    this.#start = Uint8Array.from(this.#cmac.digest(new Uint8Array(BLOCK)));
+    this.#start = this.#cmac.digest(new Uint8Array(BLOCK));
   }
 
   /** S2V, section 2.4. */
@@ -20,20 +24,24 @@ export class Siv {
     const isShort = plain.length < BLOCK;
     return this.#cmac.digest(
       isShort
-        ? mix(doubled(sum), Uint8Array.of(...plain, 0x80))
-        : mix(new Uint8Array(plain), sum, plain.length - BLOCK),
+        ? mix(mix(doubled(sum), plain), PADDING, plain.length)
+        : mix(Buffer.from(plain), sum, plain.length - BLOCK),
     );
   }
 
+  /** Counter mode by way of ECB, whose cipher can be kept. The cleared top bit of the last word stops any carry. */
   #counter(vector: Uint8Array, bytes: Uint8Array): Uint8Array {
     if (bytes.length === 0) return bytes;
-    const start = Uint8Array.from(vector, (byte, index) =>
-      index === 8 || index === 12 ? byte & 0x7f : byte,
-    );
-    return process
+    const counters = Buffer.allocUnsafe(Math.ceil(bytes.length / BLOCK) * BLOCK);
+    for (let at = 0; at < counters.length; at += BLOCK) {
+      counters.set(vector, at);
+      counters[at + 8] = (vector[8] ?? 0) & 0x7f;
+      counters.writeUInt32BE((counters.readUInt32BE(at + 12) & 0x7fffffff) + at / BLOCK, at + 12);
+    }
+    this.#blocks ??= process
       .getBuiltinModule("node:crypto")
-      .createCipheriv("aes-128-ctr", this.key.subarray(BLOCK), start)
-      .update(bytes);
+      .createCipheriv("aes-128-ecb", this.key.subarray(BLOCK), null);
+    return mix(this.#blocks.update(counters), bytes).subarray(0, bytes.length);
   }
 
   /** A nonce goes last in `associated`. */

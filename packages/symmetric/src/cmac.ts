@@ -1,13 +1,17 @@
 import type { Cipher } from "node:crypto";
 
 export const BLOCK = 16;
+const ZEROS = new Uint8Array(BLOCK);
 
 /** Multiplies by x in GF(2^128) (RFC 4493 section 2.3). */
 export function doubled(block: Uint8Array): Uint8Array {
-  const carry = (block[0] ?? 0) >> 7;
-  return block.map(
-    (byte, index) => (byte << 1) ^ (index < BLOCK - 1 ? (block[index + 1] ?? 0) >> 7 : carry * 0x87),
-  );
+  const result = new Uint8Array(BLOCK);
+  let carry = ((block[0] ?? 0) >> 7) * 0x87;
+  for (let index = BLOCK - 1; index >= 0; index -= 1) {
+    result[index] = ((block[index] ?? 0) << 1) ^ carry;
+    carry = (block[index] ?? 0) >> 7;
+  }
+  return result;
 }
 
 /** XORs `bytes` into `target` from `at` on. */
@@ -28,8 +32,8 @@ export class Cmac {
   constructor(key: Uint8Array) {
     this.#cipher = process
       .getBuiltinModule("node:crypto")
-      .createCipheriv(`aes-${key.length * 8}-cbc`, key, new Uint8Array(BLOCK));
-    this.#chained = Uint8Array.from(this.#cipher.update(new Uint8Array(BLOCK)));
+      .createCipheriv(`aes-${key.length * 8}-cbc`, key, ZEROS);
+    this.#chained = this.#cipher.update(ZEROS);
     this.#forWhole = doubled(this.#chained);
     this.#forPadded = doubled(this.#forWhole);
   }
@@ -40,7 +44,8 @@ export class Cmac {
     blocks.set(message);
     if (!isWhole) blocks[message.length] = 0x80;
     mix(blocks, isWhole ? this.#forWhole : this.#forPadded, blocks.length - BLOCK);
-    const last = this.#cipher.update(mix(blocks, this.#chained)).subarray(-BLOCK);
+    const chain = this.#cipher.update(mix(blocks, this.#chained));
+    const last = new Uint8Array(chain.buffer, chain.byteOffset + chain.length - BLOCK, BLOCK);
     this.#chained.set(last);
     return last;
   }

@@ -5,12 +5,14 @@ import { loadLibc } from "./linux/libc.js";
 import { LinuxProcess } from "./linux/process.js";
 import { attachSegment } from "./linux/shared-memory.js";
 import { linuxUdp } from "./linux/udp.js";
+import { Bell } from "./linux/wait-set.js";
 import { portableUdp, type Udp } from "./udp.js";
 
 export interface Kernel {
   readonly clock: KernelClock;
   readonly process: LinuxProcess;
   attachSegment(key: number, bytes: number, mode: number): Int32Array;
+  newBell(): Bell;
 }
 
 /** What a daemon needs from the machine. */
@@ -45,6 +47,7 @@ export function openHost(): Host {
       clock,
       process: new LinuxProcess(libc),
       attachSegment: (...args) => attachSegment(libc, ...args),
+      newBell: () => new Bell(libc),
     },
   };
 }

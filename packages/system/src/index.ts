@@ -7,7 +7,7 @@ export type { KernelClock, KernelClockState } from "./linux/kernel-clock.js";
 export { KERNEL_FLAGS } from "./linux/kernel-clock.js";
 export { Libc, loadLibc } from "./linux/libc.js";
 export { QuickClock } from "./linux/quick-clock.js";
-export { onReadable } from "./linux/readable.js";
+export { type Bell, WaitSet } from "./linux/wait-set.js";
 export { randomNonce } from "./nonce.js";
 export { SharedLock } from "./shared-lock.js";
 export type { Datagram, UdpSocket } from "./udp.js";

@@ -20,7 +20,7 @@ export function addressOf(key: AddressKey): Address {
 /** Of the key that starts at `at`. With a secret `seed`, strangers cannot aim at one bucket. */
 export function hashOf(words: Int32Array, at: number, seed: number): number {
   let hash = seed;
-  for (let index = 0; index < KEY_WORDS; index += 1) {
+  for (let index = (words[at] ?? 0) >> 2; index > 0; index -= 1) {
     hash = Math.imul(hash ^ (words[at + index] ?? 0), 0x85ebca6b);
     hash = Math.imul(hash ^ (hash >>> 15), 0xc2b2ae35) + seed;
     hash ^= hash >>> 13;

@@ -93,6 +93,7 @@ export class ClientTable {
 
   /** Makes it the newest. */
   touch(entry: number): void {
+    if (this.word(0, Word.older) === entry) return;
     const older = this.word(entry, Word.older);
     const newer = this.word(entry, Word.newer);
     this.setWord(older, Word.newer, newer);

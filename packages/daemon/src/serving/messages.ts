@@ -67,3 +67,13 @@ export type Notice = "ready" | "settled" | { readonly tally: Tally; readonly ref
 
 /** Queries wait apart from other referrals, so that a flood of one kind leaves room for the other. */
 export const laneOf = (firstByte: number): number => Number((firstByte & 7) >= Mode.control);
+
+/** Where the count of orders lies in the shared words. */
+export const ORDERS_SENT = 2;
+
+export interface ThreadData {
+  /** How many referrals wait in each lane, and then {@link ORDERS_SENT}. */
+  readonly shared: Int32Array;
+  /** The descriptor that wakes the thread. */
+  readonly bell: number;
+}

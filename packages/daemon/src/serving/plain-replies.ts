@@ -2,19 +2,21 @@ import type { Standing } from "@ntpkit/engine";
 import { headerOf } from "@ntpkit/engine";
 import type { Seconds } from "@ntpkit/packet";
 import { HEADER, NO_TIME, UNIX_EPOCH, viewOf } from "@ntpkit/packet";
+import type { Key } from "@ntpkit/symmetric";
 import type { DatagramBatch, QuickClock } from "@ntpkit/system";
 
 /** Byte offsets in RFC 5905's figure 8. */
 const AT = { origin: 24, receive: 32, transmit: 40 } as const;
-/** How fast the estimate of a send's cost may rise. It falls at once. */
-const COST_GROWTH = 1.001;
+export const MAC_DIGEST = HEADER.size + 4;
+/** The estimate of a send's cost moves by this factor toward each measurement, and so follows their median. */
+const COST_STEP = 1.02;
 const MOST_COST: Seconds = 10e-6;
 
-/** Turns a bare 48-byte request into its reply, in place. It is what `answerTime` would send. */
+/** Turns a request with no extension fields into its reply, in place. It is what `answerTime` would send. */
 export class PlainReplies {
   #template: DataView = new DataView(new ArrayBuffer(HEADER.size));
-  /** The least time that the kernel has lately taken to send one reply. */
-  #cost: Seconds = 0;
+  /** How long the kernel takes to send one reply. */
+  #cost: Seconds = 1e-6;
   correction: Seconds = 0;
 
   constructor(
@@ -34,7 +36,7 @@ export class PlainReplies {
   }
 
   /** For the selected datagram. Its version and poll stay. */
-  queue(): void {
+  queue(length = HEADER.size): void {
     const { batch } = this;
     const { view, at } = batch;
     view.setInt32(at, (this.#template.getInt32(0) & ~0xff00) | (view.getInt32(at) & 0x3800ff00));
@@ -42,7 +44,7 @@ export class PlainReplies {
     view.setInt32(at + AT.origin, view.getInt32(at + AT.transmit));
     view.setInt32(at + AT.origin + 4, view.getInt32(at + AT.transmit + 4));
     this.#stamp(at + AT.receive, batch.seconds, batch.nanoseconds);
-    batch.queue(HEADER.size);
+    batch.queue(length);
   }
 
   /** Each reply leaves after those before it, and is stamped so. Returns how many left. */
@@ -57,11 +59,23 @@ export class PlainReplies {
         clock.nanoseconds + place * this.#cost * 1e9,
       );
     const sent = batch.flush(descriptor);
-    if (sent > 1)
-      this.#cost = Math.max(
-        0,
-        Math.min((clock.read() - start) / sent, this.#cost * COST_GROWTH || MOST_COST, MOST_COST),
-      );
+    if (sent > 1) {
+      const isLow = clock.read() - start > this.#cost * sent;
+      this.#cost = Math.min(isLow ? this.#cost * COST_STEP : this.#cost / COST_STEP, MOST_COST);
+    }
     return sent;
+  }
+
+  /** For the selected datagram, whose MAC `key` made. The new MAC covers the transmit time, so it leaves at once. */
+  sendSigned(descriptor: number, key: Key): number {
+    const { batch, clock } = this;
+    const { at, length, bytes } = batch;
+    this.queue(length);
+    clock.read();
+    this.#stamp(at + AT.transmit, clock.seconds, clock.nanoseconds);
+    const digest = key.digest(batch.slice(0, HEADER.size));
+    for (let place = MAC_DIGEST; place < length; place += 1)
+      bytes[at + place] = digest[place - MAC_DIGEST] ?? 0;
+    return batch.flush(descriptor, batch.queued - 1);
   }
 }

@@ -18,7 +18,7 @@ import type { TimeServer } from "../time-service.js";
 import { answerTime } from "../time-service.js";
 import type { Bulletin, Order, Referral, Traffic } from "./messages.js";
 import { laneOf } from "./messages.js";
-import { PlainReplies } from "./plain-replies.js";
+import { MAC_DIGEST, PlainReplies } from "./plain-replies.js";
 
 /** An older bulletin means that the main thread is stuck, or that the machine has slept. */
 const BULLETIN_LIFE: Seconds = 3;
@@ -112,7 +112,7 @@ export class RequestServer implements TimeServer {
     );
   }
 
-  /** One batch. Returns whether there was any. */
+  /** One batch. Returns whether more may be waiting. */
   serve(descriptor: number, traffic: Traffic): boolean {
     const batch = this.#batch;
     const count = batch.receive(descriptor);
@@ -124,7 +124,7 @@ export class RequestServer implements TimeServer {
     }
     const { queued } = batch;
     if (queued > 0) this.#count(traffic, queued, this.#plain.send(descriptor));
-    return true;
+    return count > 1;
   }
 
   #count(traffic: Traffic, tried: number, sent: number): void {
@@ -138,11 +138,8 @@ export class RequestServer implements TimeServer {
     const firstByte = length > 0 ? (bytes[at] ?? 0) : 0;
     const rule = this.#rules[this.#finder.find(sender, port)] as Restriction;
     const isShort = length < HEADER.size && (firstByte & 7) < Mode.control;
-    const isRequest =
-      (firstByte & 7) === Mode.client &&
-      isCurrent &&
-      isUnicast &&
-      (length === HEADER.size || !this.#hasAutokey);
+    const mayBeAutokey = length > HEADER.size && this.#hasAutokey;
+    const isRequest = (firstByte & 7) === Mode.client && isCurrent && isUnicast && !mayBeAutokey;
     // A referral meets `flake` on the main thread.
     const isOurs = isShort || isRequest || isRefused(rule.bits & ~RESTRICT_BITS.flake, firstByte);
     if (!isOurs || port === 0) {
@@ -158,22 +155,37 @@ export class RequestServer implements TimeServer {
     }
     const bits = this.clients.record(sender, port, localTag(destination), firstByte, rule.bits, this.#now);
     const version = (firstByte >> 3) & 7;
-    const isDropped = isSilenced(bits, true);
-    if (isShort || version < 1 || version > NTP_VERSION) sys.badFormat += 1;
-    else if (length > HEADER.size || (bits & NEEDS_MORE && !isDropped))
-      this.#answerFully(descriptor, traffic, rule, bits);
-    else {
-      if (version === NTP_VERSION) sys.thisVersion += 1;
-      else sys.oldVersion += 1;
-      if (isDropped) sys.limited += 1;
-      else {
-        sys.processed += 1;
-        this.#plain.queue();
-      }
+    if (isShort || version < 1 || version > NTP_VERSION) {
+      sys.badFormat += 1;
+      return;
     }
+    const isPlain = length === HEADER.size;
+    const isDropped = isPlain && isSilenced(bits, true);
+    const key = isPlain || bits & RESTRICT_BITS.limited ? undefined : this.#signer();
+    if (!isDropped && !key && (!isPlain || bits & NEEDS_MORE)) {
+      this.#answerFully(descriptor, traffic, rule, bits);
+      return;
+    }
+    if (version === NTP_VERSION) sys.thisVersion += 1;
+    else sys.oldVersion += 1;
+    if (isDropped) sys.limited += 1;
+    else sys.processed += 1;
+    if (key) this.#count(traffic, 1, this.#plain.sendSigned(descriptor, key));
+    else if (!isDropped) this.#plain.queue();
   }
 
-  /** Its MAC covers the transmit time, so it leaves at once. */
+  /** The key, if the selected request is a header and a good MAC of one of the two usual sizes. */
+  #signer(): Key | undefined {
+    const batch = this.#batch;
+    const { length } = batch;
+    if (length !== MAC_DIGEST + 16 && length !== MAC_DIGEST + 20) return undefined;
+    return this.keyRing.takeForReply({
+      keyId: batch.view.getUint32(batch.at + HEADER.size),
+      digest: batch.slice(MAC_DIGEST, length),
+      covered: batch.slice(0, HEADER.size),
+    });
+  }
+
   #answerFully(descriptor: number, traffic: Traffic, rule: Restriction, bits: number): void {
     const batch = this.#batch;
     const { data, from, to, at = this.time() } = batch.datagram();

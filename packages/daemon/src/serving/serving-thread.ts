@@ -1,12 +1,13 @@
 import type { Worker } from "node:worker_threads";
 import type { Seconds } from "@ntpkit/packet";
 import { unixOf } from "@ntpkit/packet";
+import type { Bell } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import { addCounters } from "../counters.js";
 import type { Listener } from "../network/listeners.js";
 import type { State } from "../state.js";
 import type { Notice, Order } from "./messages.js";
-import { laneOf } from "./messages.js";
+import { laneOf, ORDERS_SENT, type ThreadData } from "./messages.js";
 
 /** Packets stamped before a step may be waiting for this long, and only the main thread knows to doubt them. */
 const AFTER_STEP: Seconds = 1;
@@ -22,7 +23,8 @@ export class ServingThread {
   #started: Promise<void> | undefined;
   #isReady = false;
   #lent = new Map<number, Listener>();
-  readonly #waiting = new Int32Array(new SharedArrayBuffer(8));
+  readonly #shared = new Int32Array(new SharedArrayBuffer(12));
+  #bell: Bell | undefined;
   readonly #settled: (() => void)[] = [];
   #sent: { rules?: object; keys?: object; policy?: string } = {};
 
@@ -37,8 +39,9 @@ export class ServingThread {
     this.#started ??= new Promise<void>((started) => {
       if (!file || !host.kernel) return started();
       const { Worker } = process.getBuiltinModule("node:worker_threads");
+      this.#bell = host.kernel.newBell();
       this.#worker = new Worker(file, {
-        workerData: this.#waiting,
+        workerData: { shared: this.#shared, bell: this.#bell.descriptor } satisfies ThreadData,
         execArgv: [],
         trackUnmanagedFds: false,
         resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES },
@@ -60,6 +63,9 @@ export class ServingThread {
 
   #order(order: Order): void {
     this.#worker?.postMessage(order);
+    Atomics.add(this.#shared, ORDERS_SENT, 1);
+    // The rest can wait for the next request.
+    if (order.descriptors) this.#bell?.ring();
   }
 
   #takeBack(): void {
@@ -86,7 +92,7 @@ export class ServingThread {
       for (const { descriptor, datagram } of notice.referrals) {
         const listener = this.#lent.get(descriptor);
         if (listener) listeners.receive(listener.address, datagram);
-        Atomics.sub(this.#waiting, laneOf(datagram.data[0] ?? 0), 1);
+        Atomics.sub(this.#shared, laneOf(datagram.data[0] ?? 0), 1);
       }
     }
   }

@@ -24,10 +24,11 @@ const [INWARD, OUTWARD, SLOTS_AT] = [0, SLOTS * HEAD.size, 2 * SLOTS * HEAD.size
 
 /**
  * Receives and answers many datagrams in one system call each. It is a cursor: {@link select} picks a
- * datagram, and its reply is written over it. Nothing is allocated, except by {@link datagram}.
+ * datagram, and its reply is written over it. Nothing is allocated, except by {@link slice} and {@link datagram}.
  */
 export class DatagramBatch {
-  readonly bytes = Buffer.alloc(SLOTS_AT + SLOTS * SLOT.size);
+  readonly #memory = new ArrayBuffer(SLOTS_AT + SLOTS * SLOT.size);
+  readonly bytes = Buffer.from(this.#memory);
   readonly view: DataView = viewOf(this.bytes);
   /** The selected datagram's place in `bytes`. */
   at = 0;
@@ -123,6 +124,11 @@ export class DatagramBatch {
         this.isUnicast = isSix ? this.bytes[body] !== 0xff : this.#get(body + 4) === this.#get(body + 8);
       }
     }
+  }
+
+  /** A view of part of the selected one. */
+  slice(start: number, end: number): Uint8Array {
+    return new Uint8Array(this.#memory, this.at + start, end - start);
   }
 
   /** A copy of the selected one. */
