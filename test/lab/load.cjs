@@ -15,7 +15,6 @@ const send = call("int sendmmsg(int, void *, int, int)");
 const receive = call("int recvmmsg(int, void *, int, int, void *)");
 const pause = call("int usleep(int)");
 const socket = call("int socket(int, int, int)")(2, 2, 0);
-call("int setsockopt(int, int, int, void *, int)")(socket, 1, 20, BigInt64Array.of(0n, 20_000n), 16);
 
 /** `struct mmsghdr`s, each followed in `memory` by its vector, address, control message and data. */
 function vector(length, isOutward) {
@@ -28,8 +27,8 @@ function vector(length, isOutward) {
     point(slot, slot + 64);
     memory.writeUInt32LE(length, slot + 8);
     if (!isOutward) return slot;
-    point(head, slot + 16);
-    memory.writeUInt32LE(16, head + 8);
+    if (clients) point(head, slot + 16);
+    memory.writeUInt32LE(clients ? 16 : 0, head + 8);
     memory.set([2, 0, port >> 8, port, 127, 0, 0, 1], slot + 16);
     point(head + 32, slot + 32);
     memory.writeUInt32LE(clients ? 28 : 0, head + 40);
@@ -42,10 +41,15 @@ function vector(length, isOutward) {
 }
 
 const [outward, inward] = [vector(request.length / 2, true), vector(ROOM, false)];
-const [DONT_WAIT, WAIT_FOR_ONE] = [0x40, 0x10000];
+// Connected, it spares a route lookup for each packet, so that the server is the limit.
+if (!clients)
+  call("int connect(int, void *, int)")(socket, outward.memory.subarray(outward.slots[0] + 16), 16);
+// It never sleeps on the socket: waking it would be charged to the server, which a remote client is not.
+const DONT_WAIT = 0x40;
+const LOST_AFTER = 0.02;
 const start = performance.now();
 const elapsed = () => (performance.now() - start) / 1000;
-let [sent, settled, good] = [0, 0, 0];
+let [sent, settled, good, heardAt] = [0, 0, 0, 0];
 while (elapsed() < seconds && settled < (clients ?? Number.POSITIVE_INFINITY)) {
   const room = garbage ? BATCH : IN_FLIGHT - (sent - settled);
   const count = Math.min(BATCH, room, rate ? Math.floor(rate * elapsed() - sent) : BATCH);
@@ -57,9 +61,9 @@ while (elapsed() < seconds && settled < (clients ?? Number.POSITIVE_INFINITY)) {
   }
   if (count > 0) sent += Math.max(0, send(socket, outward.memory, count, 0));
   else if (rate) pause(20);
-  const waits = !garbage && !rate && sent - settled > IN_FLIGHT - BATCH;
-  const received = receive(socket, inward.memory, BATCH, waits ? WAIT_FOR_ONE : DONT_WAIT, null);
-  settled = received < 0 && (waits || rate) ? sent : settled + Math.max(0, received);
+  const received = receive(socket, inward.memory, BATCH, DONT_WAIT, null);
+  if (received > 0) [settled, heardAt] = [settled + received, elapsed()];
+  else if (rate || elapsed() - heardAt > LOST_AFTER) [settled, heardAt] = [sent, elapsed()];
   // A reply counts if it has a stratum, and is as long as the request.
   for (let index = 0; index < received; index += 1)
     if (

@@ -8,15 +8,26 @@ import type { DatagramBatch, QuickClock } from "@ntpkit/system";
 /** Byte offsets in RFC 5905's figure 8. */
 const AT = { origin: 24, receive: 32, transmit: 40 } as const;
 export const MAC_DIGEST = HEADER.size + 4;
-/** The estimate of a send's cost moves by this factor toward each measurement, and so follows their median. */
-const COST_STEP = 1.02;
-const MOST_COST: Seconds = 10e-6;
+/** Up to this many, there is time to read the clock for each reply. More mean that we are falling behind. */
+const FEW = 16;
+/** A reply leaves about this far through the call that sends it. */
+const LEAVES_AT = 1 / 3;
+
+/** Follows the median of what it is shown, so that being preempted does not move it far. */
+class Cost {
+  value: Seconds = 1e-6;
+
+  observe(taken: Seconds): void {
+    this.value = Math.min(taken > this.value ? this.value * 1.1 : this.value / 1.1, 30e-6);
+  }
+}
 
 /** Turns a request with no extension fields into its reply, in place. It is what `answerTime` would send. */
 export class PlainReplies {
   #template: DataView = new DataView(new ArrayBuffer(HEADER.size));
-  /** How long the kernel takes to send one reply. */
-  #cost: Seconds = 1e-6;
+  /** How long it takes to send one reply. */
+  readonly #alone = new Cost();
+  readonly #inBatch = new Cost();
   correction: Seconds = 0;
 
   constructor(
@@ -47,22 +58,27 @@ export class PlainReplies {
     batch.queue(length);
   }
 
-  /** Each reply leaves after those before it, and is stamped so. Returns how many left. */
+  /** Sends the queue. Returns how many left. */
   send(descriptor: number): number {
     const { batch, clock } = this;
     const count = batch.queued;
-    const start = clock.read();
-    for (let place = 0; place < count; place += 1)
-      this.#stamp(
-        (batch.replies[place] ?? 0) + AT.transmit,
-        clock.seconds,
-        clock.nanoseconds + place * this.#cost * 1e9,
-      );
-    const sent = batch.flush(descriptor);
-    if (sent > 1) {
-      const isLow = clock.read() - start > this.#cost * sent;
-      this.#cost = Math.min(isLow ? this.#cost * COST_STEP : this.#cost / COST_STEP, MOST_COST);
+    const size = count > FEW ? count : 1;
+    const cost = count > FEW ? this.#inBatch : this.#alone;
+    let sent = 0;
+    let start = clock.read();
+    for (let first = 0; first < count; first += size) {
+      for (let place = 0; place < size; place += 1)
+        this.#stamp(
+          (batch.replies[first + place] ?? 0) + AT.transmit,
+          clock.seconds,
+          clock.nanoseconds + (place + LEAVES_AT) * cost.value * 1e9,
+        );
+      sent += batch.send(descriptor, first, first + size);
+      const end = clock.read();
+      cost.observe((end - start) / size);
+      start = end;
     }
+    batch.queued = 0;
     return sent;
   }
 
@@ -76,6 +92,6 @@ export class PlainReplies {
     const digest = key.digest(batch.slice(0, HEADER.size));
     for (let place = MAC_DIGEST; place < length; place += 1)
       bytes[at + place] = digest[place - MAC_DIGEST] ?? 0;
-    return batch.flush(descriptor, batch.queued - 1);
+    return batch.sendLast(descriptor);
   }
 }

@@ -193,7 +193,7 @@ export class RequestServer implements TimeServer {
     if (!reply) return;
     batch.bytes.set(reply, batch.at);
     batch.queue(reply.length);
-    this.#count(traffic, 1, batch.flush(descriptor, batch.queued - 1));
+    this.#count(traffic, 1, batch.sendLast(descriptor));
   }
 
   #refer(descriptor: number, lane: number): void {

@@ -3,6 +3,7 @@ import type { Datagram } from "../udp.js";
 import type { Libc } from "./libc.js";
 import { aligned, CONTROL_HEADER, MOST_DATA, TIMESTAMP } from "./message.js";
 import { AF_INET6, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./socket-address.js";
+import { WholePackets } from "./whole-packets.js";
 
 /** More would save little, and hold the first reply back for the last. */
 const SLOTS = 32;
@@ -51,6 +52,7 @@ export class DatagramBatch {
     this.bytes.subarray(OUTWARD + index * HEAD.size),
   );
   readonly #addresses: SocketAddresses;
+  readonly #whole: WholePackets;
   readonly #base: number;
   #info = 0;
   #used = SLOTS;
@@ -59,6 +61,7 @@ export class DatagramBatch {
     this.#receive = libc.declare("int recvmmsg(int, void *, int, int, void *)");
     this.#send = libc.declare("int sendmmsg(int, void *, int, int)");
     this.#addresses = new SocketAddresses(libc);
+    this.#whole = new WholePackets(libc);
     this.#base = Number(libc.koffi.address(this.bytes));
     for (let index = 0; index < SLOTS; index += 1) {
       const [head, slot] = [INWARD + index * HEAD.size, SLOTS_AT + index * SLOT.size];
@@ -163,16 +166,23 @@ export class DatagramBatch {
     else if ((this.destination[1] ?? 0) >>> 16 !== 0xfe80) this.#set(this.#info + CONTROL_HEADER + 16, 0);
   }
 
-  /** Sends the queue from place `first` on, and takes that off it. Returns how many left. */
-  flush(descriptor: number, first = 0): number {
+  /** Sends part of the queue, and leaves it as it is. Returns how many left. */
+  send(descriptor: number, first: number, end: number): number {
     let sent = 0;
-    for (let next = first; next < this.queued; ) {
-      const count = this.#send(descriptor, this.#outward[next] as Buffer, this.queued - next, 0);
+    for (let next = first; next < end; ) {
+      const heads = this.#outward[next] as Buffer;
+      let count = this.#send(descriptor, heads, end - next, 0);
+      if (count < 0 && this.#whole.relent(descriptor)) count = this.#send(descriptor, heads, 1, 0);
       // The call stops at one that fails, which must not cost the rest their replies.
       next += Math.max(count, 1);
       sent += Math.max(count, 0);
     }
-    this.queued = first;
     return sent;
+  }
+
+  /** Sends the newest reply ahead of the rest, and takes it off the queue. */
+  sendLast(descriptor: number): number {
+    this.queued -= 1;
+    return this.send(descriptor, this.queued, this.queued + 1);
   }
 }

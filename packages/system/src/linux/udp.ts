@@ -5,6 +5,7 @@ import type { Libc } from "./libc.js";
 import { PACKET_INFO, SocketMessage, TIMESTAMP } from "./message.js";
 import { onReadable } from "./readable.js";
 import { AF_INET, AF_INET6, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./socket-address.js";
+import { WholePackets } from "./whole-packets.js";
 
 /** SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC */
 export const DATAGRAM_SOCKET = 2 | 0o4000 | 0o2000000;
@@ -31,6 +32,7 @@ export function linuxUdp(libc: Libc): Udp {
   const receiveMessage = libc.declare<[number, Buffer, number]>("long recvmsg(int, void *, int)");
   const sendMessage = libc.declare<[number, Buffer, number]>("long sendmsg(int, void *, int)");
   const addresses = new SocketAddresses(libc);
+  const whole = new WholePackets(libc);
   const message = new SocketMessage(libc, addresses);
 
   function prepare(descriptor: number, endpoint: Endpoint, attach: typeof bind): Endpoint {
@@ -38,6 +40,7 @@ export function linuxUdp(libc: Libc): Udp {
     for (const [level, name] of [TIMESTAMP, ...options, ...(attach === bind ? [FREE_BIND] : [])]) {
       setOption(descriptor, level, name, Int32Array.of(1), 4);
     }
+    if (attach === bind) whole.demand(descriptor);
     const name = addresses.encode(endpoint);
     attach(descriptor, name, SOCKET_ADDRESS_BYTES);
     getName(descriptor, name, Int32Array.of(SOCKET_ADDRESS_BYTES));
@@ -68,7 +71,8 @@ export function linuxUdp(libc: Libc): Udp {
       send(data, { to, from, leaving, done }) {
         const block = message.forSending(data, to, from);
         leaving?.();
-        done(isOpen && sendMessage(descriptor, block, 0) >= 0);
+        const send = (): boolean => sendMessage(descriptor, block, 0) >= 0;
+        done(isOpen && (send() || (whole.relent(descriptor) && send())));
       },
       allowBroadcast: () => void setOption(descriptor, ...BROADCAST, Int32Array.of(1), 4),
       setMulticastHops(hops) {
