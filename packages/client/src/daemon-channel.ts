@@ -12,13 +12,15 @@ export type Protocol = (typeof PROTOCOLS)[number];
 
 /** On a port of the user's choosing both protocols would share it, so chrony's waits, and ntpd sees none of it. */
 const SHARED_PORT_WAIT: Seconds = 0.25;
+/** A nearby ntpd answers within this, which spares a second socket. */
+const HEAD_START: Seconds = 0.02;
 /** A closed NTP port is reported about as soon as chrony would answer. */
 const GRACE: Seconds = 0.2;
 
 const isSilence = (error: unknown): boolean =>
   error instanceof QueryError && ["refused", "unreachable", "timeout"].includes(error.code);
 
-/** A channel to whichever daemon is there. Both are asked at once, and again after a silence. */
+/** A channel to whichever daemon is there. Both are asked nearly at once, and again after a silence. */
 export class DaemonChannel implements Channel {
   readonly #channels: { readonly ntp: ControlChannel; readonly chrony: ChronyChannel };
   readonly #sharesPort: boolean;
@@ -76,19 +78,19 @@ export class DaemonChannel implements Channel {
           () => {},
         );
       };
-      if (this.#sharesPort) timer = setTimeout(askChrony, SHARED_PORT_WAIT * 1000);
+      timer = setTimeout(askChrony, (this.#sharesPort ? SHARED_PORT_WAIT : HEAD_START) * 1000);
       ntp.request(request, options).then(
         (reply) => settle("ntp", reply),
         (error: unknown) => {
           clearTimeout(timer);
           if (this.protocol) return reject(error);
           if (error instanceof ControlError) this.protocol = "ntp";
+          if (!probe && !this.#sharesPort && isSilence(error)) askChrony();
           if (!probe || !isSilence(error)) return reject(error);
           timer = setTimeout(reject, GRACE * 1000, error).unref();
           void probe.then(() => reject(error));
         },
       );
-      if (!this.#sharesPort) askChrony();
     }).finally(() => {
       clearTimeout(timer);
       // This ends the loser's retries.

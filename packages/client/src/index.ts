@@ -19,7 +19,7 @@ export { plainTime, plainValues } from "./plain-values.js";
 export { PrivateClient } from "./private-client.js";
 export { type QueryOptions, queryEndpoint, type TimeReading } from "./query.js";
 export { queryHost } from "./query-host.js";
-export { firstThatListens, type Patience, resolveTarget, resolveWithin } from "./resolve.js";
+export { firstThatListens, type Patience, resolveDaemon, resolveTarget, resolveWithin } from "./resolve.js";
 export { type ReverseName, reverseNames } from "./reverse-names.js";
 export {
   type ClockState,

@@ -1,5 +1,12 @@
 import type { Seconds } from "@ntpkit/packet";
-import { type Endpoint, type Family, familyOf, parseAddress, type Target } from "@ntpkit/packet";
+import {
+  type Address,
+  type Endpoint,
+  type Family,
+  familyOf,
+  parseAddress,
+  type Target,
+} from "@ntpkit/packet";
 import { errorCode } from "@ntpkit/text";
 import { QueryError } from "./errors.js";
 
@@ -20,6 +27,14 @@ export async function resolveTarget({ host, port }: Target, family?: Family): Pr
   if (addresses.size === 0)
     throw new QueryError("unknown-host", `has no ${family ? `IPv${family} ` : ""}address`);
   return [...addresses].map((address) => ({ address, port }));
+}
+
+/** As {@link resolveTarget}. "localhost" needs no lookup (RFC 6761 section 6.3), which would be a fifth of `ntpq -p`. */
+export async function resolveDaemon(target: Target, family?: Family): Promise<Endpoint[]> {
+  if (target.host !== "localhost") return resolveTarget(target, family);
+  return (["127.0.0.1", "::1"] as Address[])
+    .filter((address) => familyOf(address) === (family ?? familyOf(address)))
+    .map((address) => ({ address, port: target.port }));
 }
 
 /**

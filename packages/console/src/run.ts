@@ -53,7 +53,8 @@ export async function runConsole<Session extends ConsoleSession>(
   try {
     if (commands.length > 0) {
       await batch.runOnEach(hosts, commands, options.json ? undefined : spec.divider);
-      return batch.status;
+      // All output is written by now, and an orderly end would take a twentieth of the run.
+      process.exit(batch.status);
     }
     await batch.open(first);
     if (isTerminal(STDIN) && isTerminal(STDOUT) && process.env.TERM !== "dumb") {

@@ -1,5 +1,5 @@
 import { CommandError, type Context, chosenFamily } from "@ntpkit/cli";
-import { resolveTarget, reverseNames } from "@ntpkit/client";
+import { resolveDaemon, reverseNames } from "@ntpkit/client";
 import {
   type Address,
   type Endpoint,
@@ -58,7 +58,7 @@ export class ConsoleSession {
   /** On failure the current host stays. */
   async open(host: string, family = this.family): Promise<void> {
     const target = parseTarget(host);
-    this.#endpoints = await resolveTarget(target, family).catch((error: unknown) => {
+    this.#endpoints = await resolveDaemon(target, family).catch((error: unknown) => {
       throw new HostError(formatTarget(target), error);
     });
     this.close();

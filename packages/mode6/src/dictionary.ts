@@ -121,11 +121,12 @@ export function decodeValues<S extends Scope>(
   scope: S,
   variables: readonly Variable[],
 ): Values<(typeof DICTIONARIES)[S]> {
-  const entries = variables.flatMap(({ name, value }) => {
+  const values: Record<string, unknown> = {};
+  for (const { name, value } of variables) {
     const kind = kindOf(scope, name);
-    return kind ? [[name, kind.parse(value)]] : [];
-  });
-  return Object.fromEntries(entries);
+    if (kind) values[name] = kind.parse(value);
+  }
+  return values as Values<(typeof DICTIONARIES)[S]>;
 }
 
 /** The reverse of {@link decodeValues}. An undefined value is left out. */

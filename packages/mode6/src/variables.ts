@@ -17,7 +17,8 @@ export function textToBytes(text: string): Uint8Array {
 
 /** Trims bytes up to 0x20. `String.trim` would also take 0xA0, which here is data. */
 function trim(text: string): string {
-  let [start, end] = [0, text.length];
+  let start = 0;
+  let end = text.length;
   while (start < end && text.charCodeAt(start) <= 0x20) start += 1;
   while (start < end && text.charCodeAt(end - 1) <= 0x20) end -= 1;
   return text.slice(start, end);
@@ -33,12 +34,13 @@ const FILTER_ITEM =
 const ITEM = new RegExp(`${FILTER_ITEM.source}|${PLAIN_ITEM.source}`, "gs");
 
 export function parseVariables(text: string): Variable[] {
-  return [...text.matchAll(ITEM)]
-    .map(({ groups = {} }) => ({
-      name: trim(groups.filter ?? groups.name ?? ""),
-      value: trim(groups.stages ?? groups.value ?? ""),
-    }))
-    .filter(({ name }) => name !== "");
+  const variables: Variable[] = [];
+  for (let match = ITEM.exec(text); match; match = ITEM.exec(text)) {
+    const { filter, stages, name, value } = match.groups ?? {};
+    const variable = { name: trim(filter ?? name ?? ""), value: trim(stages ?? value ?? "") };
+    if (variable.name !== "") variables.push(variable);
+  }
+  return variables;
 }
 
 export function unquote(value: string): string {

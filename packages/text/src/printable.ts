@@ -1,5 +1,5 @@
-/** Controls, plus the invisible characters that reorder or break a line. */
-const UNSAFE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
+/** Controls, plus the invisible characters that reorder or break a line. Unicode's tables would be slow to load. */
+const UNSAFE = /[^ -~\xa0-\u061b\u061d-\u200d\u2010-\u2027\u202f-\u2065\u206a-\uffff]/g;
 
 function caret(code: number): string {
   if (code >= 0x80) return `M-${caret(code & 0x7f)}`;
