@@ -74,13 +74,11 @@ async function servedError({ address }) {
 
 test("timestamps", async () => {
   const rate = (await load({ seconds: 2 }, servers.chrony)) / 2;
-  report("timestamp error, idle", "µs", ...(await sideBySide(3, servedError)));
+  report("timestamp error, idle", "µs", ...(await sideBySide(5, servedError)));
   report(
     "timestamp error, at half of chrony's most",
     "µs",
-    ...(await sideBySide(
-      3,
-      async (server) => (await Promise.all([servedError(server), load({ rate, seconds: 5 }, server)]))[0],
+    ...(await sideBySide(5, async (server) => (await Promise.all([servedError(server), load({ rate, seconds: 5 }, server)]))[0],
     )),
   );
 });

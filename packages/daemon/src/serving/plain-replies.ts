@@ -8,8 +8,10 @@ import type { DatagramBatch, QuickClock } from "@ntpkit/system";
 /** Byte offsets in RFC 5905's figure 8. */
 const AT = { origin: 24, receive: 32, transmit: 40 } as const;
 export const MAC_DIGEST = HEADER.size + 4;
-/** Up to this many, there is time to read the clock for each reply. More mean that we are falling behind. */
+/** More than this in one batch is a sign of falling behind. */
 const FEW = 16;
+/** With less pressure than this there is time to read the clock for each reply, which is more exact. */
+const OVERLOADED = 64;
 /** A reply leaves about this far through the call that sends it. */
 const LEAVES_AT = 1 / 3;
 
@@ -28,7 +30,8 @@ export class PlainReplies {
   /** How long it takes to send one reply. */
   readonly #alone = new Cost();
   readonly #inBatch = new Cost();
-  correction: Seconds = 0;
+  #pressure = 0;
+correction: Seconds = 0;
 
   constructor(
     private readonly batch: DatagramBatch,
@@ -62,8 +65,9 @@ export class PlainReplies {
   send(descriptor: number): number {
     const { batch, clock } = this;
     const count = batch.queued;
-    const size = count > FEW ? count : 1;
-    const cost = count > FEW ? this.#inBatch : this.#alone;
+    this.#pressure = Math.max(0, Math.min(this.#pressure + (count > FEW ? 3 : -1), 2 * OVERLOADED));
+const size = this.#pressure > OVERLOADED ? count : 1;
+    const cost = size > 1 ? this.#inBatch : this.#alone;
     let sent = 0;
     let start = clock.read();
     for (let first = 0; first < count; first += size) {
