@@ -5,9 +5,10 @@ export default defineConfig({
   test: {
     projects: [
       {
+        define: { NTPKIT_VERSION: '"0"' },
         test: {
           name: "unit",
-          include: ["{packages,apps}/*/test/**/*.test.ts", "test/{e2e,simulation}/**/*.test.ts"],
+          include: ["{packages,apps}/*/test/**/*.test.ts", "test/{e2e,fuzz,simulation}/**/*.test.ts"],
           testTimeout: 60_000,
           hookTimeout: 60_000,
           maxWorkers: 3,

@@ -78,7 +78,9 @@ test("timestamps", async () => {
   report(
     "timestamp error, at half of chrony's most",
     "µs",
-    ...(await sideBySide(5, async (server) => (await Promise.all([servedError(server), load({ rate, seconds: 5 }, server)]))[0],
+    ...(await sideBySide(
+      5,
+      async (server) => (await Promise.all([servedError(server), load({ rate, seconds: 5 }, server)]))[0],
     )),
   );
 });

@@ -8,12 +8,8 @@ import type { DatagramBatch, QuickClock } from "@ntpkit/system";
 /** Byte offsets in RFC 5905's figure 8. */
 const AT = { origin: 24, receive: 32, transmit: 40 } as const;
 export const MAC_DIGEST = HEADER.size + 4;
-/** More than this in one batch is a sign of falling behind. */
-const FEW = 16;
-/** With less pressure than this there is time to read the clock for each reply, which is more exact. */
-const OVERLOADED = 64;
 /** A reply leaves about this far through the call that sends it. */
-const LEAVES_AT = 1 / 3;
+const LEAVES_AT = 0.5;
 
 /** Follows the median of what it is shown, so that being preempted does not move it far. */
 class Cost {
@@ -30,8 +26,8 @@ export class PlainReplies {
   /** How long it takes to send one reply. */
   readonly #alone = new Cost();
   readonly #inBatch = new Cost();
-  #pressure = 0;
-correction: Seconds = 0;
+
+  correction: Seconds = 0;
 
   constructor(
     private readonly batch: DatagramBatch,
@@ -61,12 +57,11 @@ correction: Seconds = 0;
     batch.queue(length);
   }
 
-  /** Sends the queue. Returns how many left. */
-  send(descriptor: number): number {
+  /** Sends the queue, and returns how many left. One call for all is quicker, but their times are then estimates. */
+  send(descriptor: number, isOverloaded: boolean): number {
     const { batch, clock } = this;
     const count = batch.queued;
-    this.#pressure = Math.max(0, Math.min(this.#pressure + (count > FEW ? 3 : -1), 2 * OVERLOADED));
-const size = this.#pressure > OVERLOADED ? count : 1;
+    const size = isOverloaded ? count : 1;
     const cost = size > 1 ? this.#inBatch : this.#alone;
     let sent = 0;
     let start = clock.read();

@@ -113,7 +113,7 @@ export class RequestServer implements TimeServer {
   }
 
   /** One batch. Returns whether more may be waiting. */
-  serve(descriptor: number, traffic: Traffic): boolean {
+  serve(descriptor: number, traffic: Traffic, isOverloaded: boolean): boolean {
     const batch = this.#batch;
     const count = batch.receive(descriptor);
     if (count === 0) return false;
@@ -123,7 +123,7 @@ export class RequestServer implements TimeServer {
       this.#take(descriptor, traffic, isCurrent);
     }
     const { queued } = batch;
-    if (queued > 0) this.#count(traffic, queued, this.#plain.send(descriptor));
+    if (queued > 0) this.#count(traffic, queued, this.#plain.send(descriptor, isOverloaded));
     return count > 1;
   }
 

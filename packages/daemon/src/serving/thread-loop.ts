@@ -2,6 +2,7 @@ import type { MessagePort } from "node:worker_threads";
 import type { Instant, Seconds } from "@ntpkit/packet";
 import { type Libc, loadLibc, QuickClock, WaitSet } from "@ntpkit/system";
 import { resetCounters } from "../counters.js";
+import { LoadMeter } from "./load-meter.js";
 import { type Notice, ORDERS_SENT, type Order, type ThreadData, type Traffic } from "./messages.js";
 import { RequestServer } from "./request-server.js";
 
@@ -18,6 +19,7 @@ class ThreadLoop {
   readonly #waitSet: WaitSet;
   readonly #clock: QuickClock;
   #sockets: readonly { readonly descriptor: number; readonly traffic: Traffic }[] = [];
+  readonly #load = new LoadMeter();
   #ordersTaken = 0;
   #isStopped = false;
 
@@ -39,20 +41,26 @@ class ThreadLoop {
   /** Between spells, Node.js gets to run its own tasks. */
   run(): void {
     const end: Instant = this.#clock.read() + TALLY_DELAY;
-    for (let left = TALLY_DELAY; left > 0 && !this.#isStopped; left = end - this.#clock.read())
-      this.#turn(left);
+    for (let now = this.#clock.read(); now < end && !this.#isStopped; now = this.#clock.read()) {
+      this.#waitSet.wait(end - now);
+      this.#load.noteWait(now, this.#clock.read());
+      this.#turn();
+    }
     const { sys, io } = this.#server.counters;
     if (sys.received + io.dropped > 0) this.#report();
     if (!this.#isStopped) setImmediate(() => this.run());
   }
 
-  #turn(patience: Seconds): void {
-    this.#waitSet.wait(patience);
+  #turn(): void {
     for (let place = 0; this.#takeOrders() && place < this.#sockets.length; place += 1) {
       const socket = this.#sockets[place];
       if (!socket || !this.#waitSet.isReady(place)) continue;
       for (let batch = 0; batch < BATCHES_PER_TURN && this.#takeOrders(); batch += 1)
-        if (socket !== this.#sockets[place] || !this.#server.serve(socket.descriptor, socket.traffic)) break;
+        if (
+          socket !== this.#sockets[place] ||
+          !this.#server.serve(socket.descriptor, socket.traffic, this.#load.isOverloaded)
+        )
+          break;
     }
     if (this.#server.referrals.length > 0) this.#report();
   }

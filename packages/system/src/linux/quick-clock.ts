@@ -1,4 +1,3 @@
-import type { Seconds } from "@ntpkit/packet";
 import type { Libc } from "./libc.js";
 
 /** Reads one of the kernel's clocks into its own fields, and allocates nothing. */
@@ -14,8 +13,8 @@ export class QuickClock {
     this.#id = clock === "system" ? 0 : 1;
   }
 
-  /** Also returns the reading, to a fraction of a microsecond. */
-  read(): Seconds {
+  /** Also returns the reading in seconds, to a fraction of a microsecond. */
+  read(): number {
     this.#getTime(this.#id, this.#timespec);
     this.seconds = this.#timespec[0] ?? 0;
     this.nanoseconds = this.#timespec[2] ?? 0;

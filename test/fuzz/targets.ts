@@ -1,0 +1,315 @@
+// Every decoder and file reader, as a function of any bytes. Each must return, or throw its own typed
+// error; where there is an encoder, what was read must also survive a round trip. Nothing here sends.
+import { deepStrictEqual, ok } from "node:assert";
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { parseHttpDate } from "../../apps/htpdate/src/second-hunt.js";
+import { parseAllowance } from "../../apps/ntpkit/src/exporter/allow-list.js";
+import { readHostList } from "../../apps/ntpkit/src/host-list.js";
+import { peerJson, variablesJson } from "../../apps/ntpq/src/format/json.js";
+import { peersText } from "../../apps/ntpq/src/format/peers.js";
+import { cookedText } from "../../apps/ntpq/src/format/variables.js";
+import { KodHistory } from "../../apps/sntp/src/kod-history.js";
+import { decodeField, encodeField } from "../../packages/autokey/src/field.js";
+import { parseStampedFile } from "../../packages/autokey/src/stamped-file.js";
+import { decodeIntegers, parseCertificate } from "../../packages/certificates/src/index.js";
+import { decodeChronyReply, REPORTS } from "../../packages/chrony/src/index.js";
+import { parseCall } from "../../packages/cli/src/command-line.js";
+import { Option } from "../../packages/cli/src/index.js";
+import { parsePresets } from "../../packages/cli/src/presets.js";
+import { toPeer } from "../../packages/client/src/peer.js";
+import { formatConfig, parseLine, readConfig } from "../../packages/config/src/index.js";
+import { Names } from "../../packages/console/src/names.js";
+import { applyAll } from "../../packages/daemon/src/configure/apply.js";
+import { dispatch } from "../../packages/daemon/src/dispatch.js";
+import { DriftFile } from "../../packages/daemon/src/files/drift-file.js";
+import { parseLeapFile } from "../../packages/daemon/src/files/leap-file.js";
+import { State } from "../../packages/daemon/src/state.js";
+import * as mode6 from "../../packages/mode6/src/index.js";
+import * as mode7 from "../../packages/mode7/src/index.js";
+import * as nts from "../../packages/nts/src/index.js";
+import * as packet from "../../packages/packet/src/index.js";
+import { parseKeyFile } from "../../packages/symmetric/src/index.js";
+import { PORTABLE_HOST } from "../../packages/system/src/index.js";
+import { decodeText, InputError, splitLines, toJson } from "../../packages/text/src/index.js";
+
+const folder = mkdtempSync(join(tmpdir(), "ntpkit-fuzz-"));
+export const cleanUp = () => rmSync(folder, { recursive: true, force: true });
+function asFile(bytes) {
+  writeFileSync(join(folder, "input"), bytes);
+  return join(folder, "input");
+}
+
+const text = (bytes) => decodeText(bytes).text;
+const same = (a, b) => ok(Buffer.compare(a, b) === 0, "the round trip changed it");
+const isText = (shown) => ok(!/[^\n\P{Cc}]/u.test(shown), "a control character got through");
+const newState = () => new State({ version: "0", host: PORTABLE_HOST, log() {} });
+const statementsOf = (source) =>
+  splitLines(source).flatMap((line) => parseLine(line, { file: "f", line: 1 }) ?? []);
+
+const daemon = newState();
+applyAll(daemon, statementsOf("enable mode7\nserver 192.0.2.1\nserver 127.127.1.0\nrestrict default"));
+const cookieKeys = nts.CookieKeys.parse(`ntpkit-nts-keys 1\n1 1 ${"ab".repeat(32)}\n`);
+const sessionKeys = { clientToServer: Buffer.alloc(32, 1), serverToClient: Buffer.alloc(32, 2) };
+const newSession = () => new nts.NtsSession(sessionKeys, [cookieKeys.seal(sessionKeys)]);
+const PRESETS = {
+  program: "ntpq",
+  options: ["--wide", "--refid <style>", "--command [text]"].map((flags) => new Option(flags)),
+  warn() {},
+};
+/** These would read whichever file the bytes name. */
+const NAMES_FILES = ["keys", "leapfile", "crypto", "nts"];
+
+const fixture = (name) => readFileSync(join("test", "fixtures", name), "utf8");
+const recorded = (name) =>
+  JSON.parse(fixture(`${name}.json`)).cases.flatMap(({ exchanges }) =>
+    exchanges.flatMap(({ replies }) => replies.map((reply) => Buffer.from(reply, "base64"))),
+  );
+const timePackets = () =>
+  JSON.parse(fixture("signed-exchanges.json")).flatMap(({ request, reply }) =>
+    [request, reply].map((hex) => Buffer.from(hex, "hex")),
+  );
+const configFiles = () =>
+  readdirSync(join("test", "fixtures", "ntp.conf")).map((name) => fixture(join("ntp.conf", name)));
+const keygenFiles = () =>
+  JSON.parse(fixture("classic-keygen.json")).flatMap(({ files }) => Object.values(files));
+const controlRequest = (opcode, data, association = 0) =>
+  mode6.encodeMessage({ version: 2, opcode, association, data: Buffer.from(data) });
+const HOSTS = [
+  "192.0.2.1",
+  "[2001:db8::1]:123",
+  "fe80::1%eth0",
+  "::ffff:1.2.3.4",
+  "time.example:1123",
+  "10.0.0.0/8",
+];
+
+export const TARGETS = {
+  packet: {
+    seeds: timePackets,
+    run(bytes) {
+      const { extensions, mac, ...header } = packet.decodePacket(bytes);
+      same(
+        packet.concat([
+          packet.HEADER.encode(header),
+          ...extensions.map(({ type, value }) => packet.encodeExtension(type, value)),
+        ]),
+        mac?.covered ?? bytes,
+      );
+    },
+  },
+  mode6: {
+    seeds: () => recorded("classic-ntpq"),
+    run(bytes) {
+      const message = mode6.decodeMessage(bytes);
+      const end = 12 + message.data.length;
+      same(mode6.encodeMessage(message).subarray(0, end), bytes.subarray(0, end));
+      same(mode6.encodeAssociations(mode6.decodeAssociations(message.data)), message.data);
+    },
+  },
+  fragments: {
+    seeds: () => [Buffer.of(0, 4, 1, 9, 4, 4, 0, 9)],
+    run(bytes) {
+      const reassembly = new mode6.Reassembly();
+      for (let at = 0; at + 4 <= bytes.length; at += 4) {
+        const [offset, length, more, fill] = bytes.subarray(at);
+        const reply = reassembly.add({
+          offset,
+          data: Buffer.alloc(length, fill | 1),
+          more: more & 1,
+          status: 0,
+        });
+        ok(!reply?.data.includes(0), "a reply has a hole");
+      }
+    },
+  },
+  variables: {
+    seeds: () => recorded("classic-ntpq").map((reply) => reply.subarray(12)),
+    run(bytes) {
+      const names = new Names(undefined);
+      const set = {
+        association: 1,
+        status: 0x961a,
+        variables: mode6.parseVariables(mode6.bytesToText(bytes)),
+      };
+      const peers = [toPeer(set)];
+      for (const scope of ["system", "peer", "clock"]) {
+        isText(cookedText(set, { scope, names, refidStyle: "hash" }));
+        isText(toJson([variablesJson({ ...set, scope }), peerJson(peers[0], names)]));
+      }
+      for (const style of ["refid", "association", "local"])
+        isText(peersText({ style, peers, names, now: 1.8e9 }));
+    },
+  },
+  mode7: {
+    seeds: () => recorded("classic-ntpdc"),
+    run(bytes) {
+      const message = mode7.decodeMessage(bytes);
+      mode7.signatureOf(bytes, message);
+      new mode7.Reassembly().add(message);
+      for (const { takes, gives } of Object.values(mode7.REQUESTS))
+        mode7.decodeItems([...takes, ...gives], message.itemSize, message.items.slice(0, 4));
+    },
+  },
+  chrony: {
+    seeds: () =>
+      Object.values(JSON.parse(fixture("chrony.json")).replies).map((reply) => Buffer.from(reply, "base64")),
+    run(bytes) {
+      for (const name of Object.keys(REPORTS)) packet.tryDecode(() => decodeChronyReply(name, bytes), bytes);
+    },
+  },
+  daemon: {
+    seeds: () => [
+      ...timePackets(),
+      ...[1, 2, 4, 10, 12].flatMap((opcode) =>
+        ["", "offset,peer", "nonce=0, frags=2"].map((data) => controlRequest(opcode, data, opcode & 1)),
+      ),
+      ...Object.values(mode7.REQUESTS).map(({ code }) =>
+        Buffer.concat([Buffer.of(0x17, 0, 3, code), Buffer.alloc(44)]),
+      ),
+    ],
+    run(data) {
+      const replies = dispatch(daemon, { data, from: { address: "192.0.2.1", port: 123 }, to: "192.0.2.9" });
+      if (packet.modeOf(data) < 6)
+        ok(replies.reduce((sum, { length }) => sum + length, 0) <= data.length, "it amplifies");
+    },
+  },
+  "nts-packet": {
+    seeds: () => [newSession().seal(Buffer.alloc(48).fill(0x23, 0, 1))],
+    run(bytes) {
+      const decoded = packet.decodePacket(bytes);
+      ok(newSession().fault(decoded, bytes), "a forged reply is believed");
+      const reply = nts.acceptRequest(decoded, bytes, cookieKeys)?.reply(() => Buffer.alloc(48));
+      ok((reply?.length ?? 0) <= bytes.length, "it amplifies");
+    },
+  },
+  "nts-exchange": {
+    seeds: () => [
+      nts.KE_REQUEST,
+      nts.answerKeRequest(nts.decodeRecords(nts.KE_REQUEST), 1123, () => [Buffer.alloc(8)]),
+    ],
+    run(bytes) {
+      const records = nts.decodeRecords(bytes) ?? [];
+      ok(nts.decodeRecords(nts.answerKeRequest(records, 123, () => [])));
+      nts.readKeResponse(records);
+    },
+  },
+  "nts-keys": {
+    seeds: () => [cookieKeys.format()],
+    run(bytes) {
+      const written = nts.CookieKeys.parse(text(bytes)).format();
+      deepStrictEqual(nts.CookieKeys.parse(written).format(), written);
+    },
+  },
+  autokey: {
+    seeds: () => [
+      encodeField({
+        operation: 2,
+        association: 1,
+        value: { timestamp: 1, filestamp: 2, data: Buffer.from("host"), signature: Buffer.alloc(8) },
+      }),
+    ],
+    run(bytes) {
+      const read = (field) =>
+        decodeField({ type: (field[0] << 8) | field[1], value: Uint8Array.from(field.subarray(4)) });
+      const written = encodeField(read(bytes));
+      same(encodeField(read(written)), written);
+    },
+  },
+  "stamped-file": { seeds: keygenFiles, run: (bytes) => parseStampedFile(text(bytes)) },
+  certificate: {
+    seeds: () =>
+      keygenFiles()
+        .filter((file) => file.includes("CERTIFICATE"))
+        .map((file) => parseCertificate(file).der),
+    run(bytes) {
+      packet.tryDecode(decodeIntegers, bytes);
+      parseCertificate(bytes);
+    },
+  },
+  "ntp.conf": {
+    seeds: () => [...new Set(configFiles().flatMap(splitLines))],
+    run(bytes) {
+      const config = statementsOf(text(bytes));
+      deepStrictEqual(formatConfig(statementsOf(formatConfig(config))), formatConfig(config));
+      applyAll(
+        newState(),
+        config.filter(({ directive }) => !NAMES_FILES.includes(directive)),
+      );
+    },
+  },
+  "ntp.conf-file": {
+    seeds: () => [...configFiles(), "simulate {\n a { b }\n}\nend\nx"],
+    run: (bytes) => /includefile/i.test(text(bytes).replace(/[^ -~]/g, "")) || readConfig(asFile(bytes)),
+  },
+  "ntp.keys": {
+    seeds: () => [
+      "1 MD5 secret # note\n2 SHA1 eff45b2dd8c72a218483a443cbb541ec0a64a55e 10.0.0.0/8,::1\n",
+      "3 AES128 HEX:00ff\n4 ASCII:a#b",
+    ],
+    run(bytes) {
+      for (const key of parseKeyFile(decodeText(bytes), "f").keys.values()) key.digest(bytes);
+    },
+  },
+  "leap-file": {
+    seeds: () => [
+      "#$ 3676924800\n#@ 3991593600\n2272060800 10 # 1 Jan 1972\n2287785600 11\n#h 1 2 3 4 5\n",
+      "#@ 3991593600\n2272060800 10",
+    ],
+    run: (bytes) => parseLeapFile(text(bytes), "f", bytes.includes("#h")),
+  },
+  "drift-file": {
+    seeds: () => ["-12.345\n", "1e2"],
+    run: (bytes) =>
+      ok(Math.abs(Object.assign(new DriftFile({ warn() {} }), { path: asFile(bytes) }).read() ?? 0) <= 500),
+  },
+  "kod-file": {
+    seeds: () => ["000000006b27c0de RATE 192.0.2.1\n1 DENY [::1]:5\n"],
+    run: (bytes) => new KodHistory(asFile(bytes), isText).forbids({ address: "::1", port: 5 }),
+  },
+  ".ntprc": {
+    seeds: () => ['wide\n[NTPQ]\nrefid = "hash" \\\n x\n<command>a &lt; b</command>\n<?program sntp>\nx: no'],
+    run: (bytes) => parsePresets(text(bytes), "f", PRESETS),
+  },
+  "host-list": {
+    seeds: () => [HOSTS.join("\n"), "a,b;c # d"],
+    run: (bytes) => readHostList(asFile(bytes), parseAllowance),
+  },
+  host: {
+    seeds: () => HOSTS,
+    run(bytes) {
+      packet.parseSubnet(text(bytes));
+      const endpoint = packet.parseEndpoint(text(bytes));
+      if (endpoint) deepStrictEqual(packet.parseEndpoint(packet.formatEndpoint(endpoint)), endpoint);
+      const target = packet.parseTarget(text(bytes));
+      deepStrictEqual(packet.parseTarget(packet.formatTarget(target)), target);
+    },
+  },
+  "command-line": {
+    seeds: () => ['rv &1 "a b",c > file', ":config server x"],
+    run: (bytes) => parseCall({ params: [{}, { rest: bytes.length % 2 }] }, text(bytes)),
+  },
+  "http-date": {
+    seeds: () => [
+      "Sun, 06 Nov 1994 08:49:37 GMT",
+      "Sunday, 06-Nov-94 08:49:37 GMT",
+      "Sun Nov  6 08:49:37 1994",
+    ],
+    run: (bytes) => ok(Number.isFinite(parseHttpDate(text(bytes)) ?? 0)),
+  },
+};
+
+export const seedsOf = (name) => TARGETS[name].seeds().map((seed) => Buffer.from(seed));
+
+/** Throws only what the target never should. Returns whether it took the bytes. */
+export function attempt(name, bytes) {
+  try {
+    TARGETS[name].run(bytes);
+    return true;
+  } catch (error) {
+    if (![packet.DecodeError, packet.TargetError, InputError].some((kind) => error instanceof kind))
+      throw error;
+    return false;
+  }
+}
