@@ -28,6 +28,14 @@ export default defineConfig({
       },
       {
         test: {
+          name: "install",
+          include: ["test/install/*.test.ts"],
+          testTimeout: 600_000,
+          hookTimeout: 600_000,
+        },
+      },
+      {
+        test: {
           name: "bench",
           include: ["test/bench/*.bench.ts"],
           testTimeout: 600_000,

@@ -1,8 +1,10 @@
-// Builds dist: the `commands` and `threads` of each apps/*/package.json, the libraries and the manual pages.
+// Builds dist: the `commands` and `threads` of each apps/*/package.json, the libraries, and dist/share.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { bundle } from "./bundle.js";
 import { buildLibraries } from "./libraries.js";
+import { licencesOf } from "./licences.js";
+import { buildShare } from "./share.js";
 
 const root = join(import.meta.dirname, "..");
 const dist = join(root, "dist");
@@ -32,7 +34,18 @@ for (const [name] of threads)
 
 // The loop also visits the parts that it adds.
 const entries = new Map([...commands, ...threads]);
+const bundled = [];
 for (const [name, entry] of entries) {
-  for (const part of await bundle(join(dist, "lib"), name, entry, version)) entries.set(...part);
+  const { parts, files } = await bundle(join(dist, "lib"), name, entry, version);
+  for (const part of parts) entries.set(...part);
+  bundled.push(...files);
 }
-await buildLibraries(root);
+writeFileSync(join(dist, "LICENSES.txt"), licencesOf(bundled));
+await Promise.all([
+  buildShare(
+    dist,
+    commands.map(([name]) => name),
+    version,
+  ),
+  buildLibraries(root),
+]);

@@ -53,10 +53,10 @@ function bytecodeOf(code) {
   return script.createCachedData();
 }
 
-/** Writes `folder/name.js` and its cache. Returns the parts that it loads. */
+/** Writes `folder/name.js` and its cache. Returns the parts that it loads, and the files that it holds. */
 export async function bundle(folder, name, { path, resolveDir }, version) {
   const parts = new Map();
-  const { outputFiles } = await build({
+  const { outputFiles, metafile } = await build({
     stdin: { contents: `import * as all from ${JSON.stringify(path)}; exported = all;`, resolveDir },
     bundle: true,
     format: "esm",
@@ -74,6 +74,7 @@ export async function bundle(folder, name, { path, resolveDir }, version) {
     },
     plugins: [resolver(parts)],
     write: false,
+    metafile: true,
     logLevel: "error",
   });
   // As ASCII it loads without decoding.
@@ -83,5 +84,5 @@ export async function bundle(folder, name, { path, resolveDir }, version) {
   );
   writeFileSync(join(folder, `${name}.js`), code);
   writeFileSync(join(folder, `${name}.js.cache`), bytecodeOf(code));
-  return parts;
+  return { parts, files: Object.keys(metafile.inputs) };
 }

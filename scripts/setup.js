@@ -13,10 +13,18 @@ const digest = createHash("sha256")
 
 if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== digest) {
   const { packageManager } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-  const install = ["pnpm", "install", "--frozen-lockfile", "--config.confirmModulesPurge=false"];
+  // No dependency needs its scripts, and our own "prepare" would come back here.
+  const install = [
+    "pnpm",
+    "install",
+    "--frozen-lockfile",
+    "--ignore-scripts",
+    "--prod=false",
+    "--config.confirmModulesPurge=false",
+  ];
   const { status, error } = spawnSync(
     "npm",
-    ["exec", "--yes", `--package=${packageManager}`, "--", ...install],
+    ["exec", "--yes", "--global=false", `--package=${packageManager}`, "--", ...install],
     {
       cwd: root,
       stdio: ["ignore", 2, 2],

@@ -48,7 +48,7 @@ const newState = () => new State({ version: "0", host: PORTABLE_HOST, log() {} }
 const statementsOf = (source) =>
   splitLines(source).flatMap((line) => parseLine(line, { file: "f", line: 1 }) ?? []);
 
-const daemon = newState();
+const [daemon, unconfigured] = [newState(), newState()];
 applyAll(daemon, statementsOf("enable mode7\nserver 192.0.2.1\nserver 127.127.1.0\nrestrict default"));
 const cookieKeys = nts.CookieKeys.parse(`ntpkit-nts-keys 1\n1 1 ${"ab".repeat(32)}\n`);
 const sessionKeys = { clientToServer: Buffer.alloc(32, 1), serverToClient: Buffer.alloc(32, 2) };
@@ -173,6 +173,17 @@ export const TARGETS = {
       const replies = dispatch(daemon, { data, from: { address: "192.0.2.1", port: 123 }, to: "192.0.2.9" });
       if (packet.modeOf(data) < 6)
         ok(replies.reduce((sum, { length }) => sum + length, 0) <= data.length, "it amplifies");
+    },
+  },
+  stranger: {
+    seeds: () => TARGETS.daemon.seeds(),
+    run(data) {
+      const replies = dispatch(unconfigured, {
+        data,
+        from: { address: "192.0.2.1", port: 1123 },
+        to: "192.0.2.9",
+      });
+      ok(Buffer.concat(replies).length <= data.length, "it amplifies");
     },
   },
   "nts-packet": {

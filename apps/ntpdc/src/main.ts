@@ -25,6 +25,7 @@ const program = new Program<ConsoleOptions>({
     "Query and configure NTP daemons by mode 7. With no -c, commands come from the terminal or a pipe.",
   operands: "[host[:port] ...]",
   presets: true,
+  table: commands,
   options: consoleOptions([
     new Option("-l, --listpeers", "as -c listpeers"),
     new Option("-p, --peers", "as -c peers"),

@@ -1,9 +1,36 @@
-import { runConsole } from "@ntpkit/console";
+import { InvalidArgumentError, Option, Program, protocolOption } from "@ntpkit/cli";
+import { consoleOptions, runConsole } from "@ntpkit/console";
 import { COMMANDS } from "./commands/index.js";
 import { explainFailure } from "./failures.js";
 import { JSON_SCHEMA } from "./format/json.js";
-import { program } from "./options.js";
+import { type Options, REFID_STYLES, type RefidStyle } from "./options.js";
 import { Session } from "./session.js";
+
+function refidOption(text: string): RefidStyle {
+  const style = REFID_STYLES.find(
+    (name, index) => (text !== "" && name.startsWith(text)) || text === `${index}`,
+  );
+  if (!style) throw new InvalidArgumentError("It must be hash or ipv4.");
+  return style;
+}
+
+const program = new Program<Options>({
+  name: "ntpq",
+  summary: "Query and configure NTP daemons. With no -c or -p, commands come from the terminal or a pipe.",
+  operands: "[host[:port] ...]",
+  presets: true,
+  table: COMMANDS,
+  options: consoleOptions(
+    [new Option("-p, --peers", "list the time sources, as -c peers does")],
+    [
+      new Option("-w, --wide", "show long names whole, on a line of their own"),
+      new Option("-r, --refid <style>", "show reference IDs as hash or ipv4").argParser(refidOption),
+      protocolOption(),
+      new Option("--old-rv", "show the status line even when variables are named"),
+    ],
+  ),
+  notes: 'Run "ntpq -c help" for the commands.',
+});
 
 await program.run((invocation) =>
   runConsole(

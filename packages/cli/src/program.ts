@@ -1,6 +1,7 @@
 import { describeError, printable, printableLines } from "@ntpkit/text";
 import { Command as Commander, CommanderError, Option } from "commander";
 import { type Setting, scanArguments, UsageError } from "./arguments.js";
+import type { Command } from "./command.js";
 import { integerOption } from "./option-values.js";
 import { print, printError } from "./output.js";
 import { loadPresets, savePresets, standingPresets, UnloadablePresets } from "./presets.js";
@@ -17,6 +18,8 @@ export interface ProgramSpec {
   readonly options: readonly Option[];
   /** Subcommands, for `--help` to list. */
   readonly commands?: readonly { readonly name: string; readonly summary: string }[];
+  /** What `-c` takes, for the manual page and for completion. */
+  readonly table?: readonly Pick<Command<never>, "name" | "aliases" | "summary" | "params">[];
   /** Ends `--help`. */
   readonly notes?: string;
   /** Whether `.ntprc` and the environment can set options. */
@@ -170,6 +173,8 @@ export class Program<Options extends object> {
   }
 
   #showHelp(paged: boolean): undefined {
+    // The build sets this, to make the manual pages and the completions.
+    Reflect.get(globalThis, Symbol.for("ntpkit.describe"))?.({ ...this.spec, options: this.#options });
     for (const { name, summary } of this.spec.commands ?? [])
       this.#commander.command(name).description(summary);
     const text =

@@ -1,0 +1,19 @@
+// Loaded ahead of a command that is run with --help: prints its tables as JSON, and ends it.
+globalThis[Symbol.for("ntpkit.describe")] = ({ options, table = [], commands = [], ...spec }) => {
+  const plain = ({ short, long, flags, description, required, argChoices, hidden }) =>
+    hidden
+      ? []
+      : {
+          short,
+          long,
+          description,
+          value: /[<[](.*)[>\]]$/.exec(flags.replace(/^-[<>]/, ""))?.[1],
+          required,
+          choices: argChoices,
+        };
+  require("node:fs").writeFileSync(
+    1,
+    JSON.stringify({ ...spec, table, commands, options: options.flatMap(plain) }),
+  );
+  process.exit();
+};

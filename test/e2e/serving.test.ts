@@ -1,0 +1,161 @@
+import { createHash } from "node:crypto";
+import { readdirSync, readFileSync } from "node:fs";
+import { decodePacket } from "@ntpkit/packet";
+import { findAlgorithm, keyFromPassword, sign, verify } from "@ntpkit/symmetric";
+import { describe, expect, test } from "vitest";
+import { clientRequest, serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { load } from "../support/load.js";
+import { MANAGED, MANAGED_KEYS, SIGNED } from "../support/managed.js";
+import { commands, ntpqJson, ours, until } from "../support/process.js";
+import { udpClient } from "../support/udp.js";
+
+const ORPHAN = "tos orphan 1 orphanwait 0\n";
+const CMAC = keyFromPassword(4, findAlgorithm("AES"), "fourth");
+const files = { "ntp.keys": `${MANAGED_KEYS}4 AES fourth\n5 SHA1 fifth 127.0.0.7\n` };
+const withMd5 = (keyId, secret) =>
+  Buffer.concat([
+    clientRequest(),
+    Buffer.of(0, 0, 0, keyId),
+    createHash("md5").update(secret).update(clientRequest()).digest(),
+  ]);
+
+/** Whether the main thread has let go of its socket: no epoll set of the process holds one. */
+function isLent({ daemon: { child }, port }) {
+  const row = readFileSync("/proc/net/udp", "utf8")
+    .split("\n")
+    .find((line) =>
+      line.includes(`0100007F:${port.toString(16).toUpperCase().padStart(4, "0")} 00000000:0000`),
+    );
+  const inode = Number(row.trim().split(/ +/)[9]).toString(16);
+  const folder = `/proc/${child.pid}/fdinfo`;
+  try {
+    return !readdirSync(folder).some((name) =>
+      new RegExp(`^tfd:.* ino:${inode} `, "m").test(readFileSync(`${folder}/${name}`, "utf8")),
+    );
+  } catch {
+    return false;
+  }
+}
+
+/** A daemon that has had its first request, and on the native path has started its thread. */
+async function serving(config, env = {}) {
+  const server = await startNtpd(config, { files, env });
+  await (await udpClient("127.0.0.1", server.port, "127.0.0.2")).ask(clientRequest());
+  if (!env.NTPKIT_PORTABLE) await until(() => isLent(server), "the serving thread", 30);
+  return server;
+}
+
+describe.runIf(process.platform === "linux")("the serving thread", () => {
+  test("answers and counts exactly as the portable path does", async () => {
+    const RULES = ["nomodify", "ignore", "noserve", "notrust", "version", "limited", "limited kod"];
+    const requests = [
+      ...[0, 1, 2, 3, 4, 5].map(clientRequest),
+      ...[0, 1, 47, 52, 60].map((length) => Buffer.alloc(length, 0x23)),
+      ...[0x08, 0x21, 0x24, 0x25].map((first) => clientRequest().fill(first, 0, 1)),
+      withMd5(2, "second"),
+      withMd5(2, "wrong"),
+      withMd5(3, "third"),
+      withMd5(9, "none"),
+      sign(clientRequest(), CMAC),
+      sign(clientRequest(), keyFromPassword(5, findAlgorithm("SHA1"), "fifth")),
+    ];
+    const config = `${ORPHAN}${MANAGED}trustedkey 4 5\ndiscard minimum 1000 average 10\n${RULES.map((flags, index) => `restrict 127.${index + 1}.0.0/16 ${flags}\n`).join("")}`;
+    async function observe(env) {
+      const { host, port } = await serving(config, env);
+      const clients = [];
+      const barrier = await udpClient("127.0.0.1", port);
+      for (const rule of RULES.keys()) {
+        for (const [index, request] of requests.entries()) {
+          const client = await udpClient("127.0.0.1", port, `127.${rule + 1}.0.${index + 1}`);
+          for (let times = 0; times < 3; times += 1) await client.send(request);
+          // A query goes through both threads, so its answer comes after theirs.
+          await barrier.ask(Buffer.from("160100010000000000000000", "hex"));
+          clients.push(client);
+        }
+      }
+      const { ss_uptime, ss_reset, ...counters } = (await ntpqJson(host, "sysstats")).variables;
+      const { authreset, ...keys } = (await ntpqJson(host, "authinfo")).variables;
+      const { stdout: hits } = await ours("ntpq", ["-n", ...commands(...SIGNED, "reslist"), host]);
+      const shape = (reply) =>
+        [
+          reply.length,
+          ...reply.subarray(0, 3),
+          reply.toString("hex", 12, 16),
+          reply.toString("hex", 24, 32),
+          reply.toString("hex", 48, 52),
+        ].join();
+      return {
+        counters,
+        keys,
+        hits: hits.match(/.* 127\.[1-9].*/g),
+        replies: clients.map(({ replies }) => replies.map(shape)),
+      };
+    }
+    const [native, portable] = await Promise.all([observe(), observe({ NTPKIT_PORTABLE: "1" })]);
+    expect(native).toEqual(portable);
+    expect(native.hits).toHaveLength(RULES.length);
+    for (const name of ["processed", "restricted", "limited", "kodsent", "badauth", "badformat"])
+      expect(native.counters[`ss_${name}`], name).toBeGreaterThan(0);
+  });
+
+  test("serves the corrected time, signed if asked", async () => {
+    const { host, port } = await serving(
+      `${MANAGED}trustedkey 4\n${serverLines([await timeServer({ offset: 100 })])}`,
+    );
+    await ours("ntp-wait", [host]);
+    const client = await udpClient("127.0.0.1", port);
+    for (const request of [clientRequest(), sign(clientRequest(), CMAC)]) {
+      const reply = await client.ask(request);
+      for (const at of [32, 40])
+        expect(Math.abs(reply.readUInt32BE(at) - 2_208_988_800 - Date.now() / 1000 - 100)).toBeLessThan(30);
+      expect([reply[1], verify(decodePacket(reply).mac, CMAC)]).toEqual([2, request.length > 48]);
+    }
+  });
+
+  test("a change is in force once it is confirmed", async () => {
+    const { host, port, write } = await serving(ORPHAN + MANAGED);
+    const client = await udpClient("127.0.0.1", port, "127.0.0.9");
+    const change = async (program, line) =>
+      expect((await ours(program, [...commands(...SIGNED, line), host])).status).toBe(0);
+    const isTaken = async (request) => (await client.ask(request)).length === request.length;
+    expect(await isTaken(withMd5(3, "third"))).toBe(false);
+    await change("ntpdc", "trustedkey 3");
+    expect(await isTaken(withMd5(3, "third"))).toBe(true);
+    write("ntp.keys", MANAGED_KEYS.replace("third", "changed"));
+    await change("ntpdc", "readkeys");
+    expect([await isTaken(withMd5(3, "third")), await isTaken(withMd5(3, "changed"))]).toEqual([false, true]);
+    await change("ntpq", ":config restrict 127.0.0.9 ignore");
+    await client.send(clientRequest());
+    expect((await ntpqJson(host, "sysstats")).variables.ss_restricted).toBe(1);
+  });
+
+  test("it stops with the daemon", async () => {
+    expect((await (await serving(ORPHAN)).daemon.stop()).status).toBe(0);
+  });
+
+  test.for([{}, { NTPKIT_PORTABLE: "1" }])(
+    "under a flood with garbage in it, the daemon keeps time and answers ntpq %j",
+    async (env) => {
+      const { host, port, daemon } = await serving(
+        serverLines([await timeServer()], "iburst minpoll 3"),
+        env,
+      );
+      await ours("ntp-wait", [host]);
+      let isOver = false;
+      const flood = load({
+        port,
+        garbage: true,
+        rate: env.NTPKIT_PORTABLE ? 5000 : 50_000,
+        seconds: 5,
+      }).finally(() => {
+        isOver = true;
+      });
+      const leaps = [];
+      while (!isOver) leaps.push((await ntpqJson(host, "rv")).status.leap);
+      expect(await flood).toBeGreaterThan(0);
+      expect(new Set(leaps)).toEqual(new Set(["none"]));
+      expect((await ntpqJson(host, "sysstats")).variables.ss_badformat).toBeGreaterThan(100);
+      expect(daemon.stderr).not.toMatch(/no source|fail/);
+    },
+  );
+});

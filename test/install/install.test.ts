@@ -1,0 +1,123 @@
+// Installs the package as users do. It needs the npm registry, and runs nothing that sets a clock.
+import { execFile } from "node:child_process";
+import { chmodSync, cpSync, existsSync, mkdirSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { beforeAll, describe, expect, test } from "vitest";
+import { timeServer } from "../support/daemon.js";
+import { ROOT, run, scratch } from "../support/process.js";
+
+const NEWEST_LTS = "node@26";
+const manifest = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const { folder, path, write } = scratch();
+const TRAPS = scratch();
+for (const name of ["cc", "c++", "gcc", "g++", "clang", "make", "cmake"])
+  chmodSync(TRAPS.write(name, `#!/bin/sh\ntouch ${TRAPS.path("used")}; exit 1\n`), 0o755);
+
+/** With the user's npm settings, but none of this checkout's tools, and no compiler. */
+async function tool(cwd, file, ...args) {
+  const PATH = [
+    TRAPS.folder,
+    ...process.env.PATH.split(":").filter((each) => !each.includes("node_modules")),
+  ].join(":");
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^npm_(?:package|lifecycle|config_(?:local_)?prefix)|^NODE_(?:ENV|PATH)$/.test(name),
+  );
+  mkdirSync(cwd, { recursive: true });
+  return (await promisify(execFile)(file, args, { cwd, env: { ...Object.fromEntries(inherited), PATH } }))
+    .stdout;
+}
+
+beforeAll(async () => {
+  const files = (
+    await tool(ROOT, "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard")
+  ).split("\0");
+  for (const file of files.filter((each) => each && existsSync(join(ROOT, each))))
+    cpSync(join(ROOT, file), path(`source/${file}`));
+  await tool(
+    path("source"),
+    "sh",
+    "-c",
+    "git init -q && git add -A && git -c user.name=test -c user.email=test@example.org commit -qm test",
+  );
+  await tool(path("source"), "npm", "pack", "--pack-destination", folder);
+});
+
+const tarball = path(`ntpkit-${manifest.version}.tgz`);
+const repository = `git+file://${path("source")}`;
+
+async function expectCommands(bin, env) {
+  for (const name of Object.keys(manifest.bin))
+    expect(await run(join(bin, name), ["--version"], { env })).toEqual({
+      status: 0,
+      stdout: `${name} ${manifest.version} (ntpkit)\n`,
+      stderr: "",
+    });
+  const demo = await run(join(bin, "ntpkit"), ["demo"], { env });
+  expect([demo.status, demo.stdout], demo.stderr).toEqual([0, expect.stringMatching(/^\*127\.0\.0\./m)]);
+  expect(demo.stdout + demo.stderr).not.toContain("koffi");
+}
+
+const USES = `import { query } from "ntpkit";
+import { NtpTimeSync } from "ntpkit/time-sync";
+import * as browser from "ntpkit/browser";
+import * as handler from "ntpkit/handler";
+query(HOST).then((reply) => {
+  const offset: number = reply.offset;
+  // @ts-expect-error
+  const wrong: string = reply.offset;
+  console.log(Math.round(offset / 100), typeof NtpTimeSync, [browser, handler].every((each) => Object.keys(each).length > 0));
+});`;
+
+async function expectLibraries(project, node = process.execPath) {
+  const code = USES.replace("HOST", JSON.stringify((await timeServer({ offset: 300 })).host));
+  for (const kind of ["m", "c"]) {
+    write(`${project}/uses.${kind}ts`, code);
+    const types = ["--types", "node", "--typeRoots", join(ROOT, "node_modules/@types")];
+    await tool(
+      path(project),
+      join(ROOT, "node_modules/.bin/tsc"),
+      "--strict",
+      "--module",
+      "nodenext",
+      ...types,
+      `uses.${kind}ts`,
+    );
+    expect((await run(node, [path(`${project}/uses.${kind}js`)])).stdout).toBe("3 function true\n");
+  }
+}
+
+describe.for([
+  ["tarball", tarball],
+  ["git", repository],
+])("from %s", ([name, source]) => {
+  test("in a project, the commands run and the libraries have types", async () => {
+    await tool(path(name), "npm", "install", "--prefix", ".", source);
+    await expectCommands(path(`${name}/node_modules/.bin`));
+    await expectLibraries(name);
+    expect(readFileSync(path(`${name}/node_modules/ntpkit/package.json`), "utf8")).not.toContain(
+      "workspace:",
+    );
+    expect(existsSync(TRAPS.path("used"))).toBe(false);
+  });
+});
+
+test("installed globally, it has its manual pages and systemd units", async () => {
+  await tool(folder, "npm", "install", "--global", "--prefix", path("global"), tarball);
+  await expectCommands(path("global/bin"));
+  const installed = path("global/lib/node_modules/ntpkit");
+  expect(
+    readdirSync(join(installed, "dist/share/man/man1"))
+      .map((page) => `dist/share/man/man1/${page}`)
+      .sort(),
+  ).toEqual(manifest.man.toSorted());
+  expect(readdirSync(join(installed, "apps/ntp-wait/systemd"))).toEqual(["ntp-wait.service", "ntpd.service"]);
+});
+
+test("on the newest LTS of Node.js", async () => {
+  await tool(path("lts"), "npm", "install", "--prefix", ".", NEWEST_LTS, tarball);
+  const bin = path("lts/node_modules/.bin");
+  expect((await run(join(bin, "node"), ["--version"])).stdout).toContain(`v${NEWEST_LTS.slice(5)}.`);
+  await expectCommands(bin, { PATH: `${bin}:${process.env.PATH}` });
+  await expectLibraries("lts", join(bin, "node"));
+});
