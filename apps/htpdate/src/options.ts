@@ -70,6 +70,6 @@ export const shownUrl = ({ origin, pathname }: URL): string => origin + pathname
 export function parseUrl(text: string, protocol: string): URL {
   const whole = /^[a-z][a-z\d+.-]*:\/\//i.test(text) ? text : `${protocol}://${text}`;
   if (!URL.canParse(whole) || !/^https?:/i.test(whole))
-    throw new UsageError(`"${text.replace(/[^/]*@/, "")}" is not an http or https URL`);
+    throw new UsageError(`"${text.replace(/(?<![^/])[^/]*@/, "")}" is not an http or https URL`);
   return new URL(whole);
 }

@@ -37,7 +37,7 @@ function firstBlock(text: string): PemBlock {
 }
 
 function instructions(folder: string, name: string): string {
-  const path = (file: string): string => resolve(folder, file).replace(/^.*[\s#].*$/, '"$&"');
+  const path = (file: string): string => resolve(folder, file).replace(/^[^\s#]*[\s#].*$/s, '"$&"');
   return printableLines(`On the server, for ntpkit's ntpd or NTPsec:
   nts enable cert ${path(FILES.cert)} key ${path(FILES.key)}
 or for chrony:

@@ -1,21 +1,20 @@
 import { TargetError } from "@ntpkit/packet";
-import type { Problem } from "@ntpkit/text";
-import { InputError, readTextFile, splitLines } from "@ntpkit/text";
+import { Problems, readTextFile, splitLines } from "@ntpkit/text";
 
 /** Parses every word of a file, or of standard input for `-`. Commas, semicolons and quotes, which a spreadsheet adds, count as spaces. */
 export function readHostList<T>(file: string, parse: (word: string) => T): T[] {
-  const problems: Problem[] = [];
+  const problems = new Problems();
   const items = splitLines(readTextFile(file === "-" ? 0 : file).text).flatMap((content, index) =>
     (content.replace(/#.*/s, "").match(/[^\s,;"'“”‘’\u200b-\u200d\u2060]+/g) ?? []).flatMap((word) => {
       try {
         return [parse(word)];
       } catch (error) {
         if (!(error instanceof TargetError)) throw error;
-        problems.push({ file, line: index + 1, message: error.message });
+        problems.add({ file, line: index + 1, message: error.message });
         return [];
       }
     }),
   );
-  if (problems.length > 0) throw new InputError(problems);
+  problems.check();
   return items;
 }

@@ -117,8 +117,8 @@ export class Interpreter<Session = unknown> {
 
   /** What could stand for the end of `line`, and that end. Items of a comma-separated list complete singly. */
   complete(line: string): [candidates: string[], stem: string] {
-    const stem = /[^\s,]*$/.exec(line)?.[0] ?? "";
-    const earlier = splitWords(line.replace(/\S*$/, "")).map(({ text }) => text);
+    const stem = line.split(/[\s,]/).at(-1) ?? "";
+    const earlier = splitWords(line.replace(/(?<!\S)\S*$/, "")).map(({ text }) => text);
     const command = this.#commandOf(line);
     const choices =
       earlier.length === 0

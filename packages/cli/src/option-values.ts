@@ -21,7 +21,7 @@ const LONGEST = 24 * 86_400;
 
 /** Seconds, or a number with a unit: `0.5`, `10ms`, `2min`. */
 export function durationOption(text: string): number {
-  const [, number, unit = "s"] = /^(\d+\.?\d*|\.\d+)(us|ms|s|min|m|h)?$/.exec(text) ?? [];
+  const [, number, unit = "s"] = /^(\d+(?:\.\d*)?|\.\d+)(us|ms|s|min|m|h)?$/.exec(text) ?? [];
   const seconds = Number(number) * (SECONDS_PER_UNIT[unit] ?? Number.NaN);
   if (seconds <= LONGEST) return seconds;
   throw new InvalidArgumentError("It must be a time of at most 24 days, such as 30, 0.5, 10ms or 2min.");

@@ -2,14 +2,7 @@ import { existsSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { replaceFile } from "@ntpkit/system";
-import {
-  describeError,
-  formatProblem,
-  InputError,
-  type Problem,
-  readTextFile,
-  splitLines,
-} from "@ntpkit/text";
+import { describeError, formatProblem, InputError, Problems, readTextFile, splitLines } from "@ntpkit/text";
 import type { Option } from "commander";
 import { findLongOption, type Setting, scanArguments, UsageError } from "./arguments.js";
 
@@ -55,14 +48,15 @@ function toSettings(option: Option, value: string): Setting[] {
 
 export function parsePresets(text: string, file: string, scope: PresetScope): Setting[] {
   const settings: Setting[] = [];
-  const problems: Problem[] = [];
+  const problems = new Problems();
   const lines = splitLines(text);
   let section: string | undefined;
   for (let index = 0; index < lines.length; index += 1) {
     const line = index + 1;
-    let content = (lines[index] ?? "").trim();
-    while (content.endsWith("\\") && !content.startsWith("#"))
-      content = content.slice(0, -1) + (lines[++index] ?? "").trimEnd();
+    const pieces = [(lines[index] ?? "").trim()];
+    while (pieces.at(-1)?.endsWith("\\") && !pieces[0]?.startsWith("#"))
+      pieces.push(pieces.pop()?.slice(0, -1) ?? "", (lines[++index] ?? "").trimEnd());
+    const content = pieces.join("");
     section = sectionOf(content) ?? section;
     if (content === "" || content.startsWith("#") || sectionOf(content)) continue;
     if (section !== undefined && section !== variableName(scope.program)) continue;
@@ -74,10 +68,10 @@ export function parsePresets(text: string, file: string, scope: PresetScope): Se
         settings.push(...toSettings(findLongOption(scope.options, name), value));
     } catch (error) {
       if (!(error instanceof UsageError)) throw error;
-      problems.push({ file, line, message: error.message });
+      problems.add({ file, line, message: error.message });
     }
   }
-  if (problems.length > 0) throw new InputError(problems);
+  problems.check();
   return settings;
 }
 

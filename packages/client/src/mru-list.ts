@@ -1,4 +1,5 @@
 import { ErrorCode, MAX_DATA_BYTES, numberedRows, Opcode, parseInteger, textToBytes } from "@ntpkit/mode6";
+import type { Seconds } from "@ntpkit/packet";
 import {
   type Address,
   type Endpoint,
@@ -9,6 +10,7 @@ import {
   parseTimestamp,
   type Timestamp,
 } from "@ntpkit/packet";
+import { monotonicTime } from "@ntpkit/system";
 import type { DaemonClient, VariableSet } from "./daemon-client.js";
 import { ControlError, QueryError } from "./errors.js";
 
@@ -46,7 +48,9 @@ const MOST_FRAGMENTS = 32;
 const FEWEST_FRAGMENTS = 2;
 const MOST_LANDMARKS = 16;
 /** Bounds on what a busy or hostile daemon can make us do. */
-const MOST_ROWS = 2_000_000;
+const MOST_ROWS = 1_000_000;
+const MOST_BYTES = 160 << 20;
+const LONGEST_READING: Seconds = 1800;
 const MOST_RESTARTS = 8;
 
 function toEntry(row: ReadonlyMap<string, string>): MruEntry | undefined {
@@ -80,6 +84,8 @@ class MruReading {
   readonly #rows: MruEntry[] = [];
   readonly latest = new Map<Address, MruEntry>();
   #received = 0;
+  #bytes = 0;
+  readonly #startedAt = monotonicTime();
   #restarts = 0;
   #fragments = MOST_FRAGMENTS;
   #landmarksSent = 0;
@@ -138,7 +144,16 @@ class MruReading {
       this.#rows.push(row);
     }
     this.#received += rows.length;
-    if (this.#received > MOST_ROWS) throw new QueryError("bad-reply", `sent more than ${MOST_ROWS} clients`);
+    this.#bytes += page.text.length;
+    if (
+      this.#received > MOST_ROWS ||
+      this.#bytes > MOST_BYTES ||
+      monotonicTime() - this.#startedAt > LONGEST_READING
+    )
+      throw new QueryError(
+        "bad-reply",
+        `its client list goes on past ${MOST_ROWS} rows, ${MOST_BYTES >> 20} MiB or ${LONGEST_READING} s; narrow it with mincount or maxlstint`,
+      );
     this.#nonce = valueIn(page, "nonce");
     this.#fragments = Math.min(MOST_FRAGMENTS, this.#fragments + 1);
     this.end = parseTimestamp(valueIn(page, "now") ?? "");

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
-import { InputError, type Problem, readTextFile, splitLines } from "@ntpkit/text";
+import { InputError, type Problem, Problems, readTextFile, splitLines } from "@ntpkit/text";
 import { DIRECTIVE_NAMES, DIRECTIVES, type Statement } from "./directives.js";
 import { StatementError, Words } from "./words.js";
 
@@ -47,7 +47,7 @@ export function parseLine(line: string, place: Place): Statement | undefined {
 
 class ConfigReader {
   readonly statements: Statement[] = [];
-  readonly problems: Problem[] = [];
+  readonly problems = new Problems();
   #files = 0;
 
   read(file: string, depth: number): void {
@@ -63,7 +63,7 @@ class ConfigReader {
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
         for (const problem of error.problems) {
-          this.problems.push(
+          this.problems.add(
             problem.line ? problem : { ...place, message: `${problem.file} ${problem.message}` },
           );
         }
@@ -97,7 +97,7 @@ function endOfBlock(lines: readonly string[], start: number, place: Place): numb
 export function readConfig(path: string): Config {
   const reader = new ConfigReader();
   reader.read(path, 0);
-  if (reader.problems.length > 0) throw new InputError(reader.problems);
+  reader.problems.check();
   return reader.statements;
 }
 

@@ -31,7 +31,7 @@ export function number(least = 0, most = MOST): Reader<number> {
   return (words, what) => {
     const word = words.take(what);
     if (
-      /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i.test(word) &&
+      /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i.test(word) &&
       Number(word) >= least &&
       Number(word) <= most
     )

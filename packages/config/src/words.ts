@@ -12,9 +12,8 @@ type OptionValues<Table> = {
 
 /** Quotes keep spaces and "#" in a word. Word processors curl them. */
 function tokenize(line: string): string[] {
-  const tokens =
-    line.replace(/[\u200b-\u200d\u2060]/g, "").match(/["“][^"”]*["”]|#.*|[^\s#"“]+|["“]/gs) ?? [];
-  if (tokens.some((token) => /^["“]$/.test(token))) throw new StatementError("a quote is not closed");
+  const tokens = line.replace(/[\u200b-\u200d\u2060]/g, "").match(/["“][^"”]*["”]?|#.*|[^\s#"“]+/gs) ?? [];
+  if (tokens.some((token) => /^["“][^"”]*$/.test(token))) throw new StatementError("a quote is not closed");
   return tokens
     .filter((token) => !token.startsWith("#"))
     .map((token) => token.replace(/^["“](.*)["”]$/s, "$1"));

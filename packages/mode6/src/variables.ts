@@ -29,7 +29,7 @@ const PLAIN_ITEM = /(?<name>[^,=\r\n]+)(?:=(?<value>(?:[ \t]*"[^"\r\n]*")?[^,\r\
 
 /** NTPsec 1.2.2 leaks stale memory, commas and all, in front of a filter array's eight values. */
 const FILTER_ITEM =
-  / ?(?<filter>filt[a-z]+)=(?:(?![a-z]{3}=).){0,300}?(?<stages>(?: -?\d{1,12}\.\d\d){8})(?=,|\r\n|$)/;
+  / ?(?<filter>filt[a-z]{1,12})=(?:(?![a-z]{3}=).){0,300}?(?<stages>(?: -?\d{1,12}\.\d\d){8})(?=,|\r\n|$)/;
 
 const ITEM = new RegExp(`${FILTER_ITEM.source}|${PLAIN_ITEM.source}`, "gs");
 

@@ -24,7 +24,7 @@ export class CookieKeys {
 
   /** Reads what {@link format} wrote. Throws a {@link DecodeError}. */
   static parse(text: string): CookieKeys {
-    const [first, ...lines] = text.trim().split(/\s*[\r\n]\s*/);
+    const [first, ...lines] = text.split(/[\r\n]/).flatMap((line) => line.trim() || []);
     const ring = new CookieKeys();
     if (first !== FORMAT) throw new DecodeError(`it does not start with "${FORMAT}"`);
     ring.#keys = lines.slice(0, KEPT).map((line) => {

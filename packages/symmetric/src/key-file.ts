@@ -1,5 +1,5 @@
 import { parseSubnet, type Subnet } from "@ntpkit/packet";
-import { type DecodedText, InputError, type Problem, readTextFile, splitLines } from "@ntpkit/text";
+import { type DecodedText, InputError, type Problem, Problems, readTextFile, splitLines } from "@ntpkit/text";
 import { findAlgorithm } from "./algorithms.js";
 import { Key, MAX_ASCII_LENGTH, MAX_CLASSIC_BYTES, MAX_KEY_ID } from "./key.js";
 
@@ -73,7 +73,7 @@ function parseLine(words: readonly string[], encoding: DecodedText["encoding"], 
 export function parseKeyFile({ text, encoding }: DecodedText, file: string): KeyFile {
   const keys = new Map<number, Key>();
   const warnings: Problem[] = [];
-  const errors: Problem[] = [];
+  const errors = new Problems();
   for (const [index, content] of splitLines(text).entries()) {
     // chrony has no trailing comments, so a "#" inside one of its ASCII: keys belongs to the key.
     const words = content.match(/ASCII:\S+|#.*|[^\s#]+/gs)?.filter((word) => !word.startsWith("#")) ?? [];
@@ -85,10 +85,10 @@ export function parseKeyFile({ text, encoding }: DecodedText, file: string): Key
       if (key) keys.set(key.id, key);
     } catch (error) {
       if (!(error instanceof LineError)) throw error;
-      errors.push(at(error.message));
+      errors.add(at(error.message));
     }
   }
-  if (errors.length > 0) throw new InputError(errors);
+  errors.check();
   return { keys, warnings };
 }
 

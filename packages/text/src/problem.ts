@@ -13,6 +13,7 @@ export function formatProblem({ file, line, message }: Problem): string {
 }
 
 const MOST_SHOWN = 20;
+const MOST_PROBLEMS = 1000;
 
 /** A file that cannot be used, with every reason found. */
 export class InputError extends Error {
@@ -20,8 +21,26 @@ export class InputError extends Error {
 
   constructor(readonly problems: readonly Problem[]) {
     const lines = problems.slice(0, MOST_SHOWN).map(formatProblem);
-    if (problems.length > MOST_SHOWN) lines.push(`and ${problems.length - MOST_SHOWN} more`);
+    if (problems.length > MOST_SHOWN)
+      lines.push(
+        `and ${problems.length >= MOST_PROBLEMS ? "at least " : ""}${problems.length - MOST_SHOWN} more`,
+      );
     super(lines.join("\n"));
+  }
+}
+
+/** Gathers a file's faults, so that all can be told at once. A file that is nothing but faults is given up. */
+export class Problems {
+  readonly #found: Problem[] = [];
+
+  add(problem: Problem): void {
+    if (this.#found.length < MOST_PROBLEMS) this.#found.push(problem);
+    if (this.#found.length >= MOST_PROBLEMS) this.check();
+  }
+
+  /** Throws an {@link InputError} if there are any. */
+  check(): void {
+    if (this.#found.length > 0) throw new InputError(this.#found);
   }
 }
 

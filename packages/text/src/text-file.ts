@@ -34,7 +34,7 @@ export function decodeText(bytes: Uint8Array): DecodedText {
 
 /** Splits at Unix, Windows and old Macintosh line ends, and drops DOS's end-of-file mark. */
 export function splitLines(text: string): string[] {
-  return (text.endsWith("\x1a") ? text.slice(0, -1) : text).split(/\r*\n|\r/);
+  return (text.endsWith("\x1a") ? text.slice(0, -1) : text).split(/\r{0,3}\n|\r/);
 }
 
 /** Reads by chunks, because a pipe or a device does not know its size. */

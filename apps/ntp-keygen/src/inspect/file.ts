@@ -111,7 +111,7 @@ function inspectSymmetric(report: Report, file: DecodedText): void {
   const types = [...new Set([...keys.values()].map(({ algorithm }) => algorithm.name))];
   report.kind = "symmetric keys";
   Object.assign(report.facts, { keys: keys.size, types });
-  report.warnings.push(...warnings.map(({ line, message }) => `line ${line}: ${message}`));
+  for (const { line, message } of warnings) report.warnings.push(`line ${line}: ${message}`);
   if (keys.size === 0) report.faults.push("it holds no keys");
   if (types.includes("MD5")) report.warnings.push("MD5 is weak; AES128CMAC is not");
 }

@@ -12,7 +12,7 @@ const isAccepted = (reply: string): boolean => reply.startsWith("Config Succeede
 const isSaved = (reply: string): boolean => reply.startsWith("Configuration saved");
 
 /** The one secret that a line of ntp.conf can hold is Autokey's `crypto pw`. */
-const PASSWORD = /(?<=\bpw\s+)(?:"[^"]*"|\S+)/gi;
+const PASSWORD = /(?=\S)(?<=\bpw\s+)(?:"[^"]*"|\S+)/gi;
 const withoutSecret = (line: string): string => line.replace(PASSWORD, (secret) => "*".repeat(secret.length));
 
 interface SentLine {

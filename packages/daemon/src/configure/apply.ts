@@ -1,5 +1,5 @@
 import type { Config, Directive, Statement } from "@ntpkit/config";
-import { InputError, type Problem } from "@ntpkit/text";
+import { InputError, type Problem, Problems } from "@ntpkit/text";
 import type { State } from "../state.js";
 import { ACCESS } from "./access.js";
 import { type Handlers, Refusal, type Warn } from "./handler.js";
@@ -53,7 +53,7 @@ export function applyAll(state: State, config: Config): Problem[] {
   const rank = ({ directive }: Statement): number =>
     directive === "keysdir" ? 0 : FOUNDATIONS.includes(directive) ? 1 : 2;
   const lastLines = new Set(new Map(config.map((statement) => [statement.directive, statement])).values());
-  const errors: Problem[] = [];
+  const errors = new Problems();
   const warnings = config
     .toSorted((a, b) => rank(a) - rank(b))
     .flatMap((statement) => {
@@ -64,10 +64,10 @@ export function applyAll(state: State, config: Config): Problem[] {
         ];
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
-        errors.push(...error.problems);
+        for (const problem of error.problems) errors.add(problem);
         return [];
       }
     });
-  if (errors.length > 0) throw new InputError(errors);
+  errors.check();
   return warnings;
 }

@@ -20,7 +20,7 @@ export class DriftFile {
     try {
       // chrony writes its uncertainty as a second number, and the frequency with the other sign.
       const text = readTextFile(this.path).text.trim();
-      if (/^[+-]?\d*\.?\d+(?:e[+-]?\d+)?$/i.test(text) && Math.abs(Number(text)) <= MOST_FREQUENCY)
+      if (/^[+-]?(?:\d*\.)?\d+(?:e[+-]?\d+)?$/i.test(text) && Math.abs(Number(text)) <= MOST_FREQUENCY)
         this.#stored = Number(text);
       else
         this.log.warn(
