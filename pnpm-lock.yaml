@@ -199,9 +199,6 @@ importers:
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
-      '@ntpkit/symmetric':
-        specifier: workspace:*
-        version: link:../../packages/symmetric
       '@ntpkit/system':
         specifier: workspace:*
         version: link:../../packages/system
@@ -539,9 +536,6 @@ importers:
       '@ntpkit/engine':
         specifier: workspace:*
         version: link:../packages/engine
-      '@ntpkit/mode6':
-        specifier: workspace:*
-        version: link:../packages/mode6
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packages/packet

@@ -152,6 +152,25 @@ describe("the client list", () => {
     });
   });
 
+  test("a list that never ends is refused", async () => {
+    let pages = 0;
+    const text = "x".repeat(60_000);
+    const fields = {
+      nonce: "1",
+      "addr.0": "192.0.2.1:1",
+      "first.0": "0x00000001.00000000",
+      "last.0": "0x00000001.00000000",
+      "ct.0": "1",
+    };
+    const ask = async () => ({
+      text,
+      pages: pages++,
+      variables: Object.entries(fields).map(([name, value]) => ({ name, value })),
+    });
+    await expect(readMruList({ ask }, {})).rejects.toThrow("goes on past");
+    expect(pages).toBeLessThan(3000);
+  });
+
   test("an interrupted reading keeps what it has", async () => {
     const stop = new AbortController();
     const daemon = await daemonThat(scripted([row(0, 1, 1), "silence"]), {

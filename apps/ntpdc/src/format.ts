@@ -1,20 +1,10 @@
 import { plainTime } from "@ntpkit/client";
 import { decimal, lines } from "@ntpkit/console";
+import { MODE_NAMES } from "@ntpkit/mode6";
 import { referenceAddress, referenceText, type Timestamp } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 
-const MODES = [
-  "unspec",
-  "sym_active",
-  "sym_passive",
-  "client",
-  "server",
-  "broadcast",
-  "control",
-  "private",
-  "bclient",
-];
-export const modeName = (mode: number): string => MODES[mode] ?? `mode#${mode}`;
+export const modeName = (mode: number): string => MODE_NAMES[mode] ?? `mode#${mode}`;
 
 /** Left-aligned, and cut if too long: C's `%-15.15s`. */
 export const left = (text: string, width: number): string => text.slice(0, width).padEnd(width);

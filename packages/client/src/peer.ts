@@ -1,4 +1,5 @@
 import {
+  BROADCAST_CLIENT,
   decodeFlash,
   decodeValues,
   type Flash,
@@ -58,9 +59,6 @@ export interface Peer {
   readonly rootDispersion: Seconds | undefined;
   readonly flash: readonly Flash[];
 }
-
-/** ntpd's own number for the receiving end of a broadcast. On the wire, 6 is a control message. */
-const BROADCAST_CLIENT = 6;
 
 function typeOf(mode: number | undefined, address: Address): PeerType {
   switch (mode) {

@@ -1,6 +1,7 @@
 export * from "./associations.js";
 export * from "./dictionary.js";
 export * from "./message.js";
+export * from "./modes.js";
 export * from "./reassembly.js";
 export * from "./restrict-bits.js";
 export * from "./status.js";

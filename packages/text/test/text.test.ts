@@ -39,3 +39,10 @@ test("no text keeps a control character, and JSON keeps its meaning", () => {
     { seed: 1 },
   );
 });
+
+test("exactly the controls, and what reorders or breaks a line, are escaped", () => {
+  const all = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code));
+  expect(all.filter((each) => printable(each) !== each)).toEqual(
+    all.filter((each) => /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/u.test(each)),
+  );
+});

@@ -1,5 +1,6 @@
 import { type Column, type Command, layoutTable, type Tone } from "@ntpkit/cli";
 import { decimal, fit, hex, leapBits, lines, longDate, type Names, right } from "@ntpkit/console";
+import { BROADCAST_CLIENT } from "@ntpkit/mode6";
 import type { Given, PeerFlag } from "@ntpkit/mode7";
 import { Mode, NTP_PORT } from "@ntpkit/packet";
 import { facts, left, modeName, refidText, withSign } from "../format.js";
@@ -8,7 +9,6 @@ import { ADDRESSES, addressesOf, FAMILY, ofFamily, reading } from "./define.js";
 
 type Summary = Given<"peerSummaries">;
 
-const BROADCAST_CLIENT = 6;
 const MODE_MARKS: Readonly<Record<number, string>> = {
   [Mode.active]: "+",
   [Mode.passive]: "-",

@@ -2,7 +2,7 @@ import type { Command } from "@ntpkit/cli";
 import type { VariableSet } from "@ntpkit/client";
 import type { Names } from "@ntpkit/console";
 import { hex, leapBits, lines, longDate } from "@ntpkit/console";
-import { parseInteger, unquote } from "@ntpkit/mode6";
+import { MODE_NAMES, parseInteger, unquote } from "@ntpkit/mode6";
 import { type Endpoint, parseEndpoint, parseTimestamp, referenceIdOfAddress } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 import { variablesJson } from "../format/json.js";
@@ -14,18 +14,6 @@ interface Summary {
   readonly set: VariableSet;
   readonly names: Names;
 }
-
-const MODES = [
-  "unspec",
-  "sym_active",
-  "sym_passive",
-  "client",
-  "server",
-  "broadcast",
-  "control",
-  "private",
-  "bclient",
-];
 
 /** The variables that hold an address, each with the one that holds its port. */
 const PORT_VARIABLES: Readonly<Record<string, string | undefined>> = {
@@ -48,7 +36,7 @@ function endpointOf(set: VariableSet, name: string): Endpoint | undefined {
 function show(name: string, value: string, { set, names }: Summary, session: Session): string {
   const endpoint = endpointOf(set, name);
   if (endpoint) return names.endpoint(endpoint);
-  if (name === "peermode") return MODES[Number(value)] ?? `mode#${value}`;
+  if (name === "peermode") return MODE_NAMES[Number(value)] ?? `mode#${value}`;
   if (name === "leap") return leapBits(Number(value));
   const time = name === "reftime" ? parseTimestamp(value) : undefined;
   if (time !== undefined) return longDate(time);

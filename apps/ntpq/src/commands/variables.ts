@@ -88,27 +88,19 @@ function variableCommand(
 
 const namesIn = (variables: readonly Variable[]): string[] => variables.map(({ name }) => name);
 
-async function read(
-  session: Session,
-  context: Context,
-  id: string | undefined,
-  asked: readonly Variable[],
-): Promise<Reading> {
-  const association = await associationId(session, context, id);
-  const set = await (await session.daemon(context)).readVariables(association, namesIn(asked));
-  return toReading(session, context, [set], asked);
-}
-
-async function readClock(
-  session: Session,
-  context: Context,
-  id: string | undefined,
-  asked: readonly Variable[],
-): Promise<Reading> {
-  const association = await associationId(session, context, id);
-  const set = await (await session.daemon(context)).readClockVariables(association, namesIn(asked));
-  return toReading(session, context, [set], asked);
-}
+const reader =
+  (method: "readVariables" | "readClockVariables") =>
+  async (
+    session: Session,
+    context: Context,
+    id: string | undefined,
+    asked: readonly Variable[],
+  ): Promise<Reading> => {
+    const association = await associationId(session, context, id);
+    const set = await (await session.daemon(context))[method](association, namesIn(asked));
+    return toReading(session, context, [set], asked);
+  };
+const [read, readClock] = [reader("readVariables"), reader("readClockVariables")];
 
 async function readRange(
   session: Session,

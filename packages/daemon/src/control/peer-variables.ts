@@ -1,5 +1,5 @@
 import { FILTER_STAGES, type Source } from "@ntpkit/engine";
-import { encodeFlash, type PeerValues, peerStatus, SELECTIONS } from "@ntpkit/mode6";
+import { BROADCAST_CLIENT, encodeFlash, type PeerValues, peerStatus, SELECTIONS } from "@ntpkit/mode6";
 import {
   ANY_ADDRESS,
   Leap,
@@ -19,8 +19,6 @@ export function refidText(id: number, stratum: number): string {
   return stratum > 1 && stratum < UNSYNCHRONISED_STRATUM ? referenceAddress(id) : referenceText(id);
 }
 
-/** Classic ntpd's own number for the receiving end of a broadcast. */
-const BROADCAST_CLIENT = 6;
 const HOST_MODES: Partial<Record<Source["spec"]["kind"], number>> = {
   active: Mode.active,
   passive: Mode.passive,

@@ -55,35 +55,17 @@ export function recordRaw(
 }
 
 /** As in classic ntpd, writing the counters starts them again. */
+// biome-ignore format: a table
+const SYSTEM_FIELDS = ["received", "processed", "thisVersion", "oldVersion", "restricted", "badFormat", "badAuth", "declined", "limited", "kisses"] as const;
+
 export function recordSystem({ statistics, counters, now }: State): void {
   statistics.record("sysstats", () => {
-    const {
-      since,
-      received,
-      processed,
-      thisVersion,
-      oldVersion,
-      restricted,
-      badFormat,
-      badAuth,
-      declined,
-      limited,
-      kisses,
-    } = counters.sys;
     const { instant } = now();
-    resetCounters(counters, "sys", instant);
-    return [
-      Math.round(instant - since),
-      received,
-      processed,
-      thisVersion,
-      oldVersion,
-      restricted,
-      badFormat,
-      badAuth,
-      declined,
-      limited,
-      kisses,
+    const fields = [
+      Math.round(instant - counters.sys.since),
+      ...SYSTEM_FIELDS.map((name) => counters.sys[name]),
     ];
+    resetCounters(counters, "sys", instant);
+    return fields;
   });
 }
