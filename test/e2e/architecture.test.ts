@@ -54,3 +54,11 @@ test.for(["engine", "packet", "mode6", "mode7", "chrony", "http-time"])(
     expect(importsOf("packages", name).filter((id) => /^node:(?!crypto)|system$/.test(id))).toEqual([]);
   },
 );
+
+test("each promise of the security page names a test that is there", () => {
+  const named = [...read("docs", "security.md").matchAll(/`([\w/.-]+\.ts)`: `(.+)` \|/g)];
+  expect(named.length).toBeGreaterThan(20);
+  expect(named.filter(([, file, title]) => !read("test", file).includes(title)).map(([row]) => row)).toEqual(
+    [],
+  );
+});
