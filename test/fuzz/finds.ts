@@ -10,6 +10,7 @@ export const FINDS = [
   ["ntp.keys", "nothing but faults", long("1\n"), false],
   ["host-list", "nothing but faults", long("/ "), false],
   [".ntprc", "a line that is continued without end", `command ${long("abcdefghijklmn\\\n")}`, true],
+  ["command-line", "very many words", `rv${long(" abcde")}`.padEnd(4_000_002), true],
   ["nts-keys", "a run of spaces", `ntpkit${long(" ")}!`, false],
   ["drift-file", "a long number", `${long("0")}+`, true],
 ];

@@ -56,18 +56,18 @@ export interface Call {
 
 /** Sorts the words after the command's name into arguments and a `> file`. */
 export function parseCall<S>(command: Command<S>, line: string): Call {
-  const words = splitWords(line).slice(1);
+  const words = splitWords(line).slice(1).reverse();
   const args: string[] = [];
   const extra: string[] = [];
   let redirect: string | undefined;
-  for (let word = words.shift(); word; word = words.shift()) {
+  for (let word = words.pop(); word; word = words.pop()) {
     const param = redirect === undefined ? paramAt(command, args.length) : undefined;
     if (param?.rest) {
       args.push(dequote(line.slice(word.start).trimEnd()));
       break;
     }
     if (line[word.start] === ">" && redirect === undefined)
-      redirect = dequote(word.text.slice(1)) || (words.shift()?.text ?? "");
+      redirect = dequote(word.text.slice(1)) || (words.pop()?.text ?? "");
     else (param ? args : extra).push(word.text);
   }
   return { args, extra, redirect };
