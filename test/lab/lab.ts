@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { bin, ours, run, scratch, start, until } from "../support/process.js";
+import { atEnd, bin, ours, run, scratch, start, until } from "../support/process.js";
 
 if (!process.env.PEERS) throw new Error("run these with npm run test:interop, which isolates them");
 
@@ -14,6 +14,7 @@ export async function newHost({ hosts, env } = {}) {
     n = n === 99 ? 200 : n + 1;
     if (n === 250) throw new Error("the private network is full");
   }
+  atEnd(() => run("sh", ["-c", `ip link del port${n}; ip netns del h${n}`]));
   const files = scratch({ hosts: `127.0.0.1 localhost\n${hosts ?? ""}` });
   const enter = [
     "netns",
