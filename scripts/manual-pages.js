@@ -60,7 +60,7 @@ export function manualPage(program, programs, version) {
     ...section('"SEE ALSO"', [
       related.map((other) => `${bold(pageName(other))}(1)`).join(",\n"),
       ".PP",
-      "The whole manual is in the docs folder of the ntpkit package.",
+      "The whole manual is in $(npm root \\-g)/ntpkit/docs.",
     ]),
   ].join("\n")}\n`;
 }

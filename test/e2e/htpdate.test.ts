@@ -80,6 +80,11 @@ test("an unknown certificate needs -k, and https is the default", async () => {
   expect((await htpdate("-c", "1", "-k", host)).status).toBe(0);
 });
 
+test("a plain server that is asked over TLS gets a hint", async () => {
+  const host = (await webServer()).url.slice("http://".length);
+  expect((await htpdate("-c", "1", host)).stderr).toContain("for plain HTTP, write http://");
+});
+
 test("-p, -m and -u shape the request, and a password is sent but not shown", async () => {
   const { url, requests } = await webServer();
   const result = await htpdate(

@@ -27,6 +27,11 @@ test.for([
   ["restrict default kod", 0, "ntp.conf:1: kod has no effect without limited"],
   ["tinker allan 11", 0, "allan has no effect"],
   ["leapfile missing", 0, "leap seconds come from the sources"],
+  ["", 0, "there is no source of time"],
+  ["server 127.0.0.1:1 minpoll 8 maxpoll 6", 0, "ntp.conf:1: maxpoll is below minpoll, so both are 8"],
+  ["controlkey 3", 0, "ntp.conf:1: key 3 is not in the key file, so changes are refused"],
+  ["driftfile missing/drift", 0, "ntp.conf:1: driftfile needs the folder missing, which is not there"],
+  ["includefile ntp.conf", 1, "does a file include itself?"],
   ["keys missing", 0, "there are no keys"],
   ["keys missing\nserver 127.0.0.1:1 key 4", 1, "ntp.conf:2: key 4 is not in the key file"],
   ["server 127.0.0.1:1 autokey", 1, "autokey"],
@@ -37,6 +42,17 @@ test.for([
   expect(await ntpd(config, "--check").done).toMatchObject({
     status,
     stderr: expect.stringContaining(message),
+  });
+});
+
+test.for([
+  [[], 0, /^$/],
+  [["-u", "no-such-user"], 1, /no-such-user/],
+  [["ntp.conf"], 1, /name a configuration file with -c/],
+])("--check of a good file, with %j, exits %i", async ([args, status, message]) => {
+  expect(await ntpd("server 127.0.0.1:1\ndriftfile drift", "--check", ...args).done).toMatchObject({
+    status,
+    stderr: expect.stringMatching(message),
   });
 });
 

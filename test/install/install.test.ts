@@ -103,7 +103,7 @@ describe.for([
 });
 
 test("installed globally, it has its manual pages and systemd units", async () => {
-  await tool(folder, "npm", "install", "--global", "--prefix", path("global"), tarball);
+  await tool(folder, "npm", "install", "--global", "--ignore-scripts", "--prefix", path("global"), tarball);
   await expectCommands(path("global/bin"));
   const installed = path("global/lib/node_modules/ntpkit");
   expect(

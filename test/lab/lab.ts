@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, bin, ours, run, scratch, start, until } from "../support/process.js";
 
@@ -6,11 +7,18 @@ if (!process.env.PEERS) throw new Error("run these with npm run test:interop, wh
 /** The path of a real implementation's command, such as `classic-ntpq`. */
 export const peer = (command) => join(process.env.PEERS, command);
 
+/** Other test files take numbers too, so `add-host` has the last word. */
+const claimed = new Set();
+async function claim(n) {
+  claimed.add(n);
+  return (await run(join(import.meta.dirname, "add-host"), [`${n}`])).status === 0;
+}
+
 /** A host of its own on the private network. `hosts` is its /etc/hosts. */
 export async function newHost({ hosts, env } = {}) {
   let n = 1;
   // 100 to 199 are for guests, and 250 to 253 are never there.
-  while ((await run(join(import.meta.dirname, "add-host"), [`${n}`])).status !== 0) {
+  while (claimed.has(n) || existsSync(`/run/netns/h${n}`) || !(await claim(n))) {
     n = n === 99 ? 200 : n + 1;
     if (n === 250) throw new Error("the private network is full");
   }

@@ -19,7 +19,7 @@ export const atEnd = (cleanup) => cleanups.push(cleanup);
 /** A folder with these files in it. */
 export function scratch(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), "ntpkit-test-"));
-  atEnd(() => rmSync(folder, { recursive: true, force: true }));
+  atEnd(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   const path = (name) => join(folder, name);
   const write = (name, content) => {
     writeFileSync(path(name), content, { mode: 0o600 });
@@ -67,9 +67,12 @@ export const commands = (...lines) => lines.flatMap((line) => ["-c", line]);
 
 /** The first truthy result of `check`. Unlike `expect.poll`, it works in hooks and concurrent tests. */
 export async function until(check, what, seconds = 120) {
-  for (const deadline = performance.now() + seconds * 1000; performance.now() < deadline; await sleep(50)) {
+  const begun = performance.now();
+  for (let waited = 0; waited < seconds * 1000; waited = performance.now() - begun) {
     const result = await check();
     if (result) return result;
+    // Many checks start a process, and would starve what they wait for.
+    await sleep(Math.min(50 + waited / 5, 700));
   }
   throw new Error(`still waiting for ${typeof what === "function" ? what() : what}`);
 }

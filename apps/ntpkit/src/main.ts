@@ -28,6 +28,9 @@ const program = new Program({
   notes: 'Run "ntpkit COMMAND --help" for its options.',
 });
 
+// `ntpkit help doctor` is `ntpkit doctor --help`.
+if (process.argv[2] === "help") process.argv.splice(2, 2, ...process.argv.slice(3, 4), "--help");
+
 const subcommand = Object.entries(SUBCOMMANDS).find(([name]) => name === process.argv[2])?.[1];
 
 await (subcommand?.run() ??

@@ -1,6 +1,6 @@
 import { BatchConsole } from "./batch-console.js";
 import type { Interpreter } from "./interpreter.js";
-import { printError } from "./output.js";
+import { isRead, printError } from "./output.js";
 
 export interface HostSession {
   readonly finished: boolean;
@@ -65,7 +65,7 @@ export class Batch {
   }
 
   async runInput(prompt: string): Promise<void> {
-    while (!this.stopped) {
+    while (!this.stopped && isRead()) {
       printError(prompt);
       const line = await this.console.readLine();
       if (line === undefined) return;

@@ -1,10 +1,16 @@
 import { fstatSync, writeSync } from "node:fs";
+import { basename } from "node:path";
 import { describeError, errorCode } from "@ntpkit/text";
 
 // Node.js's own streams take longer to load than a one-shot command takes to run.
 
 export const STDOUT = 1;
 export const STDERR = 2;
+
+let hasReader = true;
+
+/** Whether anyone still reads standard output. Work that has no end of its own stops when none does. */
+export const isRead = (): boolean => hasReader;
 
 function write(descriptor: number, text: string): void {
   for (let rest = Buffer.from(text); rest.length > 0; ) {
@@ -13,10 +19,12 @@ function write(descriptor: number, text: string): void {
     } catch (error) {
       if (errorCode(error) === "EAGAIN") Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
       else if (descriptor === STDERR) return;
-      // A reader that has seen enough, as `head` has, is no failure.
-      else if (errorCode(error) === "EPIPE") process.exit();
-      else {
-        printError(`cannot write the output: ${describeError(error)}\n`);
+      else if (errorCode(error) === "EPIPE") {
+        // A reader that has seen enough, as `head` has, changes neither the work nor its status.
+        hasReader = false;
+        return;
+      } else {
+        printError(`${basename(process.argv[1] ?? "")}: cannot write the output: ${describeError(error)}\n`);
         process.exit(1);
       }
     }

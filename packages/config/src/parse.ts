@@ -74,9 +74,8 @@ class ConfigReader {
   /** Classic ntpd looks in the current folder. Beside the including file is what people expect, so that comes next. */
   #include(name: string, place: Place, depth: number): void {
     if (depth >= MOST_NESTING || ++this.#files > MOST_FILES) {
-      throw new InputError([
-        { ...place, message: `includefile goes more than ${MOST_NESTING} deep, or past ${MOST_FILES} files` },
-      ]);
+      const message = `includefile goes more than ${MOST_NESTING} deep, or past ${MOST_FILES} files; does a file include itself?`;
+      throw new InputError([{ ...place, message }]);
     }
     this.read(isAbsolute(name) || existsSync(name) ? name : join(dirname(place.file), name), depth + 1);
   }

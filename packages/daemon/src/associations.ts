@@ -23,7 +23,7 @@ const KINDS = {
   broadcast: "broadcast",
   manycastclient: "manycast",
 } as const;
-const MOST_ASSOCIATIONS = 1000;
+export const MOST_ASSOCIATIONS = 1000;
 
 const USUAL_POLL = { least: 6, most: 10 };
 /** How many servers that sent a Kiss-o'-Death are remembered. */

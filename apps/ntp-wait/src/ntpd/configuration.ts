@@ -36,6 +36,8 @@ function linesOf(options: Options, servers: readonly string[]): string[] {
 
 /** The file, and then the command line. Servers named there need no file. */
 export function loadConfig(options: Options, servers: readonly string[]): Config {
+  const misplaced = servers.find((name) => name.endsWith(".conf"));
+  if (misplaced) throw new UsageError(`${misplaced} is not a server; name a configuration file with -c`);
   const flags = linesOf(options, servers).flatMap(
     (line) => parseLine(line, { file: "the command line" }) ?? [],
   );

@@ -4,6 +4,7 @@ import { formatConfig } from "@ntpkit/config";
 import { Daemon } from "@ntpkit/daemon";
 import { openHost, PORTABLE_HOST, replaceFile } from "@ntpkit/system";
 import { describeError, formatProblem } from "@ntpkit/text";
+import { foresee } from "./check.js";
 import { loadConfig } from "./configuration.js";
 import { detach, reporter } from "./detach.js";
 import { Logger } from "./logger.js";
@@ -41,6 +42,8 @@ await program.run(async ({ options, operands, trailing = [] }) => {
     });
     const warnings = daemon.configure(config).map(formatProblem);
     if (!onlyReads) logger.open(daemon.settings.logFile, host.kernel);
+    if (options.check) warnings.push(...foresee(config));
+    if (options.check && options.user !== undefined) openHost().kernel?.process.findAccount(options.user);
     if (options.mdns) warnings.push("-m has no effect: the daemon is not announced by mDNS");
     for (const warning of warnings) logger.write("warning", warning);
 

@@ -10,12 +10,13 @@ export function runCommand(
   warn: (message: string) => void,
 ): Promise<number> {
   return new Promise((resolve) => {
-    const child = spawn(file, args, { stdio: "inherit" });
+    // These come first, or a signal could end us and leave the command running.
     for (const signal of FORWARDED) {
       // A terminal sends these two to the whole foreground group, which includes the command.
       const arrivesTwice = process.stdin.isTTY && (signal === "SIGINT" || signal === "SIGQUIT");
       process.on(signal, () => arrivesTwice || child.kill(signal));
     }
+    const child = spawn(file, args, { stdio: "inherit" });
     child.on("error", (error) => {
       warn(`cannot run ${file}: ${describeError(error)}`);
       resolve(errorCode(error) === "ENOENT" ? 127 : 126);

@@ -7,7 +7,7 @@ import { ENTRY_BYTES } from "../access/client-table.js";
 import { MOST_CLIENTS } from "../access/clients.js";
 import { bitsOf, defaultMatch, type Match, matchOf } from "../access/restrictions.js";
 import type { State } from "../state.js";
-import { type Handlers, warnOfIdle } from "./handler.js";
+import { type Handlers, type Warn, warnOfIdle } from "./handler.js";
 
 const GROWS = "the list takes memory as it needs it";
 
@@ -29,6 +29,12 @@ function forEachMatch(
   const address = parseAddress(host.host);
   if (address) forAll([{ address }]);
   else resolver.persist(host, forAll);
+}
+
+function warnIfUnusable({ keyRing }: State, id: number, warn: Warn): void {
+  if (!keyRing.keys.has(id)) warn(`key ${id} is not in the key file, so changes are refused`);
+  else if (!keyRing.trusted.has(id))
+    warn(`key ${id} is not trusted, so changes are refused; add "trustedkey ${id}"`);
 }
 
 /** Who may ask what. */
@@ -105,11 +111,13 @@ export const ACCESS: Handlers<
     for (const id of ids) keyRing.trusted.delete(id);
   },
 
-  requestkey({ settings }, { value }) {
-    settings.requestKey = value;
+  requestkey(state, { value }, warn) {
+    state.settings.requestKey = value;
+    warnIfUnusable(state, value, warn);
   },
 
-  controlkey({ settings }, { value }) {
-    settings.controlKey = value;
+  controlkey(state, { value }, warn) {
+    state.settings.controlKey = value;
+    warnIfUnusable(state, value, warn);
   },
 };

@@ -1,6 +1,6 @@
 import type { StatementOf } from "@ntpkit/config";
 import { type Address, driverName, isMulticast, parseAddress, referenceClockOf } from "@ntpkit/packet";
-import type { AssociationLine } from "../associations.js";
+import { type AssociationLine, MOST_ASSOCIATIONS } from "../associations.js";
 import { DRIVERS } from "../clocks/drivers.js";
 import { ReferenceClock } from "../clocks/reference-clock.js";
 import type { State } from "../state.js";
@@ -28,7 +28,7 @@ function clockAt(state: State, address: Address): ReferenceClock {
 function associate(state: State, line: AssociationLine, warn: Warn): void {
   const { keyRing, associations } = state;
   const { directive, host, options } = line;
-  const { key, mode = 0 } = options;
+  const { key, mode = 0, minpoll, maxpoll } = options;
   const address = parseAddress(host.host);
   const isClock = address !== undefined && referenceClockOf(address) !== undefined;
   if (key !== undefined && !keyRing.keys.has(key)) throw new Refusal(`key ${key} is not in the key file`);
@@ -39,11 +39,13 @@ function associate(state: State, line: AssociationLine, warn: Warn): void {
     throw new Refusal(`${address} is not a multicast address`);
   if (directive !== "manycastclient" && directive !== "broadcast" && address && isMulticast(address))
     throw new Refusal(`${address} is a multicast address; see manycastclient`);
-  if (associations.isFull) throw new Refusal("there are too many associations");
+  if (associations.isFull) throw new Refusal(`there can be at most ${MOST_ASSOCIATIONS} associations`);
   const makeGuard = guardFor(state, line);
   if (isClock) clockAt(state, address).mode = mode;
   const warning = associations.add({ ...line, makeGuard });
   if (warning) warn(warning);
+  if (minpoll !== undefined && maxpoll !== undefined && minpoll > maxpoll)
+    warn(`maxpoll is below minpoll, so both are ${minpoll}`);
   warnOfIdle(
     options,
     {

@@ -1,0 +1,48 @@
+import { existsSync } from "node:fs";
+import { expect, test } from "vitest";
+import { bin, ours, run, scratch } from "../support/process.js";
+import { controlReply } from "../support/replay.js";
+import { closedPort, udpServer } from "../support/udp.js";
+
+/** Standard output is a pipe whose reader has gone. */
+const unread = (command, args) =>
+  run("sh", ["-c", 'mkfifo pipe; exec 3<>pipe 4>pipe 3<&-; exec "$@" >&4', "sh", bin(command), ...args], {
+    cwd: scratch().folder,
+  });
+
+test.for([
+  ["ntp-wait", ["-v", "-n", "1"]],
+  ["ntpq", ["-c", "help", "-c", "rv"]],
+  ["sntp", ["--json", "-t", "1"]],
+  ["ntpkit", ["doctor"]],
+  ["ntpkit", ["sweep"]],
+])("a closed pipe does not hide the failure of %s %j", async ([command, args]) => {
+  const all = [...args, `127.0.0.1:${await closedPort()}`];
+  const { status, stderr } = await ours(command, all);
+  expect(status).toBeGreaterThan(0);
+  expect(await unread(command, all)).toEqual({ status, stdout: "", stderr });
+});
+
+test("a closed pipe does not keep ntp-wait from its command", async () => {
+  const { host } = await udpServer((request) => [controlReply(request, "", { status: 0x615 })]);
+  const mark = scratch().path("ran");
+  expect((await unread("ntp-wait", ["-v", host, "--", "touch", mark])).status).toBe(0);
+  expect(existsSync(mark)).toBe(true);
+});
+
+test("endless input ends with the reader", async () => {
+  const script = 'yes help | "$0" -n 127.0.0.1:1 | head -n 1';
+  expect((await run("sh", ["-c", script, bin("ntpq")])).stdout).toBe("ntpq commands:\n");
+});
+
+test.runIf(existsSync("/dev/full"))("output that cannot be written is a failure", async () => {
+  expect(await run("sh", ["-c", '"$0" --version >/dev/full', bin("sntp")])).toMatchObject({
+    status: 1,
+    stderr: "sntp: cannot write the output: no space left on device\n",
+  });
+});
+
+test("ntpkit help takes a command", async () => {
+  expect((await ours("ntpkit", ["help", "doctor"])).stdout).toMatch(/^Usage: ntpkit doctor /);
+  expect((await ours("ntpkit", ["help"])).stdout).toMatch(/^Usage: ntpkit \[options\] <command>/);
+});
