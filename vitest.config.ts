@@ -1,5 +1,12 @@
 import { defineConfig } from "vitest/config";
 
+const INTEROP = {
+  testTimeout: 420_000,
+  hookTimeout: 420_000,
+  expect: { poll: { timeout: 120_000, interval: 250 } },
+};
+const IN_GUESTS = ["test/interop/clock.test.ts"];
+
 // The limits only catch hangs: tests wait on conditions, and a busy machine is slow.
 export default defineConfig({
   test: {
@@ -17,15 +24,17 @@ export default defineConfig({
       },
       {
         test: {
+          ...INTEROP,
           name: "interop",
           include: ["test/interop/**/*.test.ts"],
-          testTimeout: 240_000,
-          hookTimeout: 240_000,
+          exclude: IN_GUESTS,
           // These mostly wait for daemons, so many run side by side.
           maxWorkers: 4,
-          expect: { poll: { timeout: 120_000, interval: 250 } },
+          sequence: { groupOrder: 1 },
         },
       },
+      // A guest's kernel takes all the processor that it can get, so these have the machine to themselves.
+      { test: { ...INTEROP, name: "interop-guests", include: IN_GUESTS, sequence: { groupOrder: 2 } } },
       {
         test: {
           name: "install",

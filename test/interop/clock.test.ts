@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { beforeAll, test } from "vitest";
-import { inGuest, labelled, measureFunction } from "../lab/guest.js";
+import { inGuest, labelled, measureFunction, WATCH_FUNCTION } from "../lab/guest.js";
 import { startServer } from "../lab/lab.js";
 import { serverLines, timeServer } from "../support/daemon.js";
 
@@ -11,7 +11,9 @@ beforeAll(async () => {
   const servers = await Promise.all(["chrony", "chrony", "classic"].map((kind) => startServer(kind)));
   const lines = servers.map(({ address }) => `server ${address} iburst minpoll 3 maxpoll 3\n`).join("");
   guest = (n, script, config = "") =>
-    inGuest(n, `${measureFunction(servers[0].address)}\n${script}`, { "ntp.conf": lines + config });
+    inGuest(n, `${measureFunction(servers[0].address)}\n${WATCH_FUNCTION}\n${script}`, {
+      "ntp.conf": lines + config,
+    });
 });
 
 const offsets = (output) => labelled(output, "offset").map(Math.abs);
@@ -35,7 +37,7 @@ test.concurrent("as another user it steps, tells the kernel, and recovers from s
     102,
     `kernel-clock step -300; ntpd -g -u nobody -c ntp.conf -p pid -l log; ntp-wait --timeout 60; measure; kernel-clock show
      grep -hE '^(Uid|CapPrm)' /proc/$(cat pid)/task/*/status | sort -u
-     kernel-clock step 40; until grep -q 'stepped the clock by -\\(39\\|40\\)' log; do sleep 0.2; done; measure`,
+     kernel-clock step 40; until grep -q 'stepped the clock by -\\(39\\|40\\)' log; do sleep 1; done; measure`,
   );
   expect(offsets(output).map((offset) => offset < 0.02)).toEqual([true, true]);
   const [kernel] = labelled(output, "kernel");
@@ -51,7 +53,7 @@ test.concurrent("50 ms are slewed out, and time never goes back", async ({ expec
   const output = await guest(
     103,
     `ntpd -Gq -c ntp.conf; kernel-clock step 0.05; measure
-     ntpd -n -c ntp.conf & kernel-clock watch 'ppm < -1000'; kernel-clock watch 'abs(ppm) < 100'; measure`,
+     watch 'ppm < -1000' 'abs(ppm) < 100'; ntpd -n -c ntp.conf & wait $watcher; measure`,
   );
   const [before, after] = offsets(output);
   expect([before > 0.04, after < 0.005]).toEqual([true, true]);
@@ -69,7 +71,7 @@ test.concurrent("a frequency error in the kernel is learnt, kept, and survives a
      ntpd -n -c ntp.conf & learnt; kill $!; wait $!; kernel-clock show; echo "drift $(cat state/drift)"
      cat /dev/zero >state/filler || true
      ntpd -n -c ntp.conf & learnt; kill $!; wait $!; echo "drift $(cat state/drift)"
-     ntpd -Gq -c ntp.conf; kernel-clock step 0.1; ntpd -n -c ntp.conf & kernel-clock watch 'ppm < -1000' >/dev/null; kill -9 $!
+     ntpd -Gq -c ntp.conf; kernel-clock step 0.1; watch 'ppm < -1000' >/dev/null; ntpd -n -c ntp.conf & wait $watcher; kill -9 $!
      ntpd -n -c ntp.conf & ntp-wait --max-offset 5ms --timeout 90; measure; ls -A state`,
     "driftfile state/drift\nstatsdir state\nstatistics loopstats",
   );
@@ -99,9 +101,10 @@ test.concurrent.for([
   const servers = await Promise.all([1, 2, 3].map(() => timeServer({ clock, address: "192.0.2.254" })));
   const output = await inGuest(
     n,
-    `kernel-clock watch '0 < time - ${MIDNIGHT + 12} < 1000' >after & watcher=$!; kernel-clock show >/dev/null
-     ntpd -n -g -c ntp.conf & kernel-clock watch inserting | grep kernel
-     wait $watcher; cat after; ntp-wait --max-offset 50ms -n 1`,
+    `${WATCH_FUNCTION}
+     watch '0 < time - ${MIDNIGHT + 12} < 1000' >after; to_the_end=$watcher; watch inserting >before
+     ntpd -n -g -c ntp.conf & wait $watcher; grep kernel before
+     wait $to_the_end; cat after; ntp-wait --max-offset 50ms -n 1`,
     { "ntp.conf": config + serverLines(servers, "iburst minpoll 3"), leaps: LEAP_FILE },
   );
   expect(

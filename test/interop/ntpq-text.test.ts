@@ -6,7 +6,7 @@ import { beforeAll, expect, test } from "vitest";
 import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
 import { SIGNED } from "../support/managed.js";
 import { bin, commands, ntpqJson, preloading, run, scratch, until } from "../support/process.js";
-import { RECORDING_PASSWORD, recorder, replayer, saveFixture } from "../support/replay.js";
+import { controlReply, RECORDING_PASSWORD, recorder, replayer, saveFixture } from "../support/replay.js";
 import { udpClient, udpServer } from "../support/udp.js";
 
 const numeric = (...lines) => ["-n", ...commands(...lines)];
@@ -228,14 +228,16 @@ async function compare(args, zone) {
     return (second === now() || !classic.stdout.includes(" when ")) && { classic, second };
   }, "a run within one second");
 
-  respond = replayer([...exchanges, ...recording.common]);
+  // Before it asks for a key, ours finds out which protocol the host speaks. Classic ntpq does not.
+  const replay = replayer([...exchanges, ...recording.common]);
+  respond = (request) => replay(request) ?? (request[1] === 1 ? [controlReply(request, "")] : []);
   const mine = await withNames(bin("ntpq"), args, {
     TZ: zone,
     ...preloading(`Date.now = () => ${second}000`),
   });
   // Classic ntpq passes on the carriage return that ends a reply to :config. Ours passes no control byte.
   const stdout = classic.stdout.replaceAll("\r\n", "\n");
-  expect(mine.stdout).toBe(stdout);
+  expect(mine.stdout, mine.stderr).toBe(stdout);
   for (const line of classic.stderr.match(/^\*\*\*.*/gm) ?? []) expect(mine.stderr).toContain(line);
   return { second, exchanges, stdout, failed: /^\*\*\*|syntax error/m.test(classic.stderr + stdout) };
 }

@@ -53,4 +53,6 @@ test.for(Object.keys(SHELLS))("%s completes", async (shell) => {
     terminal.type(`${typed}\t\x01echo IS''\r`);
     await expect.poll(() => terminal.raw, { timeout: 20_000 }).toContain(`IS${whole}`);
   }
+  terminal.type("exit\r");
+  await terminal.exited;
 });

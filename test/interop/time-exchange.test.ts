@@ -6,7 +6,10 @@ import { saveFixture } from "../support/replay.js";
 import { udpClient, udpServer } from "../support/udp.js";
 
 /** Every clock here is the same clock. */
-const NEAR_ZERO = /\(\+0000\) [+-]0\.0\d+ \+\/- /;
+function isNearZero(line) {
+  const [, offset, error] = /\(\+0000\) ([+-][\d.]+) \+\/- ([\d.]+) /.exec(line) ?? [];
+  return Math.abs(offset) <= Number(error) + 0.001;
+}
 
 const SERVERS = [
   ...["MD5", "SHA1", "AES128CMAC", "SHA256", "SHA512", "SHA3-256", "RIPEMD160"].map((type) => [
@@ -35,7 +38,7 @@ describe.concurrent("with a key from our ntp-keygen", () => {
 
     const client = await udpClient(host.address, 123);
     const relay = await udpServer(async (request) => [await client.ask(request)]);
-    expect((await ours("sntp", ["-a", "1", "-k", keys, relay.host])).stdout).toMatch(NEAR_ZERO);
+    expect((await ours("sntp", ["-a", "1", "-k", keys, relay.host])).stdout).toSatisfy(isNearZero);
     const key = readFileSync(keys, "utf8").split("\n")[3];
     recorded.push({
       kind,
@@ -60,8 +63,8 @@ test.concurrent("we read the file that classic ntp-keygen writes", async ({ expe
   await host.run(peer("classic-ntp-keygen"), ["-M"]);
   await startServer("classic", `keys ${host.path("ntp.keys")}\ntrustedkey 3 13`, host);
   for (const id of ["3", "13"])
-    expect((await ours("sntp", ["-a", id, "-k", host.path("ntp.keys"), host.address])).stdout).toMatch(
-      NEAR_ZERO,
+    expect((await ours("sntp", ["-a", id, "-k", host.path("ntp.keys"), host.address])).stdout).toSatisfy(
+      isNearZero,
     );
   expect((await ours("sntp", ["-a", "4", "-k", host.path("ntp.keys"), "-t", "2", host.address])).status).toBe(
     1,

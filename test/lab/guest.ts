@@ -23,6 +23,9 @@ export async function inGuest(n, script, files = {}) {
 export const labelled = (output, label) =>
   [...output.matchAll(new RegExp(`^${label} (.*)$`, "gm"))].map(([, json]) => JSON.parse(json));
 
+/** A shell function that starts `kernel-clock watch` as `$watcher`, and returns when that has begun. */
+export const WATCH_FUNCTION = `watch() { rm -f watching; kernel-clock watch "$@" & watcher=$!; until [ -e watching ]; do sleep 0.3; done; }`;
+
 /** A shell function that prints the guest clock's error as NTPsec's client measures it: the best of five. */
 export const measureFunction = (server) =>
   `measure() { echo "offset $(ntpsec-ntpdig -p 5 -j ${server} | grep -oP '"offset":\\K[-0-9.]+')"; }`;
