@@ -20,7 +20,11 @@ async function tenfold(name, size, prepare) {
 
 const { write } = scratch();
 const checking = (config) => async () => {
-  const result = await measured(bin("ntpd"), ["--check", "-c", write("ntp.conf", config)]);
+  const result = await measured(bin("ntpd"), [
+    "--check",
+    "-c",
+    write("ntp.conf", `server 192.0.2.250\n${config}`),
+  ]);
   expect(result.stderr).not.toContain("ntpd:");
   return result;
 };
