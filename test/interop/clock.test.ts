@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { beforeAll, test } from "vitest";
-import { inGuest, labelled, measureFunction, WATCH_FUNCTION } from "../lab/guest.js";
+import { inGuest, labelled, measureFunction } from "../lab/guest.js";
 import { startServer } from "../lab/lab.js";
 import { serverLines, timeServer } from "../support/daemon.js";
 
@@ -11,7 +11,7 @@ beforeAll(async () => {
   const servers = await Promise.all(["chrony", "chrony", "classic"].map((kind) => startServer(kind)));
   const lines = servers.map(({ address }) => `server ${address} iburst minpoll 3 maxpoll 3\n`).join("");
   guest = (n, script, config = "") =>
-    inGuest(n, `${measureFunction(servers[0].address)}\n${WATCH_FUNCTION}\n${script}`, {
+    inGuest(n, `${measureFunction(servers[0].address)}\n${script}`, {
       "ntp.conf": lines + config,
     });
 });
@@ -101,8 +101,7 @@ test.concurrent.for([
   const servers = await Promise.all([1, 2, 3].map(() => timeServer({ clock, address: "192.0.2.254" })));
   const output = await inGuest(
     n,
-    `${WATCH_FUNCTION}
-     watch '0 < time - ${MIDNIGHT + 12} < 1000' >after; to_the_end=$watcher; watch inserting >before
+    `watch '0 < time - ${MIDNIGHT + 12} < 1000' >after; to_the_end=$watcher; watch inserting >before
      ntpd -n -g -c ntp.conf & wait $watcher; grep kernel before
      wait $to_the_end; cat after; ntp-wait --max-offset 50ms -n 1`,
     { "ntp.conf": config + serverLines(servers, "iburst minpoll 3"), leaps: LEAP_FILE },

@@ -1,12 +1,15 @@
 import { dirname, join } from "node:path";
 import { bin, run, scratch } from "../support/process.js";
 
+/** A shell function that starts `kernel-clock watch` as `$watcher`, and returns when that has begun. */
+const WATCH_FUNCTION = `watch() { rm -f watching; kernel-clock watch "$@" & watcher=$!; until [ -e watching ]; do sleep 0.3; done; }`;
+
 /**
  * Runs a bash script under a kernel of its own, at 192.0.2.N, in a folder with `files`. The peers,
- * our commands and `kernel-clock` are on its PATH. Gives what it printed.
+ * our commands and `kernel-clock` are on its PATH, and it has `watch`. Gives what it printed.
  */
 export async function inGuest(n, script, files = {}) {
-  const { folder, path } = scratch({ ...files, script });
+  const { folder, path } = scratch({ ...files, script: `${WATCH_FUNCTION}\n${script}` });
   const PATH = [dirname(bin("ntpd")), process.env.PEERS, import.meta.dirname, process.env.PATH].join(":");
   const { HOME, XDG_CACHE_HOME, GUEST_CPUS } = process.env;
   const env = { PATH, HOME, XDG_CACHE_HOME, GUEST_CPUS };
@@ -22,9 +25,6 @@ export async function inGuest(n, script, files = {}) {
 /** The JSON on each line of `output` that starts with `label`. */
 export const labelled = (output, label) =>
   [...output.matchAll(new RegExp(`^${label} (.*)$`, "gm"))].map(([, json]) => JSON.parse(json));
-
-/** A shell function that starts `kernel-clock watch` as `$watcher`, and returns when that has begun. */
-export const WATCH_FUNCTION = `watch() { rm -f watching; kernel-clock watch "$@" & watcher=$!; until [ -e watching ]; do sleep 0.3; done; }`;
 
 /** A shell function that prints the guest clock's error as NTPsec's client measures it: the best of five. */
 export const measureFunction = (server) =>

@@ -30,9 +30,10 @@ function dateOf({ status, headers: { age, date } }: Exchange): Seconds | string 
 
 function explain(error: unknown): string {
   const cause = error instanceof AggregateError ? error.errors[0] : error;
-  if (/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/.test(errorCode(cause) ?? ""))
+  const code = errorCode(cause) ?? "";
+  if (/^ERR_SSL_(WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG)$/.test(code))
     return "it does not speak TLS; for plain HTTP, write http://";
-  const isCertificate = /CERT|UNABLE_TO/.test(errorCode(cause) ?? "");
+  const isCertificate = /CERT|UNABLE_TO/.test(code);
   return describeError(cause).trim() + (isCertificate ? "; -k accepts any certificate" : "");
 }
 

@@ -9,6 +9,12 @@ export class KeyRing {
 
   constructor(private readonly counters: Counters["auth"]) {}
 
+  /** For a directive that names a key. `outcome` says what follows from the fault. */
+  faultOf(id: number, outcome = ""): string | undefined {
+    if (!this.keys.has(id)) return `key ${id} is not in the key file${outcome}`;
+    return this.trusted.has(id) ? undefined : `key ${id} is not trusted${outcome}; add "trustedkey ${id}"`;
+  }
+
   find(id: number, address: Address): Key | undefined {
     const key = this.keys.get(id);
     this.counters.lookups += 1;

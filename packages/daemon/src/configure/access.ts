@@ -32,9 +32,8 @@ function forEachMatch(
 }
 
 function warnIfUnusable({ keyRing }: State, id: number, warn: Warn): void {
-  if (!keyRing.keys.has(id)) warn(`key ${id} is not in the key file, so changes are refused`);
-  else if (!keyRing.trusted.has(id))
-    warn(`key ${id} is not trusted, so changes are refused; add "trustedkey ${id}"`);
+  const fault = keyRing.faultOf(id, ", so changes are refused");
+  if (fault) warn(fault);
 }
 
 /** Who may ask what. */

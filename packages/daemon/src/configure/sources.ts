@@ -31,9 +31,8 @@ function associate(state: State, line: AssociationLine, warn: Warn): void {
   const { key, mode = 0, minpoll, maxpoll } = options;
   const address = parseAddress(host.host);
   const isClock = address !== undefined && referenceClockOf(address) !== undefined;
-  if (key !== undefined && !keyRing.keys.has(key)) throw new Refusal(`key ${key} is not in the key file`);
-  if (key !== undefined && !keyRing.trusted.has(key))
-    throw new Refusal(`key ${key} is not trusted; add "trustedkey ${key}"`);
+  const keyFault = key === undefined ? undefined : keyRing.faultOf(key);
+  if (keyFault) throw new Refusal(keyFault);
   if (isClock && directive !== "server") throw new Refusal("a reference clock needs a server line");
   if (directive === "manycastclient" && address && !isMulticast(address))
     throw new Refusal(`${address} is not a multicast address`);
