@@ -6,9 +6,17 @@ import { saveFixture } from "../support/replay.js";
 import { udpClient, udpServer } from "../support/udp.js";
 
 /** Every clock here is the same clock. */
-function isNearZero(line) {
-  const [, offset, error] = /\(\+0000\) ([+-][\d.]+) \+\/- ([\d.]+) /.exec(line) ?? [];
-  return Math.abs(offset) <= Number(error) + 0.001;
+const NEAR_ZERO = /\(\+0000\) [+-]0\.0\d+ \+\/- /;
+
+/** A busy machine can hold up an exchange, so sntp is asked until its own bound is narrow. */
+async function expectNearZero(args, expect) {
+  const { stdout, offset, error } = await until(async () => {
+    const { stdout } = await ours("sntp", args);
+    const [, offset, error] = / ([+-][\d.]+) \+\/- ([\d.]+) /.exec(stdout) ?? [];
+    return !(error > 0.09) && { stdout, offset, error };
+  }, "a quick exchange");
+  expect(stdout).toMatch(NEAR_ZERO);
+  expect(Math.abs(offset)).toBeLessThanOrEqual(Number(error) + 0.001);
 }
 
 const SERVERS = [
@@ -38,7 +46,7 @@ describe.concurrent("with a key from our ntp-keygen", () => {
 
     const client = await udpClient(host.address, 123);
     const relay = await udpServer(async (request) => [await client.ask(request)]);
-    expect((await ours("sntp", ["-a", "1", "-k", keys, relay.host])).stdout).toSatisfy(isNearZero);
+    await expectNearZero(["-a", "1", "-k", keys, relay.host], expect);
     const key = readFileSync(keys, "utf8").split("\n")[3];
     recorded.push({
       kind,
@@ -63,9 +71,7 @@ test.concurrent("we read the file that classic ntp-keygen writes", async ({ expe
   await host.run(peer("classic-ntp-keygen"), ["-M"]);
   await startServer("classic", `keys ${host.path("ntp.keys")}\ntrustedkey 3 13`, host);
   for (const id of ["3", "13"])
-    expect((await ours("sntp", ["-a", id, "-k", host.path("ntp.keys"), host.address])).stdout).toSatisfy(
-      isNearZero,
-    );
+    await expectNearZero(["-a", id, "-k", host.path("ntp.keys"), host.address], expect);
   expect((await ours("sntp", ["-a", "4", "-k", host.path("ntp.keys"), "-t", "2", host.address])).status).toBe(
     1,
   );
