@@ -39,6 +39,9 @@ importers:
       '@ntpkit/cli':
         specifier: workspace:*
         version: link:../../packages/cli
+      '@ntpkit/client':
+        specifier: workspace:*
+        version: link:../../packages/client
       '@ntpkit/engine':
         specifier: workspace:*
         version: link:../../packages/engine
@@ -99,12 +102,15 @@ importers:
       '@ntpkit/daemon':
         specifier: workspace:*
         version: link:../../packages/daemon
-      '@ntpkit/mode6':
+      '@ntpkit/health':
         specifier: workspace:*
-        version: link:../../packages/mode6
+        version: link:../../packages/health
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../../packages/symmetric
       '@ntpkit/system':
         specifier: workspace:*
         version: link:../../packages/system
@@ -150,6 +156,9 @@ importers:
       '@ntpkit/console':
         specifier: workspace:*
         version: link:../../packages/console
+      '@ntpkit/health':
+        specifier: workspace:*
+        version: link:../../packages/health
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
@@ -217,6 +226,9 @@ importers:
       '@ntpkit/console':
         specifier: workspace:*
         version: link:../../packages/console
+      '@ntpkit/health':
+        specifier: workspace:*
+        version: link:../../packages/health
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
@@ -416,6 +428,21 @@ importers:
         specifier: workspace:*
         version: link:../packet
 
+  packages/health:
+    dependencies:
+      '@ntpkit/client':
+        specifier: workspace:*
+        version: link:../client
+      '@ntpkit/config':
+        specifier: workspace:*
+        version: link:../config
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../text
+
   packages/http-time: {}
 
   packages/library:
@@ -426,6 +453,9 @@ importers:
       '@ntpkit/engine':
         specifier: workspace:*
         version: link:../engine
+      '@ntpkit/health':
+        specifier: workspace:*
+        version: link:../health
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../mode6

@@ -5,7 +5,8 @@ const INTEROP = {
   hookTimeout: 420_000,
   expect: { poll: { timeout: 120_000, interval: 250 } },
 };
-const IN_GUESTS = ["test/interop/clock.test.ts"];
+const IN_GUESTS = ["test/interop/{boot,clock}.test.ts"];
+const MATRIX = ["test/interop/verdicts.test.ts"];
 
 // The limits only catch hangs: tests wait on conditions, and a busy machine is slow.
 export default defineConfig({
@@ -27,7 +28,7 @@ export default defineConfig({
           ...INTEROP,
           name: "interop",
           include: ["test/interop/**/*.test.ts"],
-          exclude: IN_GUESTS,
+          exclude: [...IN_GUESTS, ...MATRIX],
           // These mostly wait for daemons, so many run side by side.
           maxWorkers: 4,
           sequence: { groupOrder: 1 },
@@ -35,6 +36,8 @@ export default defineConfig({
       },
       // A guest's kernel takes all the processor that it can get, so these have the machine to themselves.
       { test: { ...INTEROP, name: "interop-guests", include: IN_GUESTS, sequence: { groupOrder: 2 } } },
+      // This takes half of the network's addresses.
+      { test: { ...INTEROP, name: "interop-matrix", include: MATRIX, sequence: { groupOrder: 3 } } },
       {
         test: {
           name: "install",

@@ -10,16 +10,25 @@ import { build } from "esbuild";
 const STUBS = [
   [/./, "is-in-ci", "export default false"],
   [/\/ink\//, "./devtools.js", ""],
+  // It needs the current folder as it loads, which may be gone.
+  [/\/ink\//, "./ErrorOverview.js", "export default ({ error }) => (console.error(error), null)"],
   [/\/commander\//, "node:child_process", ""],
 ];
 
+/** Only the part that prints the help needs more of commander than its options. */
+const COMMANDER_STUBS = ["Argument", "Command", "Help"].map((name) => [
+  /\/commander\//,
+  `./lib/${name.toLowerCase()}.js`,
+  `exports.${name} = class {}`,
+]);
+
 /** A dynamic import of our own code becomes a bundle of its own, a part. Parts share no classes and no state. */
-function resolver(parts) {
+function resolver(parts, stubs) {
   return {
     name: "ntpkit",
     setup(bundler) {
       bundler.onResolve({ filter: /./ }, ({ path, importer, kind, resolveDir }) => {
-        const stub = STUBS.find(([from, name]) => name === path && from.test(importer.replaceAll("\\", "/")));
+        const stub = stubs.find(([from, name]) => name === path && from.test(importer.replaceAll("\\", "/")));
         if (stub) return { path, namespace: "made", pluginData: stub[2] };
         if (kind !== "dynamic-import" || importer.includes("node_modules")) return undefined;
         const name = basename(path, ".js");
@@ -72,7 +81,7 @@ export async function bundle(folder, name, { path, resolveDir }, version) {
       "import.meta.url": "bundlePath",
       NTPKIT_VERSION: JSON.stringify(version),
     },
-    plugins: [resolver(parts)],
+    plugins: [resolver(parts, name === "help" ? STUBS : [...STUBS, ...COMMANDER_STUBS])],
     write: false,
     metafile: true,
     logLevel: "error",

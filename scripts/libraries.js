@@ -27,7 +27,13 @@ export async function buildLibraries(root) {
       target: "es2022",
       logLevel: "error",
     };
-    await build({ ...options, format: "cjs", platform: "node", outfile: out(`${name}.js`) });
+    await build({
+      ...options,
+      define: { "import.meta.url": "__filename" },
+      format: "cjs",
+      platform: "node",
+      outfile: out(`${name}.js`),
+    });
     if (name === "browser") {
       await build({ ...options, format: "esm", platform: "browser", outfile: out(`${name}.mjs`) });
       for (const suffix of ["d.ts", "d.mts"])

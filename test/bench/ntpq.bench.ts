@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { test } from "vitest";
-import { peer, startDaemon } from "../lab/lab.js";
+import { peer, startDaemon, startServer } from "../lab/lab.js";
 import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
 import { residentMegabytes } from "../support/load.js";
 import { bin, run } from "../support/process.js";
@@ -41,6 +41,17 @@ test("ntpq -pn on the same host", async () => {
       "node -e 0": NODE,
       NTPsec: [peer("ntpsec-ntpq"), "-pn"],
     })),
+  );
+});
+
+test.for(["classic", "chrony"])("a passing ntp-wait, in front of %s", async (kind) => {
+  const servers = await Promise.all([1, 2, 3].map(() => startServer("chrony")));
+  const host = await startDaemon(kind, servers.map(({ address }) => `server ${address} iburst\n`).join(""));
+  await host.run(bin("ntp-wait"), []);
+  report(
+    `ntp-wait, ${kind}`,
+    "ms",
+    ...(await race(host, 201, { ours: [bin("ntp-wait")], "node -e 0": NODE })),
   );
 });
 

@@ -6,9 +6,18 @@ import { udpServer } from "../support/udp.js";
 
 const recording = loadFixture("chrony");
 
+/** As chronyd answers a command that is not among its `opencommands`. */
+function refusalOf(request) {
+  const reply = Buffer.from(recording.refusal, "base64");
+  request.copy(reply, 4, 4, 6);
+  request.copy(reply, 16, 8, 12);
+  return reply;
+}
+
 /** The recorded chronyd, on a port of its own. */
-const chronyd = () =>
+const chronyd = (isOpen = () => true) =>
   udpServer((request) => {
+    if (request[0] === 6 && !isOpen(request.readUInt16BE(4))) return [refusalOf(request)];
     const recorded =
       request.length >= 32 && recording.replies[`${request.readUInt16BE(4)} ${request.readUInt32BE(20)}`];
     if (!recorded) return [];
@@ -59,5 +68,19 @@ test("ntp-wait and the library read it, and a command that it lacks says so", as
   expect(await ours("ntpq", ["-c", "sysstats", host])).toMatchObject({
     status: 1,
     stderr: expect.stringContaining("this is chrony"),
+  });
+});
+
+test("a refusal is an answer", async () => {
+  const [tracking, nothing] = [await chronyd((command) => command === 33), await chronyd(() => false)];
+  expect((await ours("ntp-wait", ["-n", "1", tracking.host])).status).toBe(0);
+  expect((await ntpqJson(tracking.host, "rv")).variables.stratum).toBe(2);
+  expect((await ours("ntpkit", ["doctor", tracking.host])).stdout).toContain("does not show its sources");
+  expect((await ours("ntpq", ["-p", tracking.host])).stderr).toMatch(
+    /refuses to give "sources".*opencommands/,
+  );
+  expect(JSON.parse((await ours("ntp-wait", ["--json", "-n", "1", nothing.host])).stdout)).toMatchObject({
+    reason: "no-permission",
+    message: expect.stringMatching(/refuses to give "tracking".*opencommands/),
   });
 });

@@ -92,17 +92,43 @@ describe("a command after --", () => {
     expect((await wait((await synchronised()).host, "--", "./no-such-command")).status).toBe(127);
   });
 
-  test("gets the signals that we get", async () => {
-    const running = start(bin("ntp-wait"), [
-      (await synchronised()).host,
-      "--",
-      "sh",
-      "-c",
-      "echo up; exec sleep 50",
-    ]);
-    await until(() => running.stdout === "up\n", "the command");
-    expect((await running.stop()).status).toBe(143);
+  test("takes our place, with the descriptors that we were given and clean signals", async () => {
+    const script =
+      "echo $$; grep -E '^Sig(Blk|Ign)' /proc/self/status; cat <&5; echo seven >&7; ls /proc/self/fd";
+    const through = (...words) =>
+      start("bash", [
+        "-c",
+        'exec "$@" 3</dev/null 5< <(echo five) 7>&1 40</dev/null',
+        "-",
+        ...words,
+        "sh",
+        "-c",
+        script,
+      ]);
+    const [waiting, direct] = [through(bin("ntp-wait"), (await synchronised()).host, "--"), through()];
+    const [{ stdout }, expected] = [await waiting.done, await direct.done];
+    expect(stdout).toMatch(/^\d+\nSigBlk:\t0+\nSigIgn:\t0+\nfive\nseven\n/);
+    expect(stdout).toBe(expected.stdout.replace(/\d+/, waiting.child.pid));
   });
+
+  test.for([
+    ["SIGTERM", 143],
+    ["SIGUSR1", 138],
+  ])("is a child where it cannot, and gets the %s that we get", async ([signal, status]) => {
+    const words = [(await synchronised()).host, "--", "sh", "-c", "echo up; exec sleep 50"];
+    const running = start(bin("ntp-wait"), words, { env: { NTPKIT_PORTABLE: "1" } });
+    await until(() => running.stdout === "up\n", "the command");
+    expect((await running.stop(signal)).status).toBe(status);
+  });
+});
+
+test("a host whose time is not ours passes, with a warning", async () => {
+  const { host } = await startNtpd(serverLines([await timeServer({ offset: 40 })]));
+  expect(await wait(host)).toMatchObject({
+    status: 0,
+    stderr: expect.stringMatching(/this machine's clock is (39|40)\.\d+ s behind it.*--server/),
+  });
+  expect((await wait("-n", "1", "--max-offset", "1", host)).status).toBe(1);
 });
 
 describe("a failure says why", () => {
@@ -141,7 +167,7 @@ describe("a failure says why", () => {
   test("nothing is wrong with the sources of a recorded classic ntpd", async () => {
     const truth = wholeDaemon(loadFixture("classic-ntpq"));
     const { host } = await udpServer((request) =>
-      request.includes("offset,stratum") ? reply(request, 3) : truth(request),
+      request[1] === 2 && request.readUInt16BE(6) === 0 ? reply(request, 3) : truth(request),
     );
     expect(await reason(host)).toBe("settling");
   });

@@ -129,3 +129,15 @@ test("it goes on when statistics cannot be written, and says so once", async () 
   expect((await ours("ntp-wait", [host])).status).toBe(0);
   expect((await daemon.stop()).stderr.match(/cannot write peerstats/g)).toHaveLength(1);
 });
+
+test("USR1 and USR2 raise and lower the debug level", async () => {
+  const { daemon, host } = await startNtpd("");
+  for (const [signal, change] of [
+    ["SIGUSR1", "0 to 1"],
+    ["SIGUSR2", "1 to 0"],
+  ]) {
+    daemon.child.kill(signal);
+    await expect.poll(() => daemon.stderr).toContain(`debug level changed from ${change}`);
+  }
+  expect((await ours("ntpq", ["-c", "rv", host])).status).toBe(0);
+});

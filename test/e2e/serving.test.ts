@@ -88,7 +88,8 @@ describe.runIf(process.platform === "linux")("the serving thread", () => {
         counters,
         keys,
         hits: hits.match(/.* 127\.[1-9].*/g),
-        replies: clients.map(({ replies }) => replies.map(shape)),
+        // Within a batch, a kiss may leave ahead of an earlier reply.
+        replies: clients.map(({ replies }) => replies.map(shape).sort()),
       };
     }
     const [native, portable] = await Promise.all([observe(), observe({ NTPKIT_PORTABLE: "1" })]);

@@ -111,7 +111,10 @@ test("installed globally, it has its manual pages and systemd units", async () =
       .map((page) => `dist/share/man/man1/${page}`)
       .sort(),
   ).toEqual(manifest.man.toSorted());
-  expect(readdirSync(join(installed, "apps/ntp-wait/systemd"))).toEqual(["ntp-wait.service", "ntpd.service"]);
+  expect(readdirSync(join(installed, "apps/ntp-wait/systemd"))).toEqual([
+    "ntpkit-ntpd.service",
+    "ntpkit-wait.service",
+  ]);
 });
 
 test("on the newest LTS of Node.js", async () => {

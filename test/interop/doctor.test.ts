@@ -42,10 +42,10 @@ const CASES = [
   ...either("too-few-sources", "warning", () => lines(good[0])),
   ...either("falseticker", "warning", () => lines(...good, liar)),
   ...either("sources-disagree", "critical", () => lines(good[0], liar)),
-  ...either("local-clock", "critical", (kind) =>
+  ...either("local-clock", "warning", (kind) =>
     kind === "chrony" ? "local stratum 8" : "server 127.127.1.0 minpoll 3\ntos orphanwait 1",
   ),
-  ["local-clock", "ntpsec", "critical", () => startServer("ntpsec")],
+  ["local-clock", "ntpsec", "warning", () => startServer("ntpsec")],
   ["large-offset", "chrony", "critical", () => startDaemon("chrony", lines(liar))],
   following("source-unsynchronised", "classic", ""),
   following(

@@ -164,7 +164,15 @@ test("chrony's replies are recorded, with what chronyc makes of them", async ({ 
   expect((await ours("ntpq", ["--protocol", "chrony", "-pn", relay.host])).stdout).toMatch(
     /^x192\.0\.2\.254 .* \+2[45]\d\d\./m,
   );
-  saveFixture("chrony", { sources: await chronyc("sources"), tracking: await chronyc("tracking"), replies });
+  // authdata is not open to the network.
+  const refusal = (await daemon.ask(Buffer.concat([Buffer.of(6, 1, 0, 0, 0, 67)], 64))).toString("base64");
+  expect(Buffer.from(refusal, "base64").readUInt16BE(8)).toBe(2);
+  saveFixture("chrony", {
+    refusal,
+    sources: await chronyc("sources"),
+    tracking: await chronyc("tracking"),
+    replies,
+  });
 });
 
 test.concurrent("ntp-wait waits while chrony has a large correction to slew", async ({ expect }) => {

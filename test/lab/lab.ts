@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, mkdirSync } from "node:fs";
 import { join } from "node:path";
 import { atEnd, bin, ours, run, scratch, start, until } from "../support/process.js";
 
@@ -14,7 +14,7 @@ async function claim(n) {
   return (await run(join(import.meta.dirname, "add-host"), [`${n}`])).status === 0;
 }
 
-/** A host of its own on the private network. `hosts` is its /etc/hosts. */
+/** A host of its own on the private network. `hosts` is its /etc/hosts, and its folder `run` is /run/chrony. */
 export async function newHost({ hosts, env } = {}) {
   let n = 1;
   // 100 to 199 are for guests, and 250 to 253 are never there.
@@ -24,18 +24,22 @@ export async function newHost({ hosts, env } = {}) {
   }
   atEnd(() => run("sh", ["-c", `ip link del port${n}; ip netns del h${n}`]));
   const files = scratch({ hosts: `127.0.0.1 localhost\n${hosts ?? ""}` });
+  for (const folder of ["/run/chrony", files.path("run")])
+    mkdirSync(folder, { recursive: true, mode: 0o750 });
   const enter = [
     "netns",
     "exec",
     `h${n}`,
     "sh",
     "-c",
-    'mount --bind "$0" /etc/hosts && exec "$@"',
-    files.path("hosts"),
+    'mount --bind "$0/hosts" /etc/hosts && mount --bind "$0/run" /run/chrony && exec "$@"',
+    files.folder,
   ];
   const host = {
     ...files,
     name: `h${n}`,
+    /** What `ip` takes before a command, to run it there. */
+    enter,
     address: `192.0.2.${n}`,
     address6: `2001:db8::${n}`,
     start: (file, args, options?) =>
@@ -54,8 +58,7 @@ const DAEMONS = {
 
 const PREAMBLES = {
   ntpsec: () => "restrict default\nunrestrict default noquery limited\n",
-  chrony: (host) =>
-    `allow\npidfile ${host.path("chronyd.pid")}\nbindcmdaddress ${host.path("run/chronyd.sock")}\n`,
+  chrony: (host) => `allow\npidfile ${host.path("chronyd.pid")}\n`,
 };
 
 /** Starts a daemon, and waits until it has its port. */

@@ -9,7 +9,16 @@ function stamp(packet, at, offset) {
 }
 
 /** A time server made by hand, `offset` seconds ahead of this machine. It admits to 50 ms of error, which covers a busy test machine. */
-export function timeServer({ stratum = 1, refid = "TEST", md5, silent, address, clock, ...fixed } = {}) {
+export function timeServer({
+  stratum = 1,
+  refid = "TEST",
+  md5,
+  silent,
+  address,
+  port,
+  clock,
+  ...fixed
+} = {}) {
   const respond = (request) => {
     if (request.length < 48 || silent?.()) return [];
     const { offset = 0, leap = 0 } = clock?.() ?? fixed;
@@ -29,7 +38,7 @@ export function timeServer({ stratum = 1, refid = "TEST", md5, silent, address, 
         : reply,
     ];
   };
-  return udpServer(respond, { address });
+  return udpServer(respond, { address, port });
 }
 
 export const clientRequest = (version = 4) => Buffer.alloc(48, 7).fill((version << 3) | 3, 0, 1);

@@ -1,4 +1,5 @@
 import { VERSION } from "@ntpkit/cli";
+import { socketLookup as lookup } from "@ntpkit/client";
 import type { Seconds } from "@ntpkit/packet";
 import { preciseUnixTime } from "@ntpkit/system";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
@@ -37,14 +38,14 @@ export class Requester {
 
   constructor(private readonly options: Options) {
     const { insecure, http2: allowH2 = false, timeout, interval } = options;
-    const tls = { rejectUnauthorized: !insecure, allowH2, timeout };
+    const tls = { rejectUnauthorized: !insecure, allowH2, timeout, lookup };
     this.#agent = new EnvHttpProxyAgent({
       httpProxy: proxyFrom("http_proxy"),
       httpsProxy: proxyFrom("https_proxy"),
       proxyTunnel: false,
       connect: tls,
       requestTls: tls,
-      proxyTls: { timeout },
+      proxyTls: { timeout, lookup },
       allowH2,
       keepAliveTimeout: Math.min(interval, 60_000) + 4000,
     });

@@ -15,8 +15,13 @@ groups:
       - alert: NtpLocalClock
         expr: ntp_local_reference == 1
         for: 10m
-        labels: { severity: critical }
+        labels: { severity: warning }
         annotations: { summary: "{{ $labels.instance }} follows only its own clock" }
+      - alert: NtpHoldover
+        expr: ntp_holdover == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations: { summary: "{{ $labels.instance }} has lost its sources" }
       - alert: NtpLargeOffset
         expr: abs(ntp_offset_seconds) > 0.128
         for: 5m

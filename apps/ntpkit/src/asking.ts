@@ -1,7 +1,7 @@
 import { chosenFamily, durationOption, familyOptions, Option, protocolOption, UsageError } from "@ntpkit/cli";
 import type { Protocol, Visit } from "@ntpkit/client";
+import { parseDaemon } from "@ntpkit/client";
 import type { Seconds, Target } from "@ntpkit/packet";
-import { parseTarget } from "@ntpkit/packet";
 
 // The options of every subcommand that asks a daemon.
 
@@ -27,7 +27,7 @@ export function visitOf(options: AskingOptions): Visit {
 
 export function onlyTarget([host = "localhost", extra]: readonly string[]): Target {
   if (extra !== undefined) throw new UsageError("name one host at most");
-  return parseTarget(host);
+  return parseDaemon(host);
 }
 
 /** Name look-ups share Node.js's thread pool, where two slow ones would hold up the rest. Call before the first. */

@@ -1,6 +1,6 @@
 import { integerOption, Option, Program, print } from "@ntpkit/cli";
-import type { DaemonState } from "@ntpkit/client";
-import { asQueryError, QueryError, readState, resolveWithin, reverseNames } from "@ntpkit/client";
+import { asQueryError, QueryError, resolveWithin, reverseNames } from "@ntpkit/client";
+import { type Report, readReport } from "@ntpkit/health";
 import type { Endpoint, Target } from "@ntpkit/packet";
 import {
   formatEndpoint,
@@ -14,7 +14,6 @@ import {
 import { printableBytes, toJson } from "@ntpkit/text";
 import type { AskingOptions } from "./asking.js";
 import { askingOptions, onlyTarget, visitOf } from "./asking.js";
-import type { Glance } from "./glance.js";
 import { glanceAt } from "./glance.js";
 
 interface Options extends AskingOptions {
@@ -36,10 +35,10 @@ const program = new Program<Options>({
 });
 
 /** Without a list of sources, the reference ID is the best guess. It is a hash if the source has IPv6. */
-function nextHop(hop: Glance | DaemonState): Endpoint | undefined {
-  if (!hop.synchronised || hop.stratum <= 1) return undefined;
-  const peer = "peers" in hop ? hop.peers.find(({ association }) => association === hop.peer) : undefined;
-  const address = "peers" in hop ? peer?.address : parseAddress(hop.referenceId);
+function nextHop(hop: Report): Endpoint | undefined {
+  if (hop.leap === "alarm" || hop.stratum <= 1) return undefined;
+  const peer = hop.peers.find(({ association }) => association === hop.peer);
+  const address = hop.hidesSources ? parseAddress(hop.referenceId) : peer?.address;
   return address && !referenceClockOf(address) && !isMulticast(address)
     ? { address, port: peer?.port || NTP_PORT }
     : undefined;
@@ -48,7 +47,7 @@ function nextHop(hop: Glance | DaemonState): Endpoint | undefined {
 /** As ntptrace prints it. */
 function hopLine(
   name: string,
-  { stratum, offset, rootDistance, referenceId }: Glance,
+  { stratum, offset, rootDistance, referenceId }: Report,
   isLast: boolean,
 ): string {
   const reference = isLast ? `, refid '${printableBytes(referenceId)}'` : "";
@@ -68,7 +67,7 @@ await program.run(async ({ options, operands }) => {
     if (endpoints.some((endpoint) => seen.has(formatEndpoint(endpoint))))
       return `a timing loop leads back to ${host}`;
     for (const endpoint of endpoints) seen.add(formatEndpoint(endpoint));
-    const hop = await glanceAt(endpoints, visit, readState);
+    const hop = await glanceAt(endpoints, visit, readReport);
     if (hop instanceof QueryError) return `${host}: ${hop.message}`;
     const address = options.numeric ? undefined : parseAddress(target.host);
     const found = address && (await reverseNames([address])).get(address);
@@ -77,7 +76,7 @@ await program.run(async ({ options, operands }) => {
     const { stratum, offset = null, rootDistance, referenceId: refid } = hop;
     hops.push({ host, name: name ?? null, stratum, offset, rootDistance, refid });
     if (!options.json) print(hopLine(name ?? host, hop, !next));
-    if (!hop.synchronised) return `${host} is not synchronised`;
+    if (hop.leap === "alarm") return `${host} is not synchronised`;
     if (!next || hops.length === options.maxHosts) return undefined;
     if (isLoopback(next.address) && !endpoints.some((each) => isLoopback(each.address)))
       return `${host} follows a server on its own loopback`;

@@ -3,10 +3,10 @@ import type { NetConnectOpts } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Option, Program, protocolOption, UsageError } from "@ntpkit/cli";
 import type { Protocol } from "@ntpkit/client";
-import { tryDaemon } from "@ntpkit/client";
+import { parseDaemon, socketLookup, tryDaemon } from "@ntpkit/client";
 import type { Instant, Seconds, Target } from "@ntpkit/packet";
 import { parseTarget } from "@ntpkit/packet";
-import { monotonicTime, openHost } from "@ntpkit/system";
+import { exitNow, monotonicTime, openHost } from "@ntpkit/system";
 import { describeError, printable } from "@ntpkit/text";
 import type { Varbind } from "net-snmp";
 import { instancesOf } from "./mib.js";
@@ -49,7 +49,7 @@ function parseMaster(text: string): NetConnectOpts {
   if (path) return { path };
   if (/^udp6?:/i.test(text)) throw new UsageError("AgentX needs unix:PATH or tcp:HOST:PORT");
   const rest = text.replace(/^tcp6?:/i, "").replace(/^\d+$/, "localhost:$&");
-  return { ...parseTarget(rest), ...(!/:\d+$/.test(rest) && { port: AGENTX_PORT }) };
+  return { ...parseTarget(rest), lookup: socketLookup, ...(!/:\d+$/.test(rest) && { port: AGENTX_PORT }) };
 }
 
 function cachedReader(target: Target, protocol: Protocol | undefined): () => Promise<readonly Varbind[]> {
@@ -68,7 +68,7 @@ await program.run(async ({ options, operands: [host = "localhost", extra] }) => 
   if (extra !== undefined) throw new UsageError("name one host at most");
   const [master, read] = [
     parseMaster(options.agentxsocket),
-    cachedReader(parseTarget(host), options.protocol),
+    cachedReader(parseDaemon(host), options.protocol),
   ];
   if (!options.nofork) {
     spawn(process.execPath, [process.argv[1] ?? "", "-np", ...process.argv.slice(2)], {
@@ -84,7 +84,7 @@ await program.run(async ({ options, operands: [host = "localhost", extra] }) => 
     if (line !== said) syslog ? syslog(SYSLOG_NOTICE, line) : program.warn(line);
     said = line;
   };
-  for (const signal of ["SIGTERM", "SIGINT"]) process.once(signal, () => process.exit(0));
+  for (const signal of ["SIGTERM", "SIGINT"]) process.once(signal, () => exitNow(0));
   for (;;) {
     const end = await serveSession(master, read, () => log("registered with snmpd")).then(
       () => "snmpd closed the connection",

@@ -1,6 +1,7 @@
 import type { DaemonState, Peer } from "@ntpkit/client";
 import { plainTime, QueryError, sourceName, sourcesOf } from "@ntpkit/client";
 import { milliseconds } from "@ntpkit/console";
+import { judge } from "@ntpkit/health";
 import type { PeerValues } from "@ntpkit/mode6";
 import type { Seconds } from "@ntpkit/packet";
 import { addressBytes, familyOf, UNIX_EPOCH } from "@ntpkit/packet";
@@ -74,7 +75,9 @@ function info({
 }
 
 function status({ state, counters }: Snapshot): Cell[] {
-  const { reference, synchronised, leap, values } = state;
+  const { leap, values } = state;
+  // The MIB has a mode of its own for a daemon that follows itself.
+  const reference = state.reference === "local" || judge(state).ok ? state.reference : "none";
   const sources = sourcesOf(state);
   const peer = sources.find(({ association }) => association === state.peer);
   const clock = plainTime(values.clock);
@@ -95,7 +98,7 @@ function status({ state, counters }: Snapshot): Cell[] {
     gauge(Math.min(sources.length, 99)),
     inMs(values.rootdisp),
     ticks(counters.ss_uptime),
-    octets(!synchronised ? new Uint8Array() : clock === null ? undefined : ntpDate(clock)),
+    octets(leap === "alarm" ? new Uint8Array() : clock === null ? undefined : ntpDate(clock)),
     // A leap second ends the month in which it is announced.
     octets(
       direction === 0

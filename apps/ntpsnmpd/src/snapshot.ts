@@ -1,10 +1,10 @@
-import type { DaemonState } from "@ntpkit/client";
-import { asQueryError, type DaemonClient, mapConcurrently, QueryError, readState } from "@ntpkit/client";
+import { asQueryError, type DaemonClient, mapConcurrently, QueryError } from "@ntpkit/client";
+import { type Report, readReport } from "@ntpkit/health";
 import type { PeerValues, SystemValues, Variable } from "@ntpkit/mode6";
 import { decodeValues } from "@ntpkit/mode6";
 
 export interface Snapshot {
-  readonly state: DaemonState;
+  readonly state: Report;
   /** Empty where the daemon reports none. */
   readonly counters: SystemValues;
   readonly peerCounters: ReadonlyMap<number, PeerValues>;
@@ -14,7 +14,7 @@ const COUNTERS = ["ss_uptime", "io_received", "io_sent", "ss_badformat"];
 const PEER_COUNTERS = ["received", "sent", "badauth", "bogusorg", "oldpkt", "seldisp"];
 
 export async function readSnapshot(daemon: DaemonClient): Promise<Snapshot> {
-  const state = await readState(daemon);
+  const state = await readReport(daemon);
   const read = async (association: number, names: readonly string[]): Promise<readonly Variable[]> => {
     const set =
       state.implementation === "chrony"

@@ -16,8 +16,8 @@ const REQUEST = layout("a chrony request", {
   attempt: u16,
   sequence: u32,
   padding: bytesField(8),
-  index: u32,
 });
+const INDEX = layout("a source's place", { index: u32 });
 const REPLY = layout("a chrony reply", {
   version: u8,
   type: u8,
@@ -30,9 +30,12 @@ const REPLY = layout("a chrony reply", {
   morePadding: bytesField(8),
 });
 
-/** `index` picks a source. chronyd ignores a request that is shorter than its reply. */
-export function encodeChronyRequest(name: ReportName, sequence: number, index = 0): Uint8Array {
-  const { command, body } = REPORTS[name];
+/** A source, by its place in the list or by its key, as the command wants. */
+export type Subject = number | Uint8Array;
+
+/** chronyd ignores a request that is shorter than its reply. */
+export function encodeChronyRequest(name: ReportName, sequence: number, subject: Subject = 0): Uint8Array {
+  const { command, body, spare } = REPORTS[name];
   const header = {
     version: VERSION,
     type: Type.request,
@@ -41,9 +44,9 @@ export function encodeChronyRequest(name: ReportName, sequence: number, index = 
     attempt: 0,
     sequence,
     padding: new Uint8Array(),
-    index,
   };
-  return concat([REQUEST.encode(header)], REPLY.size + body.size);
+  const data = typeof subject === "number" ? INDEX.encode({ index: subject }) : subject;
+  return concat([REQUEST.encode(header), data], REPLY.size + body.size + spare);
 }
 
 export interface ChronyReply<Name extends ReportName> {
@@ -60,7 +63,7 @@ export function decodeChronyReply<Name extends ReportName>(name: Name, bytes: Ui
   if (type !== Type.reply || command !== wanted.command)
     throw new DecodeError(`this is no reply to "${name}"`);
   if (status !== ChronyStatus.success) return { sequence, status, report: undefined };
-  if (version !== VERSION || reply !== wanted.reply)
+  if (version !== VERSION || !wanted.replies.some((known) => known === reply))
     throw new DecodeError(`unknown form ${version}.${reply} of a reply`);
   return { sequence, status, report: wanted.body.decode(bytes.subarray(REPLY.size)) as ReportOf<Name> };
 }

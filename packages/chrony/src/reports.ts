@@ -7,6 +7,7 @@ import {
   familyOf,
   layout,
   mapped,
+  u8,
   u16,
   u32,
   viewOf,
@@ -26,17 +27,19 @@ const float: Field<number> = mapped(
 
 const i16: Field<number> = mapped(u16, (word) => (word << 16) >> 16, Number);
 
-/** Sixteen bytes, a family and padding. A source whose name has not resolved has none. */
-const address: Field<Address | undefined> = mapped(
-  bytesField(20),
-  (bytes) => {
-    const length = [0, 4, 16][viewOf(bytes).getUint16(16)];
-    return length ? addressFromBytes(bytes.subarray(0, length)) : undefined;
-  },
-  (value) =>
-    value
-      ? concat([concat([addressBytes(value)], 16), Uint8Array.of(0, familyOf(value) === 4 ? 1 : 2)])
-      : new Uint8Array(),
+/** chrony's name for a source: sixteen bytes, a family and padding. */
+export const SOURCE_KEY_BYTES = 20;
+
+/** A source whose name has not resolved has a number instead. */
+export function addressOfKey(key: Uint8Array): Address | undefined {
+  const length = [0, 4, 16][viewOf(key).getUint16(16)];
+  return length ? addressFromBytes(key.subarray(0, length)) : undefined;
+}
+
+const address: Field<Address | undefined> = mapped(bytesField(SOURCE_KEY_BYTES), addressOfKey, (value) =>
+  value
+    ? concat([concat([addressBytes(value)], 16), Uint8Array.of(0, familyOf(value) === 4 ? 1 : 2)])
+    : new Uint8Array(),
 );
 
 const COUNT = layout("a count of sources", { count: u32 });
@@ -64,7 +67,7 @@ const TRACKING = layout("a tracking report", {
 
 const SOURCE = layout("a source report", {
   /** A reference clock has its reference ID here. */
-  address,
+  key: bytesField(SOURCE_KEY_BYTES),
   poll: i16,
   stratum: u16,
   state: u16,
@@ -92,15 +95,57 @@ const SOURCE_STATS = layout("a source's statistics", {
   offsetError: float,
 });
 
+const SOURCE_NAME = layout("a source's name", { name: bytesField(256) });
+
+const AUTHENTICATION = layout("a source's authentication", {
+  mode: u16,
+  keyType: u16,
+  keyId: u32,
+  keyBits: u16,
+  exchangeAttempts: u16,
+  sinceExchange: u32,
+  cookies: u16,
+  cookieBytes: u16,
+  negativeAcknowledgement: u16,
+  padding: u16,
+});
+
+/** The header's fields are those of the last reply that was genuine. */
+const EXCHANGES = layout("a source's exchanges", {
+  address,
+  localAddress: address,
+  port: u16,
+  leap: u8,
+  version: u8,
+  mode: u8,
+  stratum: u8,
+  poll: u8,
+  precision: u8,
+  rootDelay: float,
+  rootDispersion: float,
+  referenceId: u32,
+  lastSample: bytesField(36),
+  sent: u32,
+  received: u32,
+  genuine: u32,
+});
+
+export const AuthenticationMode = { none: 0, key: 1, nts: 2 } as const;
 export const SourceMode = { server: 0, peer: 1, refclock: 2 } as const;
 export const SOURCE_STATES = ["selected", "unusable", "falseticker", "jittery", "combined", "spare"] as const;
 
-/** Each command's number, and the number and layout of its reply. */
+/**
+ * Each command's number, chronyc's word for it, and the numbers and layout of its replies. `spare` is
+ * what the longest reply has beyond that layout.
+ */
 export const REPORTS = {
-  count: { command: 14, reply: 2, body: COUNT },
-  source: { command: 15, reply: 3, body: SOURCE },
-  tracking: { command: 33, reply: 5, body: TRACKING },
-  sourceStats: { command: 34, reply: 6, body: SOURCE_STATS },
+  count: { command: 14, word: "sources", replies: [2], body: COUNT, spare: 0 },
+  source: { command: 15, word: "sources", replies: [3], body: SOURCE, spare: 0 },
+  tracking: { command: 33, word: "tracking", replies: [5], body: TRACKING, spare: 0 },
+  sourceStats: { command: 34, word: "sourcestats", replies: [6], body: SOURCE_STATS, spare: 0 },
+  exchanges: { command: 57, word: "ntpdata", replies: [16, 26], body: EXCHANGES, spare: 36 },
+  sourceName: { command: 65, word: "sourcename", replies: [19], body: SOURCE_NAME, spare: 0 },
+  authentication: { command: 67, word: "authdata", replies: [20], body: AUTHENTICATION, spare: 0 },
 } as const;
 
 export type ReportName = keyof typeof REPORTS;

@@ -17,11 +17,30 @@ export class UsageError extends Error {
   override readonly name = "UsageError";
 }
 
+const arrivals = new WeakMap<Option, number>();
+
+/**
+ * Marks options that were added in a later release, by its minor version. An abbreviation goes on
+ * naming the option that had it first.
+ */
+export function addedIn(release: number, ...options: Option[]): Option[] {
+  for (const option of options) arrivals.set(option, release);
+  return options;
+}
+
+function eldest(options: readonly Option[]): Option[] {
+  const releaseOf = (option: Option): number => arrivals.get(option) ?? 1;
+  const first = Math.min(...options.map(releaseOf));
+  return options.filter((option) => releaseOf(option) === first);
+}
+
 /** Finds a long option by its name or a unique prefix. As in classic NTP, case and `_` for `-` do not matter. */
 export function findLongOption(options: readonly Option[], name: string): Option {
   const wanted = `--${name.toLowerCase().replaceAll("_", "-")}`;
   const exact = options.find(({ long }) => long === wanted);
-  const matches = exact ? [exact] : options.filter(({ long }) => name !== "" && long?.startsWith(wanted));
+  const matches = exact
+    ? [exact]
+    : eldest(options.filter(({ long }) => name !== "" && long?.startsWith(wanted)));
   if (matches.length > 1)
     throw new UsageError(`--${name} could be ${matches.map(({ long }) => long).join(" or ")}`);
   if (!matches[0]) throw new UsageError(`unknown option --${name}`);

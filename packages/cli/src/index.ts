@@ -1,5 +1,5 @@
 export { InvalidArgumentError, Option } from "commander";
-export { UsageError } from "./arguments.js";
+export { addedIn, UsageError } from "./arguments.js";
 export { Batch } from "./batch.js";
 export { BatchConsole } from "./batch-console.js";
 export {
@@ -15,6 +15,7 @@ export { type Failure, Interpreter, type Outcome } from "./interpreter.js";
 export { collect, durationOption, integerOption } from "./option-values.js";
 export { isTerminal, print, printError, STDERR, STDOUT } from "./output.js";
 export {
+  allowLocalOption,
   chosenFamily,
   debugOptions,
   familyOptions,

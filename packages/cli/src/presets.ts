@@ -1,7 +1,6 @@
 import { existsSync, statSync } from "node:fs";
-import { homedir } from "node:os";
 import { join, resolve } from "node:path";
-import { replaceFile } from "@ntpkit/system";
+import { homeFolder, replaceFile } from "@ntpkit/system";
 import { describeError, formatProblem, InputError, Problems, readTextFile, splitLines } from "@ntpkit/text";
 import type { Option } from "commander";
 import { findLongOption, type Setting, scanArguments, UsageError } from "./arguments.js";
@@ -13,6 +12,8 @@ export interface PresetScope {
   readonly options: readonly Option[];
   warn(message: string): void;
 }
+
+const FILE_NAME = ".ntprc";
 
 const variableName = (name: string): string => name.toUpperCase().replaceAll("-", "_");
 
@@ -98,8 +99,20 @@ function isTrusted(file: string, scope: PresetScope): boolean {
   return false;
 }
 
+/** In the home folder and the current one. A bare machine may have neither. */
+function standingFiles(): string[] {
+  const files = [homeFolder(), "."].flatMap((folder) => {
+    const file = folder && join(folder, FILE_NAME);
+    return file && existsSync(file) ? resolve(file) : [];
+  });
+  return [...new Set(files)];
+}
+
 function homeFile(): string {
-  return join(process.env.HOME || homedir(), ".ntprc");
+  const home = homeFolder();
+  if (!home)
+    throw new UsageError("this user has no home folder; set HOME, or name a file as --save-opts=FILE");
+  return join(home, FILE_NAME);
 }
 
 function environmentPresets({ program, options }: PresetScope): Setting[][] {
@@ -123,8 +136,7 @@ function environmentPresets({ program, options }: PresetScope): Setting[][] {
 
 /** The presets that apply without being named, weakest first. */
 export function standingPresets(scope: PresetScope, withFiles: boolean): Setting[][] {
-  const files = withFiles ? [...new Set([resolve(homeFile()), resolve(".ntprc")])] : [];
-  const usable = files.filter((file) => existsSync(file) && isTrusted(file, scope));
+  const usable = withFiles ? standingFiles().filter((file) => isTrusted(file, scope)) : [];
   return [...usable.map((file) => readPresets(file, scope)), ...environmentPresets(scope)];
 }
 

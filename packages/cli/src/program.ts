@@ -1,7 +1,10 @@
-import { describeError, printable, printableLines } from "@ntpkit/text";
-import { Command as Commander, CommanderError, Option } from "commander";
+import { endOnSignals, exitNow, isLookingUp } from "@ntpkit/system";
+import { describeFailure, printable, printableLines } from "@ntpkit/text";
+import { Option } from "commander";
+import { applySettings, conflicts } from "./apply-settings.js";
 import { type Setting, scanArguments, UsageError } from "./arguments.js";
 import type { Command } from "./command.js";
+import type { Usage } from "./help.js";
 import { integerOption } from "./option-values.js";
 import { print, printError } from "./output.js";
 import { loadPresets, savePresets, standingPresets, UnloadablePresets } from "./presets.js";
@@ -10,18 +13,9 @@ import { loadPresets, savePresets, standingPresets, UnloadablePresets } from "./
 declare const NTPKIT_VERSION: string;
 export const VERSION: string = NTPKIT_VERSION;
 
-export interface ProgramSpec {
-  readonly name: string;
-  readonly summary: string;
-  /** What follows the options in the usage line. */
-  readonly operands: string;
-  readonly options: readonly Option[];
-  /** Subcommands, for `--help` to list. */
-  readonly commands?: readonly { readonly name: string; readonly summary: string }[];
+export interface ProgramSpec extends Usage {
   /** What `-c` takes, for the manual page and for completion. */
   readonly table?: readonly Pick<Command<never>, "name" | "aliases" | "summary" | "params">[];
-  /** Ends `--help`. */
-  readonly notes?: string;
   /** Whether `.ntprc` and the environment can set options. */
   readonly presets?: boolean;
   /** The exit status when it cannot do its work. Default: 1. */
@@ -48,6 +42,9 @@ export function familyOptions(): Option[] {
 
 export const protocolOption = (): Option =>
   new Option("--protocol <name>", "ask only ntp (mode 6), or only chrony").choices(["ntp", "chrony"]);
+
+export const allowLocalOption = (): Option =>
+  new Option("--allow-local", "accept a daemon that has sources, but follows only its own clock");
 
 export function chosenFamily(options: { ipv4?: boolean; ipv6?: boolean }): 4 | 6 | undefined {
   return options.ipv4 ? 4 : options.ipv6 ? 6 : undefined;
@@ -82,12 +79,8 @@ const helpOptions = (gnuLetters = false): Option[] => [
 
 /** A later layer replaces an earlier one's setting of the same option, or of one that conflicts with it. */
 function merge(layers: readonly (readonly Setting[])[]): Setting[] {
-  const conflictsOf = (option: Option): string[] =>
-    (option as Option & { conflictsWith: string[] }).conflictsWith;
   const clash = (a: Option, b: Option): boolean =>
-    a.attributeName() === b.attributeName() ||
-    conflictsOf(a).includes(b.attributeName()) ||
-    conflictsOf(b).includes(a.attributeName());
+    a.attributeName() === b.attributeName() || conflicts(a, b) || conflicts(b, a);
   return layers.reduce<Setting[]>(
     (earlier, layer) => [
       ...earlier.filter((old) => !layer.some(({ option }) => clash(old.option, option))),
@@ -99,7 +92,6 @@ function merge(layers: readonly (readonly Setting[])[]): Setting[] {
 
 /** One of the toolkit's commands: its options, its help, and how it ends. */
 export class Program<Options extends object> {
-  readonly #commander: Commander;
   readonly #options: readonly Option[];
 
   constructor(private readonly spec: ProgramSpec) {
@@ -108,13 +100,6 @@ export class Program<Options extends object> {
       ...(spec.presets ? PRESET_OPTIONS : []),
       ...helpOptions(spec.gnuLetters),
     ];
-    this.#commander = new Commander(spec.name)
-      .description(spec.summary)
-      .usage(`[options] ${spec.operands}`.trim())
-      .helpOption(false)
-      .exitOverride()
-      .configureOutput({ outputError: () => {} });
-    for (const option of this.#options) this.#commander.addOption(option);
   }
 
   warn = (message: string): void => {
@@ -123,23 +108,21 @@ export class Program<Options extends object> {
 
   /** Runs `main`, whose result is the exit status. Anything thrown becomes a message and a failure. */
   async run(main: (invocation: Invocation<Options>) => Promise<number> | number): Promise<void> {
+    if (process.pid === 1) endOnSignals();
     try {
-      const invocation = this.#parse(process.argv.slice(1 + this.spec.name.split(" ").length));
+      const invocation = await this.#parse(process.argv.slice(1 + this.spec.name.split(" ").length));
       process.exitCode = invocation ? await main(invocation) : 0;
     } catch (error) {
-      const isUsage = error instanceof UsageError || error instanceof CommanderError;
-      const message = describeError(error);
-      this.warn(
-        isUsage
-          ? `${printable(message.replace(/^error: |\.$/g, ""))}; see ${this.spec.name} --help`
-          : message,
-      );
+      const isUsage = error instanceof UsageError;
+      const message = describeFailure(error);
+      this.warn(isUsage ? `${printable(message.replace(/\.$/, ""))}; see ${this.spec.name} --help` : message);
       process.exitCode = error instanceof UnloadablePresets ? EX_NOINPUT : (this.spec.failureStatus ?? 1);
     }
+    if (isLookingUp()) exitNow(process.exitCode);
   }
 
   /** Returns nothing when an option such as `--help` has done all there was to do. */
-  #parse(argv: readonly string[]): Invocation<Options> | undefined {
+  async #parse(argv: readonly string[]): Promise<Invocation<Options> | undefined> {
     const { settings: typed, operands, trailing } = scanArguments(this.#options, argv);
     const given = (long: string): Setting[] => typed.filter(({ option }) => option.long === long);
     const [version] = given("--version");
@@ -153,10 +136,7 @@ export class Program<Options extends object> {
       ...given("--load-opts").map(({ value = "" }) => loadPresets(value, scope)),
       typed.filter(({ option }) => this.spec.options.includes(option)),
     ]);
-    const words = settings.map(
-      ({ option, value }) => `${option.long}${value === undefined ? "" : `=${value}`}`,
-    );
-    const options = this.#commander.parse(words, { from: "user" }).opts() as Options;
+    const options = applySettings(this.spec.options, settings) as Options;
 
     const [save] = given("--save-opts");
     if (!save) return { options, settings, operands, trailing };
@@ -172,14 +152,11 @@ export class Program<Options extends object> {
     print(`${this.spec.name} ${VERSION} (ntpkit)\n${licence}`);
   }
 
-  #showHelp(paged: boolean): undefined {
+  async #showHelp(paged: boolean): Promise<undefined> {
+    const usage = { ...this.spec, options: this.#options };
     // The build sets this, to make the manual pages and the completions.
-    Reflect.get(globalThis, Symbol.for("ntpkit.describe"))?.({ ...this.spec, options: this.#options });
-    for (const { name, summary } of this.spec.commands ?? [])
-      this.#commander.command(name).description(summary);
-    const text =
-      this.#commander.helpCommand(false).helpInformation() +
-      (this.spec.notes ? `\n${this.spec.notes}\n` : "");
+    Reflect.get(globalThis, Symbol.for("ntpkit.describe"))?.(usage);
+    const text = (await import("./help.js")).helpText(usage);
     if (paged && process.stdout.isTTY) {
       const { spawnSync } = process.getBuiltinModule("node:child_process");
       const pager = spawnSync(process.env.PAGER || "more", {

@@ -1,11 +1,14 @@
 import { CHRONY_PORT } from "@ntpkit/chrony";
 import type { Reply } from "@ntpkit/mode6";
-import type { Endpoint, Seconds } from "@ntpkit/packet";
-import { NTP_PORT } from "@ntpkit/packet";
+import type { Seconds } from "@ntpkit/packet";
+import { isLoopback, NTP_PORT } from "@ntpkit/packet";
 import { ChronyChannel } from "./chrony/chrony-channel.js";
+import { ChronyClient } from "./chrony/chrony-client.js";
+import { mayExist, USUAL_SOCKET } from "./chrony/command-socket.js";
 import type { Channel, ControlOptions, ControlRequest } from "./control-channel.js";
 import { ControlChannel } from "./control-channel.js";
-import { ControlError, QueryError } from "./errors.js";
+import type { DaemonEndpoint } from "./daemon-target.js";
+import { ControlError, QueryError, SocketError } from "./errors.js";
 
 export const PROTOCOLS = ["ntp", "chrony"] as const;
 export type Protocol = (typeof PROTOCOLS)[number];
@@ -20,23 +23,34 @@ const GRACE: Seconds = 0.2;
 const isSilence = (error: unknown): boolean =>
   error instanceof QueryError && ["refused", "unreachable", "timeout"].includes(error.code);
 
+/** A refusal is an answer too. */
+const isRefusal = (error: unknown): boolean =>
+  error instanceof QueryError && error.code === "rejected" && !(error instanceof SocketError);
+
 /** A channel to whichever daemon is there. Both are asked nearly at once, and again after a silence. */
 export class DaemonChannel implements Channel {
   readonly #channels: { readonly ntp: ControlChannel; readonly chrony: ChronyChannel };
+  readonly #chrony: ChronyClient;
   readonly #sharesPort: boolean;
   readonly #forced: Protocol | undefined;
   #racing: Promise<Reply | undefined> | undefined;
   /** Undefined until a daemon has answered. */
   protocol: Protocol | undefined;
+  readonly isOwn: boolean;
 
-  constructor(endpoints: readonly Endpoint[], forced?: Protocol) {
-    const commandPorts = endpoints.map(({ address, port }) => ({
-      address,
-      port: port === NTP_PORT ? CHRONY_PORT : port,
+  constructor(endpoints: readonly DaemonEndpoint[], forced?: Protocol) {
+    const { address, port, socket } = endpoints[0] ?? {};
+    const commandPorts = endpoints.map((each) => ({
+      address: each.address,
+      port: each.port === NTP_PORT ? CHRONY_PORT : each.port,
     }));
-    this.#channels = { ntp: new ControlChannel(endpoints), chrony: new ChronyChannel(commandPorts) };
-    this.#sharesPort = endpoints[0]?.port !== NTP_PORT;
-    this.#forced = forced ?? (endpoints[0]?.port === CHRONY_PORT ? "chrony" : undefined);
+    this.isOwn = address !== undefined && isLoopback(address) && (port === NTP_PORT || port === CHRONY_PORT);
+    this.#chrony = socket
+      ? new ChronyClient([], socket)
+      : new ChronyClient(commandPorts, this.isOwn ? USUAL_SOCKET : undefined);
+    this.#channels = { ntp: new ControlChannel(endpoints), chrony: new ChronyChannel(this.#chrony) };
+    this.#sharesPort = port !== NTP_PORT;
+    this.#forced = socket ? "chrony" : (forced ?? (port === CHRONY_PORT ? "chrony" : undefined));
     this.protocol = this.#forced;
   }
 
@@ -62,23 +76,28 @@ export class DaemonChannel implements Channel {
     return this.#racing;
   }
 
+  get #headStart(): Seconds {
+    if (this.#sharesPort) return SHARED_PORT_WAIT;
+    return this.isOwn && mayExist(USUAL_SOCKET) ? 0 : HEAD_START;
+  }
+
   /** Gives mode 6's reply, or nothing if chrony has answered first. */
   #race(request: ControlRequest, options: ControlOptions): Promise<Reply | undefined> {
     const { ntp, chrony } = this.#channels;
     let timer: NodeJS.Timeout | undefined;
     return new Promise<Reply | undefined>((resolve, reject) => {
-      let probe: Promise<void> | undefined;
+      let probe: Promise<unknown> | undefined;
       const settle = (protocol: Protocol, reply?: Reply): void => {
         this.protocol ??= protocol;
         resolve(this.protocol === "ntp" ? reply : undefined);
       };
       const askChrony = (): void => {
-        probe = chrony.read("count", options).then(
+        probe = this.#chrony.read("tracking", options).then(
           () => settle("chrony"),
-          () => {},
+          (error: unknown) => (isRefusal(error) ? settle("chrony") : error),
         );
       };
-      timer = setTimeout(askChrony, (this.#sharesPort ? SHARED_PORT_WAIT : HEAD_START) * 1000);
+      timer = setTimeout(askChrony, this.#headStart * 1000);
       ntp.request(request, options).then(
         (reply) => settle("ntp", reply),
         (error: unknown) => {
@@ -87,8 +106,9 @@ export class DaemonChannel implements Channel {
           if (error instanceof ControlError) this.protocol = "ntp";
           if (!probe && !this.#sharesPort && isSilence(error)) askChrony();
           if (!probe || !isSilence(error)) return reject(error);
-          timer = setTimeout(reject, GRACE * 1000, error).unref();
-          void probe.then(() => reject(error));
+          // This machine does not keep us waiting for a closed port.
+          if (!this.isOwn) timer = setTimeout(reject, GRACE * 1000, error).unref();
+          void probe.then((failure) => reject(failure instanceof SocketError ? failure : error));
         },
       );
     }).finally(() => {

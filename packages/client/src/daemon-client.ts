@@ -37,6 +37,11 @@ export class DaemonClient {
     private readonly options: ControlOptions = {},
   ) {}
 
+  /** Whether this is the machine's own daemon, on its usual port. */
+  get isOwn(): boolean {
+    return this.channel.isOwn ?? false;
+  }
+
   /** Any request whose reply is text. */
   async ask(request: ControlRequest): Promise<VariableSet> {
     const { opcode, association = 0 } = request;
@@ -90,11 +95,14 @@ export class DaemonClient {
   }
 
   /** Pool sources come and go, so an association that has gone meanwhile is left out. */
-  readEach(associations: readonly Association[], names: readonly string[] = []): Promise<VariableSet[]> {
+  readEach(
+    associations: readonly Pick<Association, "id">[],
+    names: readonly string[] = [],
+  ): Promise<VariableSet[]> {
     return this.#each(associations, ErrorCode.unknownAssociation, ({ id }) => this.readVariables(id, names));
   }
 
-  async readPeers(associations?: readonly Association[]): Promise<Peer[]> {
+  async readPeers(associations?: readonly Pick<Association, "id">[]): Promise<Peer[]> {
     const sets = await this.readEach(associations ?? (await this.readAssociations()));
     return sets.map(toPeer);
   }

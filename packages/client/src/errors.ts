@@ -1,4 +1,4 @@
-import type { KissCode } from "@ntpkit/packet";
+import type { KissCode, Seconds } from "@ntpkit/packet";
 
 export type FailureCode =
   | "unknown-host"
@@ -28,7 +28,11 @@ export class QueryError extends Error {
 
 /** The server answered with a Kiss-o'-Death. */
 export class KissError extends QueryError {
-  constructor(readonly kiss: KissCode) {
+  /** `interval` is how often it would be asked. */
+  constructor(
+    readonly kiss: KissCode,
+    readonly interval: Seconds = 0,
+  ) {
     super("kiss", kiss === "RATE" ? "asked us to query less often (RATE)" : `denied us access (${kiss})`);
   }
 }
@@ -44,6 +48,23 @@ export class ControlError extends QueryError {
 
   static is(error: unknown, errorCode: number): boolean {
     return error instanceof ControlError && error.errorCode === errorCode;
+  }
+}
+
+/** chronyd keeps one of its reports from the network. */
+export class ClosedCommandError extends QueryError {
+  constructor(word: string) {
+    super(
+      "rejected",
+      `chronyd refuses to give "${word}"; run this on its host as root, or add that word to opencommands in chrony.conf`,
+    );
+  }
+}
+
+/** chronyd listens only on its Unix socket, which we may not use. */
+export class SocketError extends QueryError {
+  constructor(message: string) {
+    super("rejected", message);
   }
 }
 

@@ -3,13 +3,16 @@ export { mapConcurrently } from "./concurrently.js";
 export { ControlChannel, type ControlOptions } from "./control-channel.js";
 export { DaemonChannel, type Protocol } from "./daemon-channel.js";
 export { DaemonClient, type VariableSet } from "./daemon-client.js";
+export { parseDaemon } from "./daemon-target.js";
 export {
   asQueryError,
+  ClosedCommandError,
   ControlError,
   type FailureCode,
   KissError,
   PrivateError,
   QueryError,
+  SocketError,
 } from "./errors.js";
 export { exchangeKeys, readAuthorities, readRecords } from "./key-exchange.js";
 export { type MruEntry, type MruFilter, type MruList, readMruList } from "./mru-list.js";
@@ -19,14 +22,15 @@ export { plainTime, plainValues } from "./plain-values.js";
 export { PrivateClient } from "./private-client.js";
 export { type QueryOptions, queryEndpoint, type TimeReading } from "./query.js";
 export { queryHost } from "./query-host.js";
-export { firstThatListens, type Patience, resolveDaemon, resolveTarget, resolveWithin } from "./resolve.js";
+export { firstThatListens, type Patience, resolveTarget, resolveWithin, socketLookup } from "./resolve.js";
 export { type ReverseName, reverseNames } from "./reverse-names.js";
 export {
   type ClockState,
+  clockStateOfReply,
   type DaemonState,
   readClockState,
-  readState,
   sourceName,
   sourcesOf,
 } from "./state.js";
 export { tryDaemon, type Visit, visitDaemon } from "./visit.js";
+export { BlockedError } from "./wire.js";

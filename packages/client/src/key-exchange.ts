@@ -17,6 +17,7 @@ import { describeError, errorCode, InputError, readTextFile, splitLines } from "
 import type { FailureCode } from "./errors.js";
 import { QueryError } from "./errors.js";
 import { resolveTarget } from "./resolve.js";
+import { BlockedError } from "./wire.js";
 
 export interface KeyExchange {
   /** The name or address that the certificate must bear. */
@@ -64,6 +65,8 @@ function explain(error: unknown, name: string): QueryError {
   const code = errorCode(error) ?? "";
   const failure = (kind: FailureCode, cause: string): QueryError =>
     new QueryError(kind, `NTS key exchange failed: ${cause}`);
+  if (code === "EPERM")
+    return new BlockedError("unreachable", `NTS key exchange failed: ${describeError(error)}`);
   if (code === "ECONNREFUSED") return failure("refused", "connection refused");
   if (/^E(?:NET|HOST|ADDR|AF)/.test(code)) return failure("unreachable", describeError(error));
   const byOurClock = `by our clock, which reads ${new Date().toISOString().slice(0, 19)}Z`;

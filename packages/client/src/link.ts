@@ -1,9 +1,6 @@
-import type { Socket } from "node:dgram";
 import { setMaxListeners } from "node:events";
-import { type Endpoint, familyOf } from "@ntpkit/packet";
-import { describeError, errorCode } from "@ntpkit/text";
-import { clientSocket } from "./client-socket.js";
 import { QueryError } from "./errors.js";
+import type { Dial, Listener, Wire } from "./wire.js";
 
 export interface Conversation<T> {
   /** Seconds to wait after each call of `send`. Their sum is the time limit. */
@@ -14,43 +11,24 @@ export interface Conversation<T> {
   timedOut(): QueryError;
 }
 
-interface Listener {
-  receive(datagram: Uint8Array): void;
-  fail(error: unknown): void;
-}
-
 export const CLOSED = new QueryError("unreachable", "the connection was closed");
 
-function networkError(error: unknown): QueryError {
-  return errorCode(error) === "ECONNREFUSED"
-    ? new QueryError("refused", "connection refused")
-    : new QueryError("unreachable", describeError(error));
-}
-
-/**
- * A UDP socket connected to one server, from a random port. The kernel drops what others send, and
- * reports a closed port at once. An idle link does not keep the process alive.
- */
+/** Conversations with one server, over one wire. */
 export class Link {
-  readonly #socket: Socket;
+  readonly #wire: Wire;
   readonly #listeners = new Set<Listener>();
   #closed: QueryError | undefined;
-  readonly #connected: Promise<QueryError | undefined>;
 
-  constructor({ address, port }: Endpoint, localPort?: number) {
-    this.#socket = clientSocket(familyOf(address), localPort);
-    this.#socket.unref();
-    this.#socket.on("message", (datagram) => {
-      for (const listener of this.#listeners) listener.receive(datagram);
-    });
-    this.#socket.on("error", (error) => this.#failAll(networkError(error)));
-    this.#connected = new Promise((resolve) => {
-      this.#socket.once("error", (error) => resolve(networkError(error)));
-      this.#socket.connect(port, address, (error?: Error) => resolve(error && networkError(error)));
+  constructor(dial: Dial) {
+    this.#wire = dial({
+      receive: (datagram) => {
+        for (const listener of this.#listeners) listener.receive(datagram);
+      },
+      fail: (error) => this.#failAll(error),
     });
   }
 
-  #failAll(error: QueryError): void {
+  #failAll(error: unknown): void {
     for (const listener of this.#listeners) listener.fail(error);
   }
 
@@ -58,7 +36,7 @@ export class Link {
   async converse<T>(conversation: Conversation<T>, signal?: AbortSignal): Promise<T> {
     // Node.js warns of a leak when more than ten listen to one signal.
     if (signal) setMaxListeners(0, signal);
-    const failure = (await this.#connected) ?? this.#closed;
+    const failure = (await this.#wire.connected) ?? this.#closed;
     if (failure) throw failure;
     signal?.throwIfAborted();
 
@@ -78,7 +56,7 @@ export class Link {
           const wait = conversation.waits[index];
           if (wait === undefined) throw conversation.timedOut();
           timer = setTimeout(() => guarded(() => attempt(index + 1)), wait * 1000);
-          this.#socket.send(conversation.send(index), (error) => error && this.#failAll(networkError(error)));
+          this.#wire.send(conversation.send(index));
         };
         listener = {
           fail: reject,
@@ -103,6 +81,6 @@ export class Link {
     if (this.#closed) return;
     this.#closed = CLOSED;
     this.#failAll(CLOSED);
-    void this.#connected.then(() => this.#socket.close());
+    this.#wire.close();
   }
 }

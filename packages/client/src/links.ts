@@ -2,6 +2,7 @@ import type { Endpoint } from "@ntpkit/packet";
 import type { Conversation } from "./link.js";
 import { CLOSED, Link } from "./link.js";
 import { firstThatListens } from "./resolve.js";
+import { overUdp } from "./wire.js";
 
 /** Links to one daemon's addresses. The first to answer is kept, for as long as it listens. */
 export class Links {
@@ -16,7 +17,7 @@ export class Links {
     const links = this.#links;
     return firstThatListens(this.#order, async (endpoint) => {
       if (links !== this.#links) throw CLOSED;
-      const link = links.get(endpoint) ?? new Link(endpoint);
+      const link = links.get(endpoint) ?? new Link(overUdp(endpoint));
       links.set(endpoint, link);
       const result = await link.converse(begin(), signal);
       this.#order = [endpoint, ...this.endpoints.filter((other) => other !== endpoint)];

@@ -4,6 +4,7 @@ import {
   decodeValues,
   type Flash,
   type PeerStatus,
+  type PeerValues,
   peerStatus,
   type Variable,
 } from "@ntpkit/mode6";
@@ -58,10 +59,15 @@ export interface Peer {
   readonly dispersion: Seconds;
   readonly rootDispersion: Seconds | undefined;
   readonly flash: readonly Flash[];
+  /** Undefined where the daemon does not say, as chrony does not over the network. */
+  readonly protection: "none" | "key" | "nts" | undefined;
+  /** The name that its NTS certificate must bear, and why NTS fails, where the daemon says. */
+  readonly ntsName: string | undefined;
+  readonly ntsFault: string | undefined;
 }
 
-function typeOf(mode: number | undefined, address: Address): PeerType {
-  switch (mode) {
+function typeOf({ hmode, refid }: PeerValues, address: Address): PeerType {
+  switch (hmode) {
     case Mode.active:
       return "active";
     case Mode.passive:
@@ -72,22 +78,29 @@ function typeOf(mode: number | undefined, address: Address): PeerType {
       return "broadcast-client";
     case Mode.client:
       if (referenceClockOf(address)) return "refclock";
-      if (isUnspecified(address)) return "pool";
+      // A server has no address either, until its name resolves and its key exchange succeeds.
+      if (isUnspecified(address) && refid !== "DNS" && refid !== "NTS") return "pool";
       return isMulticast(address) ? "manycast" : "server";
     default:
       return "unknown";
   }
 }
 
+function protectionOf({ ntscookies = -1, refid, keyid }: PeerValues, status: PeerStatus): Peer["protection"] {
+  if (ntscookies >= 0 || (status.authEnabled && refid === "NTS")) return "nts";
+  return status.authEnabled ? "key" : keyid === undefined ? undefined : "none";
+}
+
 export function toPeer(set: { association: number; status: number; variables: readonly Variable[] }): Peer {
   const values = decodeValues("peer", set.variables);
   const address = parseEndpoint(values.srcadr ?? "")?.address ?? ANY_ADDRESS[4];
   const pollExponent = Math.min(values.hpoll ?? 0, values.ppoll ?? Number.POSITIVE_INFINITY, 30);
+  const status = peerStatus.decode(set.status);
   return {
     association: set.association,
     statusWord: set.status,
-    status: peerStatus.decode(set.status),
-    type: typeOf(values.hmode, address),
+    status,
+    type: typeOf(values, address),
     address,
     port: values.srcport,
     configuredName: values.srchost || undefined,
@@ -104,5 +117,8 @@ export function toPeer(set: { association: number; status: number; variables: re
     dispersion: values.dispersion ?? values.rootdisp ?? 0,
     rootDispersion: values.rootdisp,
     flash: decodeFlash(values.flash ?? 0),
+    protection: protectionOf(values, status),
+    ntsName: values.ntshost,
+    ntsFault: values.ntsfault,
   };
 }

@@ -19,6 +19,7 @@ import { systemTime } from "@ntpkit/system";
 import { PrivateError, QueryError } from "./errors.js";
 import { Link } from "./link.js";
 import { firstThatListens } from "./resolve.js";
+import { overUdp } from "./wire.js";
 
 export interface PrivateOptions {
   /** A request is given up after this. */
@@ -98,7 +99,7 @@ export class PrivateClient {
     let started = false;
     let left = timeout;
     const attempt = (patience: Seconds): Promise<Pick<Message, "itemSize" | "items">> => {
-      const [link, reassembly] = [new Link(endpoint), new Reassembly()];
+      const [link, reassembly] = [new Link(overUdp(endpoint)), new Reassembly()];
       links.push(link);
       const send = (): Uint8Array => {
         const signer = key && {

@@ -19,6 +19,7 @@ import { type Key, sign, verify } from "@ntpkit/symmetric";
 import { clockPrecision, randomNonce, systemTime } from "@ntpkit/system";
 import { KissError, QueryError } from "./errors.js";
 import { Link } from "./link.js";
+import { overUdp } from "./wire.js";
 
 export interface QueryOptions {
   readonly key?: Key | undefined;
@@ -59,7 +60,7 @@ export function checkReply(reply: Packet, key: Key | undefined): void {
     );
   }
   const kiss = kissCode(reply);
-  if (kiss) throw new KissError(kiss);
+  if (kiss) throw new KissError(kiss, 2 ** reply.poll);
   const fault = replyFault(reply);
   if (fault === "unsynchronised") throw new QueryError("unsynchronised", "is not synchronised");
   if (fault) throw new QueryError("bad-reply", "sent a reply without a usable time");
@@ -104,7 +105,7 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
           `no answer in ${timeout} s${key ? `; some servers ignore a key that they do not share` : ""}`,
         );
 
-  const link = new Link(endpoint, options.localPort);
+  const link = new Link(overUdp(endpoint, options.localPort));
   try {
     return await link.converse({ waits: retryWaits(timeout), send, receive, timedOut }, signal);
   } finally {

@@ -1,3 +1,4 @@
+import type { LookupFunction } from "node:net";
 import type { Seconds } from "@ntpkit/packet";
 import {
   type Address,
@@ -8,15 +9,33 @@ import {
   type Target,
 } from "@ntpkit/packet";
 import { errorCode } from "@ntpkit/text";
+import { isSocketPath, socketEndpoint } from "./daemon-target.js";
 import { QueryError } from "./errors.js";
+
+const LOOPBACK = ["127.0.0.1", "::1"] as Address[];
+
+const isLocalhost = (host: string): boolean => /^localhost\.?$/i.test(host);
+
+/** For Node.js's own sockets, so that they need no look-up of "localhost" either. */
+export const socketLookup: LookupFunction = (host, options, done) => {
+  const all = LOOPBACK.map((address) => ({ address, family: familyOf(address) }));
+  if (!isLocalhost(host)) process.getBuiltinModule("node:dns").lookup(host, options, done);
+  else process.nextTick(done, null, ...(options.all ? [all] : [LOOPBACK[0], 4]));
+};
 
 /** The host's addresses, in the system's order of preference. There is at least one. */
 export async function resolveTarget({ host, port }: Target, family?: Family): Promise<Endpoint[]> {
+  if (isSocketPath(host)) return [socketEndpoint(host)];
   const literal = parseAddress(host);
   if (literal && family && familyOf(literal) !== family) {
     throw new QueryError("unknown-host", `is not an IPv${family} address`);
   }
   if (literal) return [{ address: literal, port }];
+  // RFC 6761 section 6.3. Without /etc/hosts, the system would ask a name server.
+  if (isLocalhost(host))
+    return LOOPBACK.filter((address) => familyOf(address) === (family ?? familyOf(address))).map(
+      (address) => ({ address, port }),
+    );
 
   const { lookup } = process.getBuiltinModule("node:dns/promises");
   const found = await lookup(host, { all: true, family: family ?? 0 }).catch((error: unknown) => {
@@ -29,17 +48,9 @@ export async function resolveTarget({ host, port }: Target, family?: Family): Pr
   return [...addresses].map((address) => ({ address, port }));
 }
 
-/** As {@link resolveTarget}. "localhost" needs no lookup (RFC 6761 section 6.3), which would be a fifth of `ntpq -p`. */
-export async function resolveDaemon(target: Target, family?: Family): Promise<Endpoint[]> {
-  if (target.host !== "localhost") return resolveTarget(target, family);
-  return (["127.0.0.1", "::1"] as Address[])
-    .filter((address) => familyOf(address) === (family ?? familyOf(address)))
-    .map((address) => ({ address, port: target.port }));
-}
-
 /**
- * Tries each address until one does not turn us away at once. "localhost" is often ::1 first while
- * the daemon listens only on 127.0.0.1.
+ * Tries each address until one does not turn us away at once. A host may have both families while
+ * its daemon listens on only one.
  */
 export async function firstThatListens<T>(
   endpoints: readonly Endpoint[],
@@ -70,7 +81,7 @@ export async function resolveWithin(
   { family, timeout, signal }: Patience,
 ): Promise<Endpoint[]> {
   signal?.throwIfAborted();
-  if (parseAddress(target.host)) return resolveTarget(target, family);
+  if (parseAddress(target.host) || isLocalhost(target.host)) return resolveTarget(target, family);
   const own = signal && AbortSignal.any([signal]);
   let timer: NodeJS.Timeout | undefined;
   let abort = (): void => {};

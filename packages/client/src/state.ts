@@ -1,7 +1,16 @@
 import type { SystemStatus, SystemValues } from "@ntpkit/mode6";
-import { decodeValues, systemStatus } from "@ntpkit/mode6";
-import type { Ppm, Seconds } from "@ntpkit/packet";
-import { formatTarget, NTP_PORT, UNSYNCHRONISED_STRATUM } from "@ntpkit/packet";
+import { decodeValues, leapName, systemStatus } from "@ntpkit/mode6";
+import type { Header, Ppm, Seconds } from "@ntpkit/packet";
+import {
+  formatTarget,
+  isUnspecified,
+  NTP_PORT,
+  referenceAddress,
+  referenceText,
+  toUnix,
+  UNSYNCHRONISED_STRATUM,
+} from "@ntpkit/packet";
+import { unixTime } from "@ntpkit/system";
 import { printableBytes } from "@ntpkit/text";
 import type { DaemonClient } from "./daemon-client.js";
 import type { Peer } from "./peer.js";
@@ -10,7 +19,6 @@ import type { Peer } from "./peer.js";
 export interface ClockState {
   readonly implementation: "ntpd" | "ntpsec" | "ntpkit" | "chrony";
   readonly version: string;
-  readonly synchronised: boolean;
   readonly leap: SystemStatus["leap"];
   readonly stratum: number;
   /** What kind of thing it follows. "local" is its own clock, as an orphan too. */
@@ -22,6 +30,8 @@ export interface ClockState {
   readonly jitter: Seconds | undefined;
   readonly frequency: Ppm | undefined;
   readonly rootDistance: Seconds;
+  /** Its time less ours, when it was read. It is good to a round trip. */
+  readonly clockDifference: Seconds | undefined;
   /** Unix time. */
   readonly leapFileExpires: Seconds | undefined;
   readonly values: SystemValues;
@@ -41,22 +51,21 @@ function implementationOf(version: string): ClockState["implementation"] {
   return (["chrony", "ntpsec", "ntpkit"] as const).find((name) => version.includes(name)) ?? "ntpd";
 }
 
+type Condition = Pick<SystemStatus, "leap" | "source">;
+
 function referenceOf(
-  { leap, source }: SystemStatus,
-  { refid = "", peer, stratum }: SystemValues,
+  { leap, source }: Condition,
+  { refid = "", peer, stratum, rootdelay }: SystemValues,
 ): ClockState["reference"] {
   if (leap === "alarm") return "none";
-  const isOrphan = !peer && (refid === "LOOP" || refid === "127.0.0.1");
+  const isOrphan = !peer && !rootdelay && (refid === "LOOP" || refid === "127.0.0.1");
   if (source === "local" || isOrphan || /^(?:LOCL$|127\.127\.1\.|LOCAL\()/.test(refid)) return "local";
   // NTPsec leaves the source unspecified.
   if (source === "unspec" && peer) return stratum === 1 ? "refclock" : "server";
   return source === "ntp" ? "server" : source === "unspec" ? "none" : "refclock";
 }
 
-/** One request. */
-export async function readClockState(daemon: DaemonClient): Promise<ClockState> {
-  const set = await daemon.readVariables();
-  const [status, values] = [systemStatus.decode(set.status), decodeValues("system", set.variables)];
+function clockStateOf(status: Condition, values: SystemValues): ClockState {
   const {
     version = "",
     stratum = UNSYNCHRONISED_STRATUM,
@@ -67,10 +76,10 @@ export async function readClockState(daemon: DaemonClient): Promise<ClockState> 
     rootdelay = 0,
     rootdisp = 0,
   } = values;
+  const now = unixTime();
   return {
     implementation: implementationOf(version),
     version,
-    synchronised: status.leap !== "alarm",
     leap: status.leap,
     stratum,
     reference: referenceOf(status, values),
@@ -80,14 +89,32 @@ export async function readClockState(daemon: DaemonClient): Promise<ClockState> 
     jitter: values.sys_jitter,
     frequency,
     rootDistance: rootdelay / 2 + rootdisp,
+    clockDifference: values.clock ? toUnix(values.clock, now) - now : undefined,
     leapFileExpires: parseMinuteStamp(values.expire),
     values,
   };
 }
 
-export async function readState(daemon: DaemonClient): Promise<DaemonState> {
-  const [clock, peers] = await Promise.all([readClockState(daemon), daemon.readPeers()]);
-  return { ...clock, peers };
+/** One request. */
+export async function readClockState(daemon: DaemonClient): Promise<ClockState> {
+  const { status, variables } = await daemon.readVariables();
+  return clockStateOf(systemStatus.decode(status), decodeValues("system", variables));
+}
+
+/** As much of it as a server tells with the time. chrony's own clock has an address at every stratum. */
+export function clockStateOfReply({
+  leap,
+  stratum,
+  referenceId: id,
+  rootDelay,
+  rootDispersion,
+}: Header): ClockState {
+  const address = referenceAddress(id);
+  const refid = stratum > 1 || address.startsWith("127.127.") ? address : referenceText(id);
+  return clockStateOf(
+    { leap: leapName(leap), source: stratum > 1 ? "ntp" : "other" },
+    { stratum, refid, rootdelay: rootDelay, rootdisp: rootDispersion },
+  );
 }
 
 /** Without the rows that stand for a pool, or that only send. */
@@ -95,6 +122,7 @@ export const sourcesOf = ({ peers }: Pick<DaemonState, "peers">): Peer[] =>
   peers.filter(({ type }) => !["pool", "broadcast", "multicast", "manycast"].includes(type));
 
 /** A source's name, fit to show. */
-export function sourceName({ configuredName, address, port }: Peer): string {
-  return printableBytes(formatTarget({ host: configuredName ?? address, port: port || NTP_PORT }));
+export function sourceName({ configuredName, address, port, type }: Peer): string {
+  const host = configuredName ?? (type === "server" && isUnspecified(address) ? "a server" : address);
+  return printableBytes(formatTarget({ host, port: port || NTP_PORT }));
 }

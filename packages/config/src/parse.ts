@@ -100,6 +100,13 @@ export function readConfig(path: string): Config {
   return reader.statements;
 }
 
+/** The lines that are right, of a file that another daemon may be running on. */
+export function readSoundLines(path: string): Config {
+  const reader = new ConfigReader();
+  reader.read(path, 0);
+  return reader.statements;
+}
+
 export function formatConfig(config: Config): string {
   return config.flatMap(({ directive, text }) => (directive === "simulate" ? [] : [`${text}\n`])).join("");
 }

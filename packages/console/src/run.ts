@@ -9,7 +9,8 @@ import {
   STDOUT,
   UsageError,
 } from "@ntpkit/cli";
-import { parseTarget } from "@ntpkit/packet";
+import { parseDaemon } from "@ntpkit/client";
+import { exitNow } from "@ntpkit/system";
 import type { ConsoleOptions } from "./options.js";
 import type { ConsoleSession } from "./session.js";
 
@@ -34,7 +35,7 @@ export async function runConsole<Session extends ConsoleSession>(
 ): Promise<number> {
   const [first = "localhost", ...others] = [...operands, ...trailing];
   const hosts = [first, ...others];
-  for (const host of hosts) parseTarget(host);
+  for (const host of hosts) parseDaemon(host);
   const commands = settings.flatMap(
     ({ option: { long = "" }, value }) => (long === "--command" ? value : spec.shortcuts[long]) ?? [],
   );
@@ -54,7 +55,7 @@ export async function runConsole<Session extends ConsoleSession>(
     if (commands.length > 0) {
       await batch.runOnEach(hosts, commands, options.json ? undefined : spec.divider);
       // All output is written by now, and an orderly end would take a twentieth of the run.
-      process.exit(batch.status);
+      exitNow(batch.status);
     }
     await batch.open(first);
     if (isTerminal(STDIN) && isTerminal(STDOUT) && process.env.TERM !== "dumb") {

@@ -1,12 +1,11 @@
 import { CommandError, type Context, chosenFamily } from "@ntpkit/cli";
-import { resolveDaemon, reverseNames } from "@ntpkit/client";
+import { parseDaemon, resolveTarget, reverseNames } from "@ntpkit/client";
 import {
   type Address,
   type Endpoint,
   type Family,
   formatTarget,
   isUnspecified,
-  parseTarget,
   referenceClockOf,
   type Seconds,
 } from "@ntpkit/packet";
@@ -57,8 +56,8 @@ export class ConsoleSession {
 
   /** On failure the current host stays. */
   async open(host: string, family = this.family): Promise<void> {
-    const target = parseTarget(host);
-    this.#endpoints = await resolveDaemon(target, family).catch((error: unknown) => {
+    const target = parseDaemon(host);
+    this.#endpoints = await resolveTarget(target, family).catch((error: unknown) => {
       throw new HostError(formatTarget(target), error);
     });
     this.close();

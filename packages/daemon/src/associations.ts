@@ -33,15 +33,15 @@ const MOST_SHUNNED = 1000;
 export class Associations {
   readonly guards = new WeakMap<Source, Guard>();
   readonly #lines = new Map<Source, Line>();
-  /** Lines whose names have not resolved yet, and how to give each up. */
-  readonly #pending = new Map<Line, () => void>();
+  /** The places of servers whose names have not resolved yet, and how to give each up. */
+  readonly #pending = new Map<Source, () => void>();
   readonly #shunned = new Set<string>();
   readonly #asking = new Set<Source>();
 
   constructor(private readonly state: State) {}
 
   get isFull(): boolean {
-    return this.state.engine.sources.length + this.#pending.size >= MOST_ASSOCIATIONS;
+    return this.state.engine.sources.length >= MOST_ASSOCIATIONS;
   }
 
   /** Returns a warning, if there is one. */
@@ -52,19 +52,21 @@ export class Associations {
     if (address && family && familyOf(address) !== family)
       return `${address} is left out, because of -${family}`;
     if (address && this.#isTaken({ address, port: host.port })) return `${address} is a source already`;
+    const nowhere = { address: ANY_ADDRESS[host.family ?? 4], port: host.port };
     if (address) this.#mobilise(line, { address, port: host.port });
-    else if (line.directive === "pool")
-      this.#mobilise(line, { address: ANY_ADDRESS[host.family ?? 4], port: host.port }, { kind: "pool" });
-    else {
-      const giveUp = this.state.resolver.persist(host, (endpoints) => {
-        this.#pending.delete(line);
-        const endpoint = endpoints.find((each) => !this.#isTaken(each));
-        if (endpoint) this.#mobilise(line, endpoint);
-        else this.state.log.warn(`every address of ${host.host} is a source already`);
-      });
-      this.#pending.set(line, giveUp);
-    }
+    else if (line.directive === "pool") this.#mobilise(line, nowhere, { kind: "pool" });
+    else this.#awaitAddress(line, this.#mobilise(line, nowhere, { kind: "unresolved" }));
     return undefined;
+  }
+
+  #awaitAddress(line: Line, holder: Source): void {
+    const giveUp = this.state.resolver.persist(line.host, (endpoints) => {
+      const endpoint = endpoints.find((each) => !this.#isTaken(each));
+      if (endpoint) this.#mobilise(line, endpoint, {}, holder);
+      else this.state.log.warn(`every address of ${line.host.host} is a source already`);
+      this.remove(holder);
+    });
+    this.#pending.set(holder, giveUp);
   }
 
   #isTaken(endpoint: Endpoint): boolean {
@@ -75,7 +77,7 @@ export class Associations {
     );
   }
 
-  #mobilise(line: Line, endpoint: Endpoint, more: Partial<Source["spec"]> = {}): void {
+  #mobilise(line: Line, endpoint: Endpoint, more: Partial<Source["spec"]> = {}, holder?: Source): Source {
     const { engine, now, timekeeper } = this.state;
     const { options, host } = line;
     const {
@@ -101,13 +103,16 @@ export class Associations {
       keyId: options.key,
       ...more,
     };
-    const source = engine.addSource(spec, now());
+    const source = holder ? engine.resolveSource(holder, spec, now()) : engine.addSource(spec, now());
     this.#lines.set(source, line);
     this.guards.set(source, line.makeGuard(source));
     timekeeper.soon();
+    return source;
   }
 
   remove(source: Source): void {
+    this.#pending.get(source)?.();
+    this.#pending.delete(source);
     this.#lines.delete(source);
     this.state.clocks.delete(source.spec.endpoint.address);
     this.state.engine.removeSource(source);
@@ -119,10 +124,8 @@ export class Associations {
     const named = this.state.engine.sources.filter((source) =>
       [`${source.id}`, source.spec.endpoint.address, this.#lines.get(source)?.host.host].includes(name),
     );
-    const pending = [...this.#pending].filter(([{ host }]) => host.host === name);
     for (const source of named) this.remove(source);
-    for (const [line, giveUp] of pending) if (this.#pending.delete(line)) giveUp();
-    return named.length + pending.length > 0;
+    return named.length > 0;
   }
 
   /** Looks a source's name up again, unless that is under way. Gives the addresses that are not in use. */

@@ -129,10 +129,17 @@ export class Engine {
     return source;
   }
 
+  /** A name has resolved. The source takes over the number and the place that were held for it. */
+  resolveSource(holder: Source, spec: SourceSpec, now: Now): Source {
+    const source = newSource(holder.id, spec, this.#world, now);
+    this.sources[this.sources.indexOf(holder)] = source;
+    return source;
+  }
+
   removeSource(source: Source): void {
     if (!this.sources.includes(source)) return;
     this.sources.splice(this.sources.indexOf(source), 1);
-    source.events.record("demobilize");
+    if (source.spec.kind !== "unresolved") source.events.record("demobilize");
     this.#sourcesChanged = true;
   }
 

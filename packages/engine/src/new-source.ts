@@ -6,6 +6,7 @@ import { SymmetricSource } from "./symmetric-source.js";
 
 const CLASSES: Readonly<Record<SourceSpec["kind"], typeof Source>> = {
   server: Source,
+  unresolved: Source,
   pool: Source,
   manycast: Source,
   broadcast: Source,

@@ -28,9 +28,10 @@ import { type Reading, Track } from "./track.js";
 import type { Tuning } from "./tuning.js";
 
 export interface SourceSpec extends PollOptions {
-  /** The polls of a pool and a manycast group look for servers, and those of "broadcast" send our time. */
+  /** The polls of a pool and a manycast group look for servers, and those of "broadcast" send our time. "unresolved" holds a server's place. */
   readonly kind:
     | "server"
+    | "unresolved"
     | "pool"
     | "manycast"
     | "broadcast"
@@ -84,6 +85,7 @@ const QUICK_HANDSHAKES = 16;
 
 /** These never give time themselves. */
 const CONDITIONS: Partial<Record<SourceSpec["kind"], string>> = {
+  unresolved: "DNS",
   pool: "POOL",
   manycast: "ACST",
   broadcast: "BCST",
@@ -129,7 +131,8 @@ export class Source {
     this.events = new EventCounter<PeerEvent>("unspecified", (event) =>
       world.emit({ kind: "source-event", source: this, event }),
     );
-    this.events.record("mobilize");
+    if (spec.kind === "unresolved") this.schedule.stop();
+    else this.events.record("mobilize");
     this.condition = CONDITIONS[spec.kind] ?? "INIT";
     this.reachableAt = now.instant;
     this.receivedAt = { instant: now.instant, time: NO_TIME };

@@ -1,5 +1,12 @@
-import { DaemonChannel, DaemonClient, plainTime, plainValues, resolveWithin } from "@ntpkit/client";
-import { parseTarget } from "@ntpkit/packet";
+import {
+  DaemonChannel,
+  DaemonClient,
+  parseDaemon,
+  plainTime,
+  plainValues,
+  resolveWithin,
+} from "@ntpkit/client";
+import { judge, readBriefReport } from "@ntpkit/health";
 import { checked, withPublicErrors } from "./boundary.js";
 import type { CommonOptions } from "./options.js";
 
@@ -30,7 +37,23 @@ export interface Source {
   jitter: number | null;
 }
 
+/** As ntp-wait's options of these names. Durations are in seconds. */
+export interface CheckOptions {
+  maxOffset?: number;
+  maxError?: number;
+  allowLocal?: boolean;
+}
+
+export interface Check {
+  ok: boolean;
+  /** "synchronised", or why not. More may be added. */
+  reason: string;
+  message: string;
+}
+
 export interface Daemon {
+  /** Whether its clock can be trusted, as ntp-wait judges it. */
+  check(options?: CheckOptions): Promise<Check>;
   peers(): Promise<Source[]>;
   /** Association 0 is the system. With no names, the daemon picks the usual ones. */
   variables(association?: number, names?: readonly string[]): Promise<Record<string, Value>>;
@@ -42,9 +65,16 @@ export interface Daemon {
 export function connect(host = "localhost", options: ConnectOptions = {}): Promise<Daemon> {
   return withPublicErrors(host, async () => {
     const common = checked(options);
-    const channel = new DaemonChannel(await resolveWithin(parseTarget(host), common), options.protocol);
+    const channel = new DaemonChannel(await resolveWithin(parseDaemon(host), common), options.protocol);
     const client = new DaemonClient(channel, { ...common, timeout: common.timeout / 2 });
     return {
+      check: (demands = {}) =>
+        withPublicErrors(host, async () => {
+          if ([demands.maxOffset, demands.maxError].some((bound) => bound !== undefined && !(bound >= 0)))
+            throw new RangeError("maxOffset and maxError are in seconds, from 0 up");
+          const { ok, reason, message } = judge(await readBriefReport(client), demands);
+          return { ok, reason, message };
+        }),
       peers: () =>
         withPublicErrors(host, async () =>
           (await client.readPeers()).map((peer) => {

@@ -82,7 +82,7 @@ export const SYSTEM_VARIABLES = {
 
 // biome-ignore format: a table
 export const PEER_VARIABLES = {
-  ...all(quoted, "srchost", "peer_var_list", "host"),
+  ...all(quoted, "srchost", "peer_var_list", "host", "ntshost", "ntsfault"),
   ...all(word, "srcadr", "dstadr", "refid"),
   ...all(time, "reftime", "org", "rec", "xmt"),
   ...all(ms, "rootdelay", "rootdisp", "offset", "delay", "dispersion", "jitter", "xleave", "bias"),

@@ -1,18 +1,15 @@
 import { appendFileSync, existsSync, mkdirSync } from "node:fs";
-import { homedir } from "node:os";
 import { dirname, join } from "node:path";
-import { replaceFile } from "@ntpkit/system";
+import { homeFolder, replaceFile } from "@ntpkit/system";
 import { describeError, printable, readTextFile, splitLines } from "@ntpkit/text";
 
 export const HISTORY_LINES = 1000;
 
-/** Where the XDG base directory specification puts it. */
-export function historyFile(program: string): string {
-  return join(
-    process.env.XDG_STATE_HOME || join(homedir(), ".local", "state"),
-    "ntpkit",
-    `${program}_history`,
-  );
+/** Where the XDG base directory specification puts it. A user without a home folder has none. */
+export function historyFile(program: string): string | undefined {
+  const home = homeFolder();
+  const state = process.env.XDG_STATE_HOME || (home && join(home, ".local", "state"));
+  return state && join(state, "ntpkit", `${program}_history`);
 }
 
 /** One command to a line, appended as it is entered, so that shells open side by side lose nothing. */
@@ -21,32 +18,32 @@ export class History {
 
   /** A history that cannot be kept is reported once, and the shell goes on without it. */
   constructor(
-    private readonly file: string,
+    private readonly file: string | undefined,
     private readonly warn: (message: string) => void,
   ) {}
 
   /** Newest first. */
   load(): string[] {
     let lines: string[] = [];
-    this.#attempt(() => {
-      if (!existsSync(this.file)) return;
-      const all = splitLines(readTextFile(this.file).text).filter(Boolean);
+    this.#attempt((file) => {
+      if (!existsSync(file)) return;
+      const all = splitLines(readTextFile(file).text).filter(Boolean);
       lines = all.slice(-HISTORY_LINES);
-      if (all.length > 2 * HISTORY_LINES) replaceFile(this.file, `${lines.join("\n")}\n`, 0o600);
+      if (all.length > 2 * HISTORY_LINES) replaceFile(file, `${lines.join("\n")}\n`, 0o600);
     });
     return lines.map(printable).reverse();
   }
 
   append(line: string): void {
-    this.#attempt(() => {
-      mkdirSync(dirname(this.file), { recursive: true, mode: 0o700 });
-      appendFileSync(this.file, `${line}\n`, { mode: 0o600 });
+    this.#attempt((file) => {
+      mkdirSync(dirname(file), { recursive: true, mode: 0o700 });
+      appendFileSync(file, `${line}\n`, { mode: 0o600 });
     });
   }
 
-  #attempt(work: () => void): void {
+  #attempt(work: (file: string) => void): void {
     try {
-      if (this.#usable) work();
+      if (this.#usable && this.file) work(this.file);
     } catch (error) {
       this.#usable = false;
       this.warn(printable(`history is not being saved in ${this.file}: ${describeError(error)}`));

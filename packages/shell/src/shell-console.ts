@@ -7,7 +7,7 @@ import { paint } from "./paint.js";
 export interface ShellOptions {
   readonly interpreter: Pick<Interpreter, "execute" | "complete" | "secretStart" | "forHistory">;
   readonly prompt: string;
-  readonly historyFile: string;
+  readonly historyFile: string | undefined;
   /** Asked after each command. */
   finished(): boolean;
 }

@@ -1,11 +1,15 @@
 export { clockPrecision, monotonicTime, preciseUnixTime, systemTime, unixTime } from "./clock.js";
 export { correctClock } from "./correct-clock.js";
 export { createFile, replaceFile, replaceLink } from "./durable-file.js";
+export { endOnSignals, exitNow, isLookingUp } from "./ending.js";
+export { homeFolder } from "./home.js";
 export { type Host, type Kernel, openHost, PORTABLE_HOST } from "./host.js";
 export { DatagramBatch } from "./linux/batch.js";
+export { inheritedDescriptors, replaceProcess } from "./linux/exec.js";
 export type { KernelClock, KernelClockState } from "./linux/kernel-clock.js";
 export { KERNEL_FLAGS } from "./linux/kernel-clock.js";
 export { Libc, loadLibc } from "./linux/libc.js";
+export { type LocalSocket, LocalSockets } from "./linux/local-socket.js";
 export { QuickClock } from "./linux/quick-clock.js";
 export { type Bell, WaitSet } from "./linux/wait-set.js";
 export { randomNonce } from "./nonce.js";

@@ -52,6 +52,8 @@ export type Receiver = (datagram: Datagram) => void;
 export interface Udp {
   /** Whether a wildcard socket learns each datagram's destination, and can reply from it. */
   readonly knowsDestination: boolean;
+  /** What the system has refused, and what that costs. */
+  readonly shortfalls: readonly string[];
   listen(local: Endpoint, receive: Receiver): Promise<UdpSocket>;
   /** From a random port. The kernel drops what others send. */
   connect(remote: Endpoint, receive: Receiver): Promise<UdpSocket>;
@@ -92,6 +94,7 @@ async function open(
 
 export const portableUdp: Udp = {
   knowsDestination: false,
+  shortfalls: [],
   listen: ({ address, port }, receive) =>
     open(address, receive, (socket) => once(socket.bind(port, address), "listening")),
   connect: ({ address, port }, receive) =>

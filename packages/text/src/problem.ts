@@ -1,4 +1,3 @@
-import { getSystemErrorMap } from "node:util";
 import { printable } from "./printable.js";
 
 /** Something wrong at a place in a file. */
@@ -52,6 +51,15 @@ export function errorCode(error: unknown): string | undefined {
 /** A system error's cause without Node.js's code and call name; any other error's message. */
 export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
+  // Node.js gives one, without a message, when each of a host's addresses has failed.
+  if (error instanceof AggregateError && error.errors.length > 0) return describeError(error.errors[0]);
+  const { getSystemErrorMap } = process.getBuiltinModule("node:util");
   const known = "errno" in error && typeof error.errno === "number" && getSystemErrorMap().get(error.errno);
   return known ? known[1] : error.message;
+}
+
+/** As {@link describeError}, for an error that nobody expected: a system error also names its file or its call. */
+export function describeFailure(error: unknown): string {
+  const { path, syscall } = (error instanceof Error ? error : {}) as NodeJS.ErrnoException;
+  return [path ?? syscall, describeError(error)].filter(Boolean).join(": ");
 }

@@ -1,4 +1,3 @@
-import { isUtf8 } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
 import { describeError, InputError } from "./problem.js";
 
@@ -26,6 +25,7 @@ export function decodeText(bytes: Uint8Array): DecodedText {
   const order = utf16Order(bytes);
   const copy = Buffer.from(order ? bytes.subarray(0, bytes.length & ~1) : bytes);
   if (order === "be") copy.swap16();
+  const { isUtf8 } = process.getBuiltinModule("node:buffer");
   const encoding = order || isUtf8(copy) ? "utf8" : "latin1";
   // Joining files leaves marks at the start of inner lines too.
   const text = copy.toString(order ? "utf16le" : encoding).replace(/^(?:\ufeff|\xef\xbb\xbf)+/gm, "");

@@ -26,7 +26,7 @@ export class Logger {
 
   /** `relay` stands in for standard error in a detached daemon. */
   constructor(
-    private readonly showsDebug: boolean,
+    private debugLevel: number,
     private readonly relay: LogSink | undefined,
   ) {}
 
@@ -40,8 +40,14 @@ export class Logger {
     if (this.relay && !this.#file) this.#syslog = kernel?.process.openSyslog("ntpd");
   }
 
+  changeDebugLevel(by: 1 | -1): void {
+    const before = this.debugLevel;
+    this.debugLevel = Math.max(0, before + by);
+    this.write("info", `debug level changed from ${before} to ${this.debugLevel}`);
+  }
+
   readonly write: LogSink = (level, message) => {
-    if (level === "debug" && !this.showsDebug) return;
+    if (level === "debug" && this.debugLevel === 0) return;
     for (const line of printableLines(message).split("\n")) {
       if (this.relay) this.relay(level, line);
       else writeIfPossible(2, this.#marksLevels ? `<${SYSLOG_LEVELS[level]}>${line}\n` : `ntpd: ${line}\n`);

@@ -3,7 +3,7 @@ import { chosenFamily, Program, VERSION } from "@ntpkit/cli";
 import { formatConfig } from "@ntpkit/config";
 import { Daemon } from "@ntpkit/daemon";
 import { openHost, PORTABLE_HOST, replaceFile } from "@ntpkit/system";
-import { describeError, formatProblem } from "@ntpkit/text";
+import { describeFailure, formatProblem } from "@ntpkit/text";
 import { foresee } from "./check.js";
 import { loadConfig } from "./configuration.js";
 import { detach, reporter } from "./detach.js";
@@ -19,17 +19,22 @@ const program = new Program<Options>({
   options: OPTIONS,
 });
 
+function followDebugSignals(logger: Logger): void {
+  process.on("SIGUSR1", () => logger.changeDebugLevel(1));
+  process.on("SIGUSR2", () => logger.changeDebugLevel(-1));
+}
+
 await program.run(async ({ options, operands, trailing = [] }) => {
   const report = reporter();
-  const debugs = (options.setDebugLevel ?? options.debugLevel ?? 0) > 0;
+  const debugLevel = options.setDebugLevel ?? options.debugLevel ?? 0;
   const onlyReads = options.check || options.saveconfigquit !== undefined;
-  if (!(report || options.nofork || options.quit || debugs || onlyReads))
+  if (!(report || options.nofork || options.quit || debugLevel > 0 || onlyReads))
     return detach(options.waitSync, program.warn);
 
-  const logger = new Logger(debugs, report && ((level, line) => report({ level, line })));
-  let [host, status] = [PORTABLE_HOST, 0];
+  const logger = new Logger(debugLevel, report && ((level, line) => report({ level, line })));
+  if (!onlyReads) followDebugSignals(logger);
   try {
-    if (!onlyReads) host = openHost();
+    const host = onlyReads ? PORTABLE_HOST : openHost();
     const config = loadConfig(options, [...operands, ...trailing]);
     const first = { unlimited: options.panicgate, alwaysStep: options.forceStepOnce };
     const daemon = new Daemon({
@@ -53,10 +58,8 @@ await program.run(async ({ options, operands, trailing = [] }) => {
     if (onlyReads) return 0;
     await serve({ daemon, host, options, log: logger.write, report });
   } catch (error) {
-    logger.write("error", describeError(error));
-    status = 1;
+    logger.write("error", describeFailure(error));
+    return 1;
   }
-  // Node.js would wait for a name lookup that hangs.
-  setTimeout(() => host.kernel?.process.exit(status), 100).unref();
-  return status;
+  return 0;
 });

@@ -112,6 +112,7 @@ export async function serve(service: Service): Promise<void> {
   const setsClock = options.clock && daemon.settings.flags.ntp;
   if (setsClock) checkClock(host);
   if (host.lacks) service.log("info", `there are no kernel timestamps, because ${host.lacks}`);
+  for (const shortfall of host.udp.shortfalls) service.log("warning", shortfall);
   try {
     await (options.quit ? setOnce : keepTime)(service, setsClock);
   } finally {

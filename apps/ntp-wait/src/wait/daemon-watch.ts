@@ -1,77 +1,87 @@
 import type { Protocol } from "@ntpkit/client";
-import { DaemonChannel, DaemonClient, QueryError, resolveTarget } from "@ntpkit/client";
-import { decodeValues, systemStatus } from "@ntpkit/mode6";
-import { type Family, formatTarget, type Seconds, type Target } from "@ntpkit/packet";
-import { diagnose, SETTLING, type Verdict } from "./verdict.js";
+import { asQueryError, DaemonChannel, DaemonClient, QueryError, resolveTarget } from "@ntpkit/client";
+import { type Demands, judge, type Report, readBriefReport, withAllSources } from "@ntpkit/health";
+import { type Endpoint, type Family, formatTarget, type Seconds, type Target } from "@ntpkit/packet";
+import type { Outcome, Watch } from "./outcome.js";
 
-/** chrony calls itself synchronised as soon as it knows the error. This is where chrony-wait.service draws the line. */
-const LARGE_SLEW: Seconds = 0.1;
+export interface DaemonOptions extends Demands {
+  readonly family: Family | undefined;
+  readonly protocol?: Protocol | undefined;
+}
+
+/** Longer than any round trip on Earth. */
+const PATIENCE: Seconds = 1;
+const SLOW_LOOKUP = new QueryError("unknown-host", "cannot be looked up: no name server has answered");
 
 /** Asks one daemon, again and again, whether it is synchronised. */
-export class DaemonWatch {
+export class DaemonWatch implements Watch {
+  readonly #name: string;
+  #lookup: Promise<Endpoint[]> | undefined;
+  #endpoints: readonly Endpoint[] = [];
   #channel: DaemonChannel | undefined;
+  #last: Report | QueryError | undefined;
 
   constructor(
     private readonly target: Target,
-    private readonly family: Family | undefined,
-    private readonly maxOffset: Seconds | undefined,
-    private readonly protocol: Protocol | undefined,
-  ) {}
-
-  /** At boot the name may not resolve yet, so a failure here is tried again like any other. */
-  async #daemon(patience: Seconds): Promise<DaemonClient> {
-    this.#channel ??= new DaemonChannel(await resolveTarget(this.target, this.family), this.protocol);
-    return new DaemonClient(this.#channel, { timeout: patience / 2, once: true });
+    private readonly options: DaemonOptions,
+  ) {
+    this.#name = formatTarget(target);
   }
 
-  /** One request. `patience` bounds the wait for its answer. */
-  async check(patience: Seconds): Promise<Verdict> {
-    const name = formatTarget(this.target);
-    try {
-      const { status, variables } = await (await this.#daemon(patience)).readVariables(0, [
-        "offset",
-        "stratum",
-      ]);
-      const { offset, stratum } = decodeValues("system", variables);
-      if (systemStatus.decode(status).leap === "alarm") return { ...SETTLING, offset, stratum };
-      if (
-        this.#channel?.protocol === "chrony" &&
-        this.maxOffset === undefined &&
-        Math.abs(offset ?? 0) > LARGE_SLEW
-      )
-        return { reason: "slewing", message: `chrony still has ${offset} s to slew`, offset, stratum };
-      if (this.maxOffset === undefined || (offset !== undefined && Math.abs(offset) <= this.maxOffset)) {
-        return { reason: "synchronised", message: "the clock is synchronised", offset, stratum };
-      }
-      return {
-        reason: "offset",
-        message: `the offset is ${offset ?? "unknown"} s, beyond --max-offset`,
-        offset,
-        stratum,
-      };
-    } catch (error) {
-      if (!(error instanceof QueryError)) throw error;
-      if (error.code === "unknown-host")
-        return { reason: "unknown-host", message: `${name} ${error.message}` };
-      if (error.code === "refused")
-        return { reason: "no-daemon", message: `no daemon is running at ${name}` };
-      const hint = error.code === "timeout" ? "it is down, or refuses queries" : error.message;
-      return { reason: "no-answer", message: `no daemon answers at ${name}: ${hint}` };
-    }
-  }
-
-  /** Looks at the sources to sharpen "not yet". It costs a request for each. */
-  async explain(verdict: Verdict, patience: Seconds): Promise<Verdict> {
-    if (verdict.reason !== "settling") return verdict;
-    try {
-      return { ...verdict, ...diagnose(await (await this.#daemon(patience)).readPeers()) };
-    } catch (error) {
-      if (error instanceof QueryError) return verdict;
+  /** At boot the name may not resolve yet. A slow look-up goes on through later checks. */
+  async #resolve(): Promise<Endpoint[]> {
+    let timer: NodeJS.Timeout | undefined;
+    this.#lookup ??= resolveTarget(this.target, this.options.family).catch((error: unknown) => {
+      this.#lookup = undefined;
       throw error;
-    }
+    });
+    const expiry = new Promise<never>((_, reject) => {
+      timer = setTimeout(reject, PATIENCE * 1000, SLOW_LOOKUP);
+    });
+    return Promise.race([this.#lookup, expiry]).finally(() => clearTimeout(timer));
   }
 
-  close(): void {
-    this.#channel?.close();
+  async #daemon(): Promise<DaemonClient> {
+    if (!this.#channel) {
+      this.#endpoints = await this.#resolve();
+      this.#channel = new DaemonChannel(this.#endpoints, this.options.protocol);
+    }
+    return new DaemonClient(this.#channel, { timeout: PATIENCE / 2, once: true });
+  }
+
+  async check(): Promise<Outcome> {
+    const report = await this.#daemon().then(readBriefReport).catch(asQueryError);
+    this.#last = report;
+    if (report instanceof QueryError) return this.#failure(report);
+    const { reason, message } = judge(report, { ...this.options, servedTime: !this.#channel?.isOwn });
+    const { offset, stratum } = report;
+    return { reason: reason === "unsynchronised" ? "settling" : reason, message, offset, stratum };
+  }
+
+  #failure({ code, message }: QueryError): Outcome {
+    const name = this.#name;
+    if (code === "unknown-host") return { reason: "unknown-host", message: `${name} ${message}` };
+    if (code === "refused") return { reason: "no-daemon", message: `no daemon is running at ${name}` };
+    if (code === "rejected") return { reason: "no-permission", message: `${name}: ${message}` };
+    const hint = code === "timeout" ? "it is down, or refuses queries" : message;
+    return { reason: "no-answer", message: `no daemon answers at ${name}: ${hint}` };
+  }
+
+  async explain(outcome: Outcome): Promise<Outcome> {
+    const [last, patience] = [this.#last, { timeout: PATIENCE, family: this.options.family }];
+    const { explainReport, explainTimeout } = await import("./diagnosis.js");
+    if (!last || last instanceof QueryError)
+      return last?.code === "timeout"
+        ? { ...outcome, message: await explainTimeout(this.#name, this.#endpoints, last, patience) }
+        : outcome;
+    const report = await withAllSources(await this.#daemon(), last).catch(asQueryError);
+    return report instanceof QueryError ? outcome : explainReport(outcome, report, this.#endpoints, patience);
+  }
+
+  /** Another host's daemon says nothing of this machine's clock. */
+  async caveat(): Promise<string | undefined> {
+    if (this.#channel?.isOwn || !this.#last || this.#last instanceof QueryError) return undefined;
+    const { compareClocks } = await import("./diagnosis.js");
+    return compareClocks(this.#name, this.#last, this.#endpoints);
   }
 }

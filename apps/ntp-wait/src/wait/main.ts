@@ -1,35 +1,14 @@
-import {
-  chosenFamily,
-  durationOption,
-  familyOptions,
-  integerOption,
-  Option,
-  Program,
-  print,
-  protocolOption,
-  UsageError,
-} from "@ntpkit/cli";
-import type { Protocol } from "@ntpkit/client";
-import { formatTarget, parseTarget, type Seconds } from "@ntpkit/packet";
+import { chosenFamily, Program, print, UsageError } from "@ntpkit/cli";
+import { parseDaemon } from "@ntpkit/client";
+import { formatTarget, parseTarget, type Seconds, type Target } from "@ntpkit/packet";
+import { exitNow } from "@ntpkit/system";
 import { toJson } from "@ntpkit/text";
 import { DaemonWatch } from "./daemon-watch.js";
-import { kernelWatch } from "./kernel-watch.js";
+import { OPTIONS, type Options } from "./options.js";
+import type { Watch } from "./outcome.js";
 import { Progress } from "./progress.js";
-import { runCommand } from "./run-command.js";
+import { prepareCommand } from "./run-command.js";
 import { type Schedule, waitForSync } from "./wait.js";
-
-interface Options {
-  readonly ipv4?: boolean;
-  readonly ipv6?: boolean;
-  readonly tries?: number;
-  readonly sleep?: Seconds;
-  readonly verbose?: boolean;
-  readonly timeout?: Seconds;
-  readonly maxOffset?: Seconds;
-  readonly json?: boolean;
-  readonly kernel?: boolean;
-  readonly protocol?: Protocol;
-}
 
 const CLASSIC_TRIES = 100;
 const CLASSIC_SLEEP: Seconds = 6;
@@ -49,53 +28,47 @@ function scheduleOf({ tries, sleep, timeout }: Options): Schedule {
 
 const program = new Program<Options>({
   name: "ntp-wait",
-  summary: "Wait until an NTP daemon has synchronised the clock. Exits 0 once it has, and 1 if it does not.",
+  summary: "Wait until the clock is synchronised. Exits 0 once it is, and 1 if it gives up.",
   operands: "[host[:port]] [-- command [argument ...]]",
   presets: true,
-  options: [
-    new Option(
-      "-n, --tries <n>",
-      "how many times to check (default: 100, 6 s apart, or as long as that takes)",
-    ).argParser(integerOption(1, 2 ** 31)),
-    new Option("-s, --sleep <seconds>", "the time between checks (default: notice at once)").argParser(
-      durationOption,
-    ),
-    new Option("-v, --verbose", "say what is happening, as classic ntp-wait does").conflicts("json"),
-    new Option("--timeout <time>", "give up after this long, such as 30 or 2min").argParser(durationOption),
-    new Option("--max-offset <time>", "also wait until the offset is within this, such as 10ms").argParser(
-      durationOption,
-    ),
-    new Option("--json", "print the outcome as JSON"),
-    new Option("--kernel", "ask the kernel instead of a daemon").conflicts(["maxOffset", "protocol"]),
-    protocolOption(),
-    ...familyOptions(),
-  ],
-  notes: "A command after -- runs once the clock is synchronised, and its exit status becomes ntp-wait's.",
+  options: OPTIONS,
+  notes: "A command after -- takes ntp-wait's place once the clock is synchronised.",
 });
+
+async function chooseWatch(options: Options, target: Target): Promise<Watch> {
+  const { kernel, server, authentication, nts } = options;
+  const settings = { ...options, family: chosenFamily(options) };
+  if (server) return (await import("./server-watch.js")).serverWatch(server.map(parseTarget), settings);
+  // A line in .ntprc that is meant for sntp must not stop a boot.
+  if (nts || authentication) program.warn("a key and NTS have no effect without --server");
+  return kernel ? (await import("./kernel-watch.js")).kernelWatch() : new DaemonWatch(target, settings);
+}
 
 await program.run(async ({ options, operands, trailing }) => {
   const [host = "localhost", extra] = operands;
   if (extra !== undefined) throw new UsageError("name one host at most; a command goes after --");
   if (trailing?.length === 0) throw new UsageError("no command follows --");
-  const target = parseTarget(host);
-
   if (options.kernel && operands.length > 0) throw new UsageError("--kernel takes no host");
-  const watch = options.kernel
-    ? kernelWatch()
-    : new DaemonWatch(target, chosenFamily(options), options.maxOffset, options.protocol);
-  const progress = new Progress(options.verbose ?? false);
-  const { verdict, waited } = await waitForSync(watch, scheduleOf(options), (state, elapsed) =>
-    progress.show(state, elapsed),
-  ).finally(() => watch.close());
-  progress.finish(verdict);
+  if (options.server && operands.length > 0) throw new UsageError("write --server before each server");
+  const runCommand = trailing && prepareCommand(trailing, program.warn);
+  const target = parseDaemon(host);
 
-  const { reason, message, offset = null, stratum = null } = verdict;
+  const watch = await chooseWatch(options, target);
+  const progress = new Progress(options.verbose ?? false);
+  const { outcome, waited } = await waitForSync(watch, scheduleOf(options), (state, elapsed) =>
+    progress.show(state, elapsed),
+  );
+  progress.finish(outcome);
+
+  const { reason, message, offset = null, stratum = null, causes = [] } = outcome;
   const ok = reason === "synchronised";
+  const caveat = ok && (await watch.caveat?.());
+  if (caveat) program.warn(caveat);
   if (options.json)
     print(
-      `${toJson({ schema: 1, host: formatTarget(target), ok, reason, message, waited, offset, stratum })}\n`,
+      `${toJson({ schema: 1, host: formatTarget(target), ok, reason, message, waited, offset, stratum, causes })}\n`,
     );
   else if (!ok) program.warn(`gave up after ${waited.toFixed(1)} s: ${message}`);
-  if (!ok) return 1;
-  return trailing ? runCommand(trailing, program.warn) : 0;
+  // A request that is still out is not worth waiting for, nor is an orderly end.
+  return exitNow(!ok ? 1 : runCommand ? await runCommand() : 0);
 });

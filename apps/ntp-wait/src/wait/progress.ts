@@ -1,7 +1,7 @@
 import { isTerminal, print, printError, STDERR } from "@ntpkit/cli";
 import type { Seconds } from "@ntpkit/packet";
 import { printable } from "@ntpkit/text";
-import type { Verdict } from "./verdict.js";
+import type { Outcome } from "./outcome.js";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const OPENING = "Waiting for ntpd to synchronize...  ";
@@ -15,13 +15,13 @@ export class Progress {
     if (verbose && !this.#live) print(OPENING);
   }
 
-  show({ message }: Verdict, elapsed: Seconds): void {
+  show({ message }: Outcome, elapsed: Seconds): void {
     if (!this.#live) return;
     const line = `${SPINNER[this.#frame++ % SPINNER.length]} ${Math.floor(elapsed)} s  ${printable(message)}`;
     printError(`\r${line.slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);
   }
 
-  finish({ reason }: Verdict): void {
+  finish({ reason }: Outcome): void {
     if (this.#frame > 0) printError("\r\x1b[K");
     if (!this.verbose) return;
     const failure = reason === "no-daemon" ? "ntpd is not running!" : "No!\nntpd did not synchronize.";

@@ -1,17 +1,26 @@
 import { Option, Program, print } from "@ntpkit/cli";
-import type { DaemonState, Visit } from "@ntpkit/client";
-import { asQueryError, QueryError, readState, resolveWithin, visitDaemon } from "@ntpkit/client";
+import type { Visit } from "@ntpkit/client";
+import { asQueryError, QueryError, resolveWithin, visitDaemon } from "@ntpkit/client";
 import { lines } from "@ntpkit/console";
+import type { Finding, Report, Severity } from "@ntpkit/health";
+import {
+  duration,
+  examine,
+  explainSilence,
+  findCauses,
+  finding,
+  gravestFirst,
+  readReport,
+  SEVERITIES,
+  vantageOf,
+} from "@ntpkit/health";
 import type { Target } from "@ntpkit/packet";
 import { formatTarget } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { toJson } from "@ntpkit/text";
 import type { AskingOptions } from "../asking.js";
 import { askingOptions, onlyTarget, visitOf } from "../asking.js";
-import { duration, examine } from "./examine.js";
-import type { Finding, Severity } from "./findings.js";
-import { finding, gravestFirst, SEVERITIES } from "./findings.js";
-import { explainSilence, findAnsweringUnsigned, findExposure } from "./probes.js";
+import { findExposure } from "./exposure.js";
 
 const program = new Program<AskingOptions & { readonly json?: boolean }>({
   name: "ntpkit doctor",
@@ -29,33 +38,35 @@ const VERDICTS: Readonly<Record<Severity, string>> = {
   unknown: "could not be checked",
 };
 
-async function diagnose(target: Target, visit: Visit): Promise<{ state?: DaemonState; findings: Finding[] }> {
+async function diagnose(target: Target, visit: Visit): Promise<{ state?: Report; findings: Finding[] }> {
   const host = formatTarget(target);
   const endpoints = await resolveWithin(target, visit).catch(asQueryError);
   if (endpoints instanceof QueryError)
     return { findings: [finding("unknown-host", `${host} ${endpoints.message}`)] };
-  const state = await visitDaemon(endpoints, visit, readState).catch(asQueryError);
+  const state = await visitDaemon(endpoints, visit, readReport).catch(asQueryError);
   if (state instanceof QueryError)
     return { findings: gravestFirst(await explainSilence(host, endpoints, state, visit)) };
-  const [exposure, unsigned] = await Promise.all([
+  const [exposure, causes] = await Promise.all([
     state.implementation === "chrony" ? [] : findExposure(endpoints, visit),
-    findAnsweringUnsigned(state, visit),
+    findCauses(state, vantageOf(endpoints, visit)),
   ]);
-  return { state, findings: gravestFirst([...examine(state, unixTime(), unsigned), ...exposure]) };
+  return { state, findings: gravestFirst([...examine(state, unixTime(), causes), ...exposure]) };
 }
 
 /** The second half is Nagios's performance data. */
-function facts({ implementation, stratum, offset = 0, rootDistance }: DaemonState): string {
+function facts({ implementation, stratum, offset = 0, rootDistance }: Report): string {
   return ` (${implementation}, stratum ${stratum}, offset ${duration(offset)}) | offset=${offset.toFixed(6)}s distance=${rootDistance.toFixed(6)}s`;
 }
 
 function paragraph({ severity, message, advice }: Finding): string {
-  const folded = advice.match(/\S.{0,74}(?= |$)/g) ?? [];
+  // A line to add stays in one piece.
+  const folded =
+    advice.replace(/"[^"]*"/g, (line) => line.replaceAll(" ", "\0")).match(/\S.{0,74}(?= |$)/g) ?? [];
   // Nagios takes what follows a bar for data.
   return lines([
     "",
     `${severity === "ok" ? "note" : severity}: ${message.replaceAll("|", "?")}`,
-    ...folded.map((text) => `  ${text}`),
+    ...folded.map((text) => `  ${text.replaceAll("\0", " ")}`),
   ]);
 }
 
@@ -71,7 +82,7 @@ await program.run(async ({ options, operands }) => {
     );
   else
     print(
-      `${status.toUpperCase()}: the clock of ${host} ${VERDICTS[status]}${state?.synchronised ? facts(state) : ""}\n${findings.map(paragraph).join("")}`,
+      `${status.toUpperCase()}: the clock of ${host} ${VERDICTS[status]}${state && state.leap !== "alarm" ? facts(state) : ""}\n${findings.map(paragraph).join("")}`,
     );
   return SEVERITIES.indexOf(status);
 });

@@ -2,7 +2,8 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage } from "node:http";
 import { collect, Option, Program, UsageError } from "@ntpkit/cli";
 import type { Visit } from "@ntpkit/client";
-import { QueryError, readState, tryDaemon } from "@ntpkit/client";
+import { QueryError, tryDaemon } from "@ntpkit/client";
+import { readReport } from "@ntpkit/health";
 import type { Target } from "@ntpkit/packet";
 import { formatEndpoint, parseEndpoint, parseTarget, TargetError } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
@@ -60,7 +61,7 @@ function pages(
     );
     const start = monotonicTime();
     scrapes += 1;
-    const state = await tryDaemon(target, { ...visit, timeout }, readState).finally(() => {
+    const state = await tryDaemon(target, { ...visit, timeout }, readReport).finally(() => {
       scrapes -= 1;
     });
     const registry = metricsOf(state instanceof QueryError ? undefined : state, monotonicTime() - start);

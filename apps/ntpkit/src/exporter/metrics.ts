@@ -1,8 +1,9 @@
-import type { DaemonState, Peer } from "@ntpkit/client";
-import { sourcesOf } from "@ntpkit/client";
+import type { Peer } from "@ntpkit/client";
+import { sourceName, sourcesOf } from "@ntpkit/client";
+import { judge, type Report } from "@ntpkit/health";
 import type { Selection } from "@ntpkit/mode6";
 import type { Seconds } from "@ntpkit/packet";
-import { formatTarget, NTP_PORT } from "@ntpkit/packet";
+import { formatTarget, isUnspecified, NTP_PORT } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 import { Gauge, Registry } from "prom-client";
 
@@ -12,8 +13,9 @@ const LEAP_STEPS = { none: 0, add_sec: 1, del_sec: -1, alarm: 0 };
 const USED: readonly Selection[] = ["sys.peer", "pps.peer", "candidate"];
 
 // biome-ignore format: a table
-const SYSTEM: readonly Metric<DaemonState>[] = [
-  ["synchronised", "Whether the daemon says that it is synchronised.", (state) => state.synchronised],
+const SYSTEM: readonly Metric<Report>[] = [
+  ["synchronised", "Whether the clock can be trusted, as ntp-wait judges it.", (state) => judge(state).ok],
+  ["holdover", "Whether it has lost its sources, and drifts.", (state) => judge(state).standing === "holdover"],
   ["local_reference", "Whether it follows only its own clock.", (state) => state.reference === "local"],
   ["stratum", "Its stratum; 16 is none.", (state) => state.stratum],
   ["leap_pending", "The leap second that it announces: 1, 0 or -1.", (state) => LEAP_STEPS[state.leap]],
@@ -23,7 +25,7 @@ const SYSTEM: readonly Metric<DaemonState>[] = [
   ["root_delay_seconds", "The round trip to the reference clock.", (state) => state.values.rootdelay],
   ["root_dispersion_seconds", "The error gathered since the reference clock.", (state) => state.values.rootdisp],
   ["leap_file_expiry_timestamp_seconds", "When its leap file expires.", (state) => state.leapFileExpires],
-  ["reachable_sources", "How many sources answer.", (state) => sourcesOf(state).filter(({ reach }) => reach !== 0).length],
+  ["reachable_sources", "How many sources answer.", (state) => state.hidesSources ? undefined : sourcesOf(state).filter(({ reach }) => reach !== 0).length],
 ];
 
 // biome-ignore format: a table
@@ -41,8 +43,14 @@ const SOURCE: readonly Metric<Peer>[] = [
 
 const LONGEST_LABEL = 128;
 
+function labelOf(peer: Peer): string {
+  return isUnspecified(peer.address)
+    ? sourceName(peer).slice(0, LONGEST_LABEL)
+    : formatTarget({ host: peer.address, port: peer.port || NTP_PORT });
+}
+
 /** One scrape's metrics. A value that the daemon does not report has no sample. */
-export function metricsOf(state: DaemonState | undefined, took: Seconds): Registry {
+export function metricsOf(state: Report | undefined, took: Seconds): Registry {
   const registry = new Registry();
   const gauge = (
     name: string,
@@ -76,10 +84,7 @@ export function metricsOf(state: DaemonState | undefined, took: Seconds): Regist
     gauge(
       `source_${name}`,
       help,
-      sourcesOf(state).map((peer) => [
-        { source: formatTarget({ host: peer.address, port: peer.port || NTP_PORT }) },
-        read(peer),
-      ]),
+      sourcesOf(state).map((peer) => [{ source: labelOf(peer) }, read(peer)]),
     );
   return registry;
 }

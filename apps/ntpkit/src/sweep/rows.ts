@@ -2,9 +2,9 @@ import type { Column } from "@ntpkit/cli";
 import { layoutTable } from "@ntpkit/cli";
 import { QueryError } from "@ntpkit/client";
 import { lines, milliseconds } from "@ntpkit/console";
+import { type Demands, judge, type Report } from "@ntpkit/health";
 import type { Seconds } from "@ntpkit/packet";
 import { printable, printableBytes } from "@ntpkit/text";
-import type { Glance } from "../glance.js";
 
 /** Durations are in seconds. */
 export interface Row {
@@ -30,7 +30,7 @@ const BLANK = {
 };
 const FIELDS = ["host", "state", ...Object.keys(BLANK)] as (keyof Row)[];
 
-export function toRow(host: string, glance: Glance | QueryError): Row {
+export function toRow(host: string, glance: Report | QueryError, demands: Demands): Row {
   if (glance instanceof QueryError)
     return {
       host,
@@ -38,25 +38,18 @@ export function toRow(host: string, glance: Glance | QueryError): Row {
       ...BLANK,
       failure: glance.message,
     };
-  const {
-    synchronised,
-    stratum,
-    offset = null,
-    jitter = null,
-    rootDistance,
-    referenceId: refid,
-    version = null,
-  } = glance;
+  const { stratum, offset = null, jitter = null, rootDistance, referenceId: refid, version } = glance;
+  const { ok, message } = judge(glance, demands);
   return {
     host,
-    state: synchronised ? "synchronised" : "unsynchronised",
+    state: ok ? "synchronised" : "unsynchronised",
     stratum,
     offset,
     jitter,
     rootDistance,
     refid,
-    version,
-    failure: null,
+    version: version || null,
+    failure: ok ? null : message,
   };
 }
 
@@ -73,7 +66,7 @@ export function rowsCsv(rows: readonly Row[]): string {
     .join("");
 }
 
-const LONGEST_TEXT = 60;
+const LONGEST_TEXT = 80;
 const inMs = (value: Seconds | null): string => (value === null ? "-" : milliseconds(value, 3));
 const shown = (text: string): string => printableBytes(text).slice(0, LONGEST_TEXT);
 

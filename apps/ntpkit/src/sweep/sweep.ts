@@ -1,4 +1,6 @@
 import {
+  addedIn,
+  allowLocalOption,
   BatchConsole,
   collect,
   integerOption,
@@ -8,7 +10,8 @@ import {
   STDOUT,
   UsageError,
 } from "@ntpkit/cli";
-import { asQueryError, mapConcurrently, readClockState, resolveWithin } from "@ntpkit/client";
+import { asQueryError, mapConcurrently, resolveWithin } from "@ntpkit/client";
+import { readBriefReport } from "@ntpkit/health";
 import { formatTarget, parseTarget } from "@ntpkit/packet";
 import { toJson } from "@ntpkit/text";
 import type { AskingOptions } from "../asking.js";
@@ -22,6 +25,7 @@ interface Options extends AskingOptions {
   readonly concurrency: number;
   readonly json?: boolean;
   readonly csv?: boolean;
+  readonly allowLocal?: boolean;
 }
 
 const BAR_WIDTH = 30;
@@ -40,6 +44,7 @@ const program = new Program<Options>({
       .default(256),
     new Option("--json", "print JSON").conflicts("csv"),
     new Option("--csv", "print CSV"),
+    ...addedIn(2, allowLocalOption()),
     ...askingOptions(),
   ],
 });
@@ -56,14 +61,14 @@ await program.run(async ({ options, operands }) => {
   widenThreadPool();
   const rows = await mapConcurrently(targets, options.concurrency, async ([host, target]) => {
     const glance = await resolveWithin(target, visit).then(
-      (endpoints) => glanceAt(endpoints, visit, readClockState),
+      (endpoints) => glanceAt(endpoints, visit, readBriefReport),
       asQueryError,
     );
     done += 1;
     console.progress(
       `${"█".repeat((BAR_WIDTH * done) / targets.length).padEnd(BAR_WIDTH, "░")} ${done} of ${targets.length}`,
     );
-    return toRow(host, glance);
+    return toRow(host, glance, options);
   });
   const ok = rows.every(({ state }) => state === "synchronised");
   const width = (isTerminal(STDOUT) && process.stdout.columns) || Number.POSITIVE_INFINITY;

@@ -3,13 +3,12 @@ import { layoutTable } from "@ntpkit/cli";
 import type { Peer } from "@ntpkit/client";
 import { plainTime, sourceName } from "@ntpkit/client";
 import { milliseconds, reachDots, SELECTION_STYLES, signedMilliseconds } from "@ntpkit/console";
+import { examine, examineSource, type Finding, judge, type Severity } from "@ntpkit/health";
 import type { Selection } from "@ntpkit/mode6";
 import type { Seconds } from "@ntpkit/packet";
 import { formatTarget } from "@ntpkit/packet";
 import { monotonicTime, unixTime } from "@ntpkit/system";
 import { printableBytes } from "@ntpkit/text";
-import { examine, examineSource } from "../doctor/examine.js";
-import type { Finding, Severity } from "../doctor/findings.js";
 import { bars, chart } from "./chart.js";
 import type { Trend } from "./subject.js";
 import { type Subject, trendKey } from "./subject.js";
@@ -58,7 +57,7 @@ function header(subject: Subject): Line[] {
   const leapNote = leap.endsWith("_sec") ? ", leap second due" : "";
   return [
     {
-      text: `${name}: ${state.synchronised ? "SYNCHRONISED" : "NOT SYNCHRONISED"}  ${implementation}, stratum ${stratum}, refid ${printableBytes(referenceId)}${leapNote}`,
+      text: `${name}: ${judge(state).ok ? "SYNCHRONISED" : "NOT SYNCHRONISED"}  ${implementation}, stratum ${stratum}, refid ${printableBytes(referenceId)}${leapNote}`,
       tone,
     },
     {
@@ -132,7 +131,8 @@ function body(view: View, width: number, height: number): Line[] {
       { text: "  Times are in ms. Reach is the last 8 polls, newest on the right." },
       { text: "  * selected   + candidate   - outlier   x falseticker" },
     ];
-  if (!peer) return subject.state ? [{ text: "The daemon has no sources." }] : [];
+  if (!peer)
+    return subject.state && !subject.state.hidesSources ? [{ text: "The daemon has no sources." }] : [];
   const top = [...table(view, width, Math.max(3, height - 11)), BLANK, ...details(peer, width), BLANK];
   return [
     ...top,

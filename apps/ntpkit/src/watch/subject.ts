@@ -1,5 +1,6 @@
-import type { DaemonState, Peer } from "@ntpkit/client";
+import type { Peer } from "@ntpkit/client";
 import { QueryError, sourcesOf } from "@ntpkit/client";
+import type { Report } from "@ntpkit/health";
 import type { Instant, Target } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
 import { Series } from "./series.js";
@@ -14,7 +15,7 @@ export const trendKey = ({ address, port }: Peer): string => `${address} ${port}
 
 /** One watched daemon: what it last said, and its sources' past. */
 export class Subject {
-  state: DaemonState | undefined;
+  state: Report | undefined;
   /** Set while it does not answer. */
   failure: QueryError | undefined;
   answeredAt: Instant = 0;
@@ -22,7 +23,7 @@ export class Subject {
 
   constructor(readonly target: Target) {}
 
-  take(outcome: DaemonState | QueryError): void {
+  take(outcome: Report | QueryError): void {
     this.failure = outcome instanceof QueryError ? outcome : undefined;
     if (!(outcome instanceof QueryError)) [this.state, this.answeredAt] = [outcome, monotonicTime()];
     this.trends = new Map(

@@ -1,7 +1,8 @@
 import { durationOption, Option, Program, UsageError } from "@ntpkit/cli";
-import { readState, tryDaemon } from "@ntpkit/client";
+import { parseDaemon, tryDaemon } from "@ntpkit/client";
+import { readReport } from "@ntpkit/health";
 import type { Seconds } from "@ntpkit/packet";
-import { parseTarget } from "@ntpkit/packet";
+import { exitNow } from "@ntpkit/system";
 import type { AskingOptions } from "../asking.js";
 import { askingOptions, visitOf } from "../asking.js";
 import type { Dashboard } from "./Dashboard.js";
@@ -21,7 +22,7 @@ const program = new Program<AskingOptions & { readonly interval: Seconds }>({
 
 await program.run(async ({ options, operands }) => {
   const subjects = (operands.length > 0 ? operands : ["localhost"]).map(
-    (host) => new Subject(parseTarget(host)),
+    (host) => new Subject(parseDaemon(host)),
   );
   const visit = visitOf(options);
   if (options.interval < 0.01) throw new UsageError("--interval must be 10ms or more");
@@ -32,7 +33,7 @@ await program.run(async ({ options, operands }) => {
     for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.once(signal, quit);
     dashboard = showDashboard(new View(subjects), quit);
     async function follow(subject: Subject): Promise<void> {
-      subject.take(await tryDaemon(subject.target, visit, readState));
+      subject.take(await tryDaemon(subject.target, visit, readReport));
       dashboard?.redraw();
       setTimeout(() => follow(subject).catch(fail), options.interval * 1000).unref();
     }
@@ -42,5 +43,5 @@ await program.run(async ({ options, operands }) => {
     dashboard = undefined;
   });
   // A request that is still out is not worth waiting for.
-  return process.exit(0);
+  return exitNow(0);
 });

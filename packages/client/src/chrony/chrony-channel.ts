@@ -1,5 +1,5 @@
-import type { ReportName, ReportOf } from "@ntpkit/chrony";
-import { ChronyStatus, decodeChronyReply, encodeChronyRequest } from "@ntpkit/chrony";
+import type { ReportOf } from "@ntpkit/chrony";
+import { AuthenticationMode, addressOfKey, SourceMode } from "@ntpkit/chrony";
 import type { Reply, Scope } from "@ntpkit/mode6";
 import {
   bytesToText,
@@ -12,16 +12,14 @@ import {
   parseVariables,
   textToBytes,
 } from "@ntpkit/mode6";
-import type { Endpoint } from "@ntpkit/packet";
-import { tryDecode } from "@ntpkit/packet";
-import { randomNonce } from "@ntpkit/system";
 import { mapConcurrently } from "../concurrently.js";
 import type { Channel, ControlOptions, ControlRequest } from "../control-channel.js";
-import { waitsFor } from "../control-channel.js";
-import { ControlError, QueryError } from "../errors.js";
-import type { Conversation } from "../link.js";
-import { Links } from "../links.js";
+import { asQueryError, ClosedCommandError, ControlError, QueryError } from "../errors.js";
+import type { ChronyClient } from "./chrony-client.js";
+import type { SourceFacts } from "./translate.js";
 import { selectionOf, sourceStatus, sourceValues, trackingStatus, trackingValues } from "./translate.js";
+
+type Source = ReportOf<"source">;
 
 const MOST_SOURCES = 16_000;
 const MOST_IN_FLIGHT = 16;
@@ -38,43 +36,68 @@ function chosen(scope: Scope, status: number, values: object, names: readonly st
   return { status, data: textToBytes(foldVariables(variables, "\r\n")) };
 }
 
+function unlessClosed(error: unknown): undefined {
+  if (!(error instanceof ClosedCommandError)) throw error;
+}
+
 /** Answers mode 6 reads from chrony's reports. A source's association is its place in chrony's list, from 1. */
 export class ChronyChannel implements Channel {
-  readonly #links: Links;
+  #resolvedNames: Promise<(string | undefined)[]> | undefined;
 
-  constructor(endpoints: readonly Endpoint[]) {
-    this.#links = new Links(endpoints);
-  }
-
-  read<Name extends ReportName>(name: Name, options: ControlOptions, index = 0): Promise<ReportOf<Name>> {
-    const sequence = Number(randomNonce() >> 32n);
-    const conversation: Conversation<ReportOf<Name>> = {
-      waits: waitsFor(options),
-      send: () => encodeChronyRequest(name, sequence, index),
-      receive(datagram) {
-        const reply = tryDecode((bytes) => decodeChronyReply(name, bytes), datagram);
-        if (reply?.sequence !== sequence) return undefined;
-        if (reply.status === ChronyStatus.noSuchSource)
-          throw new ControlError(ErrorCode.unknownAssociation, index + 1);
-        if (!reply.report)
-          throw new QueryError("rejected", `chrony refused the request, with status ${reply.status}`);
-        return reply.report;
-      },
-      timedOut: () => new QueryError("timeout", "timed out, nothing received"),
-    };
-    return this.#links.converse(() => conversation, options.signal);
-  }
+  constructor(private readonly client: ChronyClient) {}
 
   /** One that has gone meanwhile is left out. They go from the end, since the rest move up. */
-  async #sources(options: ControlOptions): Promise<ReportOf<"source">[]> {
-    const { count } = await this.read("count", options);
+  async #sources(options: ControlOptions): Promise<Source[]> {
+    const { count } = await this.client.read("count", options);
     if (count > MOST_SOURCES) throw new QueryError("bad-reply", `claims more than ${MOST_SOURCES} sources`);
     const sources = await mapConcurrently([...Array(count).keys()], MOST_IN_FLIGHT, (index) =>
-      this.read("source", options, index).catch((error: unknown) => {
+      this.client.read("source", options, index).catch((error: unknown) => {
         if (!ControlError.is(error, ErrorCode.unknownAssociation)) throw error;
       }),
     );
     return sources.filter((source) => source !== undefined);
+  }
+
+  async #nameOf({ key }: Source, options: ControlOptions): Promise<string | undefined> {
+    const report = await this.client.read("sourceName", options, key).catch(asQueryError);
+    return report instanceof QueryError ? undefined : bytesToText(report.name).replace(/\0.*/s, "");
+  }
+
+  /** A pool keeps places for more addresses than it may ever get. */
+  async #isSparePlace(name: string | undefined, options: ControlOptions): Promise<boolean> {
+    this.#resolvedNames ??= this.#sources(options)
+      .then((all) => all.filter(({ key, mode }) => mode !== SourceMode.refclock && addressOfKey(key)))
+      .then((resolved) => mapConcurrently(resolved, MOST_IN_FLIGHT, (each) => this.#nameOf(each, options)))
+      .finally(() => {
+        this.#resolvedNames = undefined;
+      });
+    return (await this.#resolvedNames).includes(name) && name !== undefined;
+  }
+
+  /** A source in trouble is worth the requests that say why. */
+  async #factsOf(index: number, options: ControlOptions): Promise<SourceFacts> {
+    const { client } = this;
+    const [source, stats] = await Promise.all([
+      client.read("source", options, index),
+      client.read("sourceStats", options, index).catch(unlessClosed),
+    ]);
+    const facts = { index, source, stats };
+    if (source.mode === SourceMode.refclock || (source.reach & 3) !== 0) return facts;
+    if (!addressOfKey(source.key)) {
+      const name = await this.#nameOf(source, options);
+      return { ...facts, name, isSparePlace: await this.#isSparePlace(name, options) };
+    }
+    const [authentication, exchanges] = await Promise.all([
+      client.readPrivate("authentication", options, source.key),
+      client.readPrivate("exchanges", options, source.key),
+    ]);
+    const hasNts = authentication?.mode === AuthenticationMode.nts;
+    return {
+      ...facts,
+      authentication,
+      exchanges,
+      name: hasNts ? await this.#nameOf(source, options) : undefined,
+    };
   }
 
   async request(
@@ -85,26 +108,26 @@ export class ChronyChannel implements Channel {
     if (options.key) throw new QueryError("authentication", "this is chrony, which cannot sign its replies");
     const names = data instanceof Uint8Array ? parseVariables(bytesToText(data)).map(({ name }) => name) : [];
     if (association !== 0) {
-      const index = association - 1;
-      const [source, stats] = await Promise.all([
-        this.read("source", options, index),
-        this.read("sourceStats", options, index),
-      ]);
-      return chosen("peer", sourceStatus(source), sourceValues(source, stats, index), names);
+      const facts = await this.#factsOf(association - 1, options);
+      return chosen("peer", sourceStatus(facts), sourceValues(facts), names);
     }
-    const needsSources = names.length === 0 || names.includes("peer");
+    const isList = opcode === Opcode.readStatus;
+    const listing = names.length === 0 || names.includes("peer") ? this.#sources(options) : undefined;
     const [tracking, sources] = await Promise.all([
-      this.read("tracking", options),
-      needsSources ? this.#sources(options) : undefined,
+      this.client.read("tracking", options),
+      isList ? listing : listing?.catch(unlessClosed),
     ]);
-    const status = trackingStatus(tracking);
-    const list = (sources ?? []).map((source, index) => ({ id: index + 1, status: sourceStatus(source) }));
-    if (opcode === Opcode.readStatus) return { status, data: encodeAssociations(list) };
+    const status = trackingStatus(tracking, listing !== undefined && !sources);
+    const list = (sources ?? []).map((source, index) => ({
+      id: index + 1,
+      status: sourceStatus({ source }),
+    }));
+    if (isList) return { status, data: encodeAssociations(list) };
     const peer = sources && sources.findIndex((source) => selectionOf(source) === "sys.peer") + 1;
     return chosen("system", status, trackingValues(tracking, peer), names);
   }
 
   close(): void {
-    this.#links.close();
+    this.client.close();
   }
 }

@@ -1,7 +1,7 @@
 import type { ReportOf } from "@ntpkit/chrony";
-import { SOURCE_STATES, SourceMode } from "@ntpkit/chrony";
-import type { PeerValues, Selection, SystemValues } from "@ntpkit/mode6";
-import { leapName, peerStatus, systemStatus } from "@ntpkit/mode6";
+import { AuthenticationMode, addressOfKey, SOURCE_STATES, SourceMode } from "@ntpkit/chrony";
+import type { Flash, PeerValues, Selection, SystemValues } from "@ntpkit/mode6";
+import { encodeFlash, leapName, peerStatus, systemStatus } from "@ntpkit/mode6";
 import {
   ANY_ADDRESS,
   formatEndpoint,
@@ -13,6 +13,7 @@ import {
   referenceAddress,
   referenceText,
   UNSYNCHRONISED_STRATUM,
+  viewOf,
 } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 
@@ -35,9 +36,16 @@ const CHRONY_SELECTIONS: Readonly<Record<(typeof SOURCE_STATES)[number], Selecti
 export const selectionOf = ({ state }: ReportOf<"source">): Selection =>
   CHRONY_SELECTIONS[SOURCE_STATES[state] ?? "unusable"];
 
-export function trackingStatus({ leap, referenceId, address }: ReportOf<"tracking">): number {
-  const source =
-    leap === Leap.unsynchronised ? "unspec" : referenceId === LOCAL_ID ? "local" : address ? "ntp" : "other";
+/** As many updates are overdue as it takes polls for a source's reach to run out. */
+function isOverdue({ referenceSeconds, correction, updateInterval }: ReportOf<"tracking">): boolean {
+  return unixTime() + correction - referenceSeconds > 8 * Math.max(updateInterval, 2);
+}
+
+/** chrony goes on naming a source that it has lost. Where it hides its sources, only the time can tell. */
+export function trackingStatus(tracking: ReportOf<"tracking">, hidesSources: boolean): number {
+  const { leap, referenceId, address } = tracking;
+  const followsNothing = leap === Leap.unsynchronised || (hidesSources && isOverdue(tracking));
+  const source = referenceId === LOCAL_ID ? "local" : followsNothing ? "unspec" : address ? "ntp" : "other";
   return systemStatus.encode({ ...NO_EVENTS, leap: leapName(leap), source });
 }
 
@@ -60,26 +68,61 @@ export function trackingValues(tracking: ReportOf<"tracking">, peer: number | un
   };
 }
 
-export function sourceStatus(source: ReportOf<"source">): number {
-  const flags = { configured: true, authEnabled: false, authentic: false, broadcast: false };
+/** What chrony has told of one source. */
+export interface SourceFacts {
+  readonly index: number;
+  readonly source: ReportOf<"source">;
+  readonly stats: ReportOf<"sourceStats"> | undefined;
+  /** As its configuration has it. */
+  readonly name?: string | undefined;
+  readonly isSparePlace?: boolean;
+  readonly authentication?: ReportOf<"authentication"> | undefined;
+  readonly exchanges?: ReportOf<"exchanges"> | undefined;
+}
+
+export function sourceStatus(facts: Pick<SourceFacts, "source" | "isSparePlace" | "authentication">): number {
   return peerStatus.encode({
     ...NO_EVENTS,
-    ...flags,
-    reachable: source.reach !== 0,
-    selection: selectionOf(source),
+    configured: true,
+    authEnabled: Boolean(facts.authentication?.mode),
+    authentic: false,
+    broadcast: facts.isSparePlace ?? false,
+    reachable: facts.source.reach !== 0,
+    selection: selectionOf(facts.source),
   });
 }
 
-export function sourceValues(
-  source: ReportOf<"source">,
-  stats: ReportOf<"sourceStats">,
-  index: number,
-): PeerValues {
-  const name = source.mode === SourceMode.refclock ? referenceText(stats.referenceId) : undefined;
+/** What has gone wrong, as ntpd shows it: in the reference ID and the flash bits. */
+function troubleValues({ source, name, isSparePlace, authentication, exchanges }: SourceFacts): PeerValues {
+  if (!addressOfKey(source.key)) return { srchost: name, refid: isSparePlace ? "POOL" : "DNS" };
+  if (!authentication || !exchanges) return {};
+  const { mode, keyId, cookies } = authentication;
+  const { port, received, genuine, leap, stratum, referenceId } = exchanges;
+  const hasNts = mode === AuthenticationMode.nts;
+  const isAlarmed = genuine > 0 && (leap === Leap.unsynchronised || stratum === 0);
+  const flash: Flash[] = isAlarmed
+    ? ["pkt_stratum"]
+    : mode && received > 0 && genuine === 0
+      ? ["pkt_auth"]
+      : [];
+  return {
+    srcport: port,
+    refid: hasNts && cookies === 0 ? "NTS" : isAlarmed ? referenceText(referenceId) : undefined,
+    flash: encodeFlash(flash),
+    unreach: received === 0 ? exchanges.sent : undefined,
+    keyid: mode === AuthenticationMode.key ? keyId : 0,
+    ...(hasNts && { ntscookies: cookies, ntshost: name }),
+  };
+}
+
+export function sourceValues(facts: SourceFacts): PeerValues {
+  const { index, source, stats } = facts;
+  const name =
+    source.mode === SourceMode.refclock ? referenceText(viewOf(source.key).getUint32(0)) : undefined;
   const isHeard = source.sinceSample !== NEVER;
   return {
     // Mode 6 knows a reference clock by such an address, and driver 0 is "unknown".
-    srcadr: name === undefined ? (source.address ?? ANY_ADDRESS[4]) : `127.127.0.${index & 0xff}`,
+    srcadr: name === undefined ? (addressOfKey(source.key) ?? ANY_ADDRESS[4]) : `127.127.0.${index & 0xff}`,
     srchost: name,
     stratum: name === undefined ? source.stratum || UNSYNCHRONISED_STRATUM : source.stratum,
     refid: name,
@@ -90,6 +133,7 @@ export function sourceValues(
     offset: -source.offset,
     dispersion: source.error,
     // With fewer, the deviation is a placeholder.
-    jitter: stats.samples >= 3 ? stats.deviation : undefined,
+    jitter: stats && stats.samples >= 3 ? stats.deviation : undefined,
+    ...troubleValues(facts),
   };
 }

@@ -72,7 +72,7 @@ export function peerReadout(state: State, source: Source): Readout<PeerValues> {
     usual: {
       srcadr: spec.endpoint.address,
       srcport: spec.endpoint.port,
-      srchost: spec.kind === "pool" ? spec.hostName : undefined,
+      srchost: spec.kind === "pool" || spec.kind === "unresolved" ? spec.hostName : undefined,
       dstadr: source.localAddress ?? ANY_ADDRESS[4],
       dstport: state.timekeeper.poller.portOf(source) ?? 0,
       leap: header?.leap ?? Leap.unsynchronised,

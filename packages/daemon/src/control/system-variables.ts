@@ -126,6 +126,7 @@ export function systemReadout(state: State): Readout<SystemValues> {
   const system = engine.state(now);
   const { peer } = system;
   const { table } = engine.leaps;
+  const kernel = host.kernel?.clock.tryRead();
   return {
     status: systemStatusWord(state),
     usual: {
@@ -162,7 +163,7 @@ export function systemReadout(state: State): Readout<SystemValues> {
       clk_wander_threshold: state.driftFile.threshold,
       ...counterValues(state, now.instant),
       ...clientValues(state, unixOf(now.time)),
-      ...(host.kernel && kernelValues(host.kernel.clock.read())),
+      ...(kernel && kernelValues(kernel)),
     },
     own: [...settings.variables].map(([name, variable]) => ({ name, ...variable })),
   };

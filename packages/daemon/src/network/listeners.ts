@@ -44,6 +44,11 @@ const SHARED = "shared";
 /** The address is not ready, or the kernel lacks its family. */
 const PASSING_FAULTS = ["EADDRNOTAVAIL", "EAFNOSUPPORT", "ENODEV"];
 
+const HINTS: Readonly<Record<string, string>> = {
+  EADDRINUSE: "; stop the other time daemon, or use --port",
+  EACCES: "; start as root, or use --port",
+};
+
 /**
  * The sockets that others ask. A reply must leave from the address that was asked: wildcard sockets
  * do that where the kernel tells us the address, and elsewhere each address has its own socket.
@@ -197,12 +202,9 @@ export class Listeners {
       return listener;
     } catch (error) {
       const message = `cannot listen on ${formatEndpoint(endpoint)}: ${describeError(error)}`;
-      const hint =
-        errorCode(error) === "EADDRINUSE"
-          ? "stop the other time daemon, or use --port"
-          : "start as root, or use --port";
-      if (isFirst && !PASSING_FAULTS.includes(errorCode(error) ?? "")) throw new Error(`${message}; ${hint}`);
-      if (errorCode(error) !== "EAFNOSUPPORT") log.complain(local.address, message);
+      const code = errorCode(error) ?? "";
+      if (isFirst && !PASSING_FAULTS.includes(code)) throw new Error(message + (HINTS[code] ?? ""));
+      if (code !== "EAFNOSUPPORT") log.complain(local.address, message);
       return undefined;
     }
   }

@@ -217,7 +217,7 @@ export const READS = {
       }),
     })),
   clocks,
-  kernel: ({ host }) => (host.kernel ? [kernel(host.kernel.clock.read())] : []),
+  kernel: ({ host }) => [host.kernel?.clock.tryRead() ?? []].flat().map(kernel),
   interfaces,
   reloadInterfaces(state) {
     setImmediate(() => state.listeners.rescan());

@@ -9,6 +9,7 @@ import type { Guard } from "./guard.js";
 /** RFC 8915 section 4.2 asks for a growing wait after a failed key exchange. */
 const FIRST_RETRY: Seconds = 10;
 const LONGEST_RETRY: Seconds = 3600;
+const LONGEST_FAULT = 160;
 
 /** `name` is what the certificate must bear. */
 export function ntsGuard(state: State, source: Source, name: string, ca: string | undefined): Guard {
@@ -18,7 +19,12 @@ export function ntsGuard(state: State, source: Source, name: string, ca: string 
   } = state;
   let granted: Awaited<ReturnType<typeof exchangeKeys>> | undefined;
   let [wait, notBefore] = [FIRST_RETRY, 0];
-  const complain = (fault?: string): void => log.complain(`nts ${source.id}`, fault && `${name}: ${fault}`);
+  let lastFault: string | undefined;
+
+  function complain(fault?: string): void {
+    lastFault = fault;
+    log.complain(`nts ${source.id}`, fault && `${name}: ${fault}`);
+  }
 
   async function exchange(): Promise<void> {
     notBefore = Number.POSITIVE_INFINITY;
@@ -55,6 +61,7 @@ export function ntsGuard(state: State, source: Source, name: string, ca: string 
     },
     variables: () => ({
       ntscookies: granted?.session.cookies ?? 0,
+      ntsfault: lastFault?.slice(0, LONGEST_FAULT),
       ...(granted && { srcadr: granted.endpoint.address, srcport: granted.endpoint.port }),
     }),
   };

@@ -37,7 +37,8 @@ export class ServingThread {
       log,
     } = this.state;
     this.#started ??= new Promise<void>((started) => {
-      if (!file || !host.kernel) return started();
+      // The thread counts on each packet's timestamp and destination.
+      if (!file || !host.kernel || host.udp.shortfalls.length > 0) return started();
       const { Worker } = process.getBuiltinModule("node:worker_threads");
       this.#bell = host.kernel.newBell();
       this.#worker = new Worker(file, {

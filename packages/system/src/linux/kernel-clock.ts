@@ -115,6 +115,15 @@ export class KernelClock {
     return Object.fromEntries(members.map(([name, [at, size]]) => [name, read(at, size)])) as Timex;
   }
 
+  /** A sandbox may refuse even to let the clock's state be read. */
+  tryRead(): KernelClockState | undefined {
+    try {
+      return this.read();
+    } catch {
+      return undefined;
+    }
+  }
+
   /** Asks for an impossible tick. The kernel checks the privilege first, and changes nothing either way. */
   get maySteer(): boolean {
     try {

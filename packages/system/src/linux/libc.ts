@@ -1,7 +1,4 @@
 import { realpathSync } from "node:fs";
-import { createRequire } from "node:module";
-import { endianness } from "node:os";
-import { getSystemErrorMap } from "node:util";
 import { describeError } from "@ntpkit/text";
 
 type Koffi = typeof import("koffi");
@@ -29,6 +26,7 @@ export class Libc {
       const result = call(...args);
       if (result !== -1) return result;
       const errno = -this.koffi.errno();
+      const { getSystemErrorMap } = process.getBuiltinModule("node:util");
       const [code, message] = getSystemErrorMap().get(errno) ?? [`E${-errno}`, `system error ${-errno}`];
       throw Object.assign(new Error(message), { code, errno });
     };
@@ -37,11 +35,12 @@ export class Libc {
 
 /** Returns the reason where it cannot be had. */
 export function loadLibc(): Libc | string {
+  const { endianness } = process.getBuiltinModule("node:os");
   if (process.platform !== "linux" || !ARCHITECTURES.includes(process.arch) || endianness() !== "LE") {
     return "this is not 64-bit Linux";
   }
   try {
-    const load = createRequire(import.meta.url);
+    const load = process.getBuiltinModule("node:module").createRequire(import.meta.url);
     // After a stat of a pipe, Node.js's resolver stops following links, and koffi loses its binary.
     return new Libc(load(realpathSync.native(load.resolve("koffi"))) as Koffi);
   } catch (error) {

@@ -1,14 +1,14 @@
 import { closeSync } from "node:fs";
 import { describeError } from "@ntpkit/text";
 import type { Libc } from "./libc.js";
-import { DATAGRAM_SOCKET } from "./udp.js";
+import { AF_UNIX, localAddress } from "./socket-address.js";
+import { DATAGRAM_SOCKET } from "./socket-features.js";
 
 const CAP_SYS_TIME = 25;
 const CAPABILITY_VERSION_3 = 0x20080522;
 const PR = { setKeepCaps: 8, dropFromBoundingSet: 24, setNoNewPrivileges: 38 };
 /** With SCHED_RESET_ON_FORK, so that a flood on the serving thread cannot keep this one waiting. */
 const SCHED_FIFO = 1 | 0x40000000;
-const AF_UNIX = 1;
 const LOG_DAEMON = 3 << 3;
 /** LOG_PID | LOG_NDELAY: connect now, before a chroot hides /dev/log. */
 const LOG_OPTIONS = 0x1 | 0x8;
@@ -105,11 +105,6 @@ export class LinuxProcess {
     );
   }
 
-  /** Ends the process without waiting for its other threads. */
-  exit(status: number): void {
-    this.libc.declare<[number], void>("void _exit(int)")(status);
-  }
-
   /** Returns a function that logs one line at a syslog level. */
   openSyslog(name: string): (level: number, message: string) => void {
     // openlog(3) keeps the pointer.
@@ -132,7 +127,7 @@ export class LinuxProcess {
       DATAGRAM_SOCKET,
       0,
     );
-    const address = Buffer.concat([Buffer.of(AF_UNIX, 0), Buffer.from(path.replace(/^@/, "\0"))]);
+    const address = localAddress(path);
     try {
       this.libc.checked<[number, Buffer, number]>("int connect(int, void *, int)")(
         descriptor,

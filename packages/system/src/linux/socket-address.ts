@@ -1,10 +1,15 @@
 import { type Address, addressBytes, addressFromBytes, type Endpoint, familyOf } from "@ntpkit/packet";
 import type { Libc } from "./libc.js";
 
+export const AF_UNIX = 1;
 export const AF_INET = 2;
 export const AF_INET6 = 10;
 /** The size of `struct sockaddr_in6`, which also holds a `sockaddr_in`. */
 export const SOCKET_ADDRESS_BYTES = 28;
+
+/** `struct sockaddr_un`. A path that starts with @ is abstract. */
+export const localAddress = (path: string): Buffer =>
+  Buffer.concat([Buffer.of(AF_UNIX, 0), Buffer.from(path.replace(/^@/, "\0"))]);
 
 /** Converts `struct sockaddr`. An IPv6 zone is a name to us, and a number to the kernel. */
 export class SocketAddresses {

@@ -2,25 +2,20 @@ import { closeSync } from "node:fs";
 import { type Address, addressBytes, concat, type Endpoint, familyOf } from "@ntpkit/packet";
 import type { Receiver, Udp, UdpSocket } from "../udp.js";
 import type { Libc } from "./libc.js";
-import { PACKET_INFO, SocketMessage, TIMESTAMP } from "./message.js";
+import { SocketMessage } from "./message.js";
 import { onReadable } from "./readable.js";
 import { AF_INET, AF_INET6, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./socket-address.js";
+import { DATAGRAM_SOCKET, SocketFeatures } from "./socket-features.js";
 import { WholePackets } from "./whole-packets.js";
 
-/** SOCK_DGRAM | SOCK_NONBLOCK | SOCK_CLOEXEC */
-export const DATAGRAM_SOCKET = 2 | 0o4000 | 0o2000000;
-const IPV6_ONLY = [41, 26] as const;
-const WANT_PACKET_INFO_6 = [41, 49] as const;
 const BROADCAST = [1, 6] as const;
 const MULTICAST_HOPS = { 4: [0, 33], 6: [41, 18] } as const;
 const JOIN_GROUP = { 4: [0, 35], 6: [41, 20] } as const;
-/** Lets a socket bind an address that is not there yet, or is still being checked for duplicates. */
-const FREE_BIND = [0, 15] as const;
 
 /** Then timers and other sockets get their turn, however hard this one is flooded. */
 const MOST_PER_WAKE = 64;
 
-/** UDP sockets that have the kernel's receive timestamps, and know which address was asked. */
+/** UDP sockets that have the kernel's receive timestamps, and know which address was asked, where the system allows. */
 export function linuxUdp(libc: Libc): Udp {
   const socket = libc.checked<[number, number, number]>("int socket(int, int, int)");
   const setOption = libc.checked<[number, number, number, ArrayBufferView, number]>(
@@ -32,14 +27,12 @@ export function linuxUdp(libc: Libc): Udp {
   const receiveMessage = libc.declare<[number, Buffer, number]>("long recvmsg(int, void *, int)");
   const sendMessage = libc.declare<[number, Buffer, number]>("long sendmsg(int, void *, int)");
   const addresses = new SocketAddresses(libc);
+  const features = new SocketFeatures(libc);
   const whole = new WholePackets(libc);
   const message = new SocketMessage(libc, addresses);
 
   function prepare(descriptor: number, endpoint: Endpoint, attach: typeof bind): Endpoint {
-    const options = familyOf(endpoint.address) === 4 ? [PACKET_INFO] : [IPV6_ONLY, WANT_PACKET_INFO_6];
-    for (const [level, name] of [TIMESTAMP, ...options, ...(attach === bind ? [FREE_BIND] : [])]) {
-      setOption(descriptor, level, name, Int32Array.of(1), 4);
-    }
+    features.enable(descriptor, familyOf(endpoint.address));
     if (attach === bind) whole.demand(descriptor);
     const name = addresses.encode(endpoint);
     attach(descriptor, name, SOCKET_ADDRESS_BYTES);
@@ -104,7 +97,8 @@ export function linuxUdp(libc: Libc): Udp {
   }
 
   return {
-    knowsDestination: true,
+    knowsDestination: features.knowsDestination,
+    shortfalls: features.shortfalls,
     listen: (local, receive) => open(local, bind, receive),
     connect: (remote, receive) => open(remote, connect, receive),
   };

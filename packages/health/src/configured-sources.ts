@@ -1,0 +1,69 @@
+import { readdirSync, readFileSync, statSync } from "node:fs";
+import { basename, isAbsolute, join } from "node:path";
+import type { ClockState } from "@ntpkit/client";
+import { type Config, readSoundLines } from "@ntpkit/config";
+import { LOCAL_DRIVER, parseAddress, referenceClockOf, type Target } from "@ntpkit/packet";
+
+// Classic ntpd lists no server until its name resolves, and no daemon lists a broadcast that it has
+// not heard. With a local clock beside them, only the configuration tells such a host from an island.
+
+export interface ConfiguredSources {
+  /** Lines that ask for time from outside. */
+  readonly count: number;
+  /** Those of them that make one association each. */
+  readonly servers: readonly Target[];
+}
+
+const USUAL_FILE = "/etc/ntp.conf";
+const SEEKERS = ["pool", "manycastclient", "broadcastclient", "multicastclient"];
+
+function unlessUnreadable<T>(read: () => T[]): T[] {
+  try {
+    return read();
+  } catch {
+    return [];
+  }
+}
+
+function fileNamedIn(words: readonly string[]): string | undefined {
+  const pattern = /\0(?:-[46aAbdgGLmnNqx]*c\0?|--con[a-z]*[=\0])([^\0]+)/;
+  return pattern.exec(words.join("\0"))?.[1];
+}
+
+/** Of each ntpd in this network namespace, which its files under /proc/PID/net identify. */
+function filesInUse(): string[] {
+  const namespaceOf = (process: string): number => statSync(`/proc/${process}/net/udp`).ino;
+  const processes = unlessUnreadable(() => readdirSync("/proc")).filter((name) => /^\d+$/.test(name));
+  return processes.flatMap((id) =>
+    unlessUnreadable(() => {
+      const words = readFileSync(`/proc/${id}/cmdline`, "utf8").split("\0");
+      const isDaemon = words.slice(0, 2).some((word) => basename(word) === "ntpd");
+      if (!isDaemon || namespaceOf(id) !== namespaceOf("self")) return [];
+      const file = fileNamedIn(words) ?? USUAL_FILE;
+      return [isAbsolute(file) ? file : join(`/proc/${id}/cwd`, file)];
+    }),
+  );
+}
+
+/** Anyone can start a process by that name, and point it at a pipe. */
+function readIfTrusted(file: string): Config[number][] {
+  const status = statSync(file);
+  return status.isFile() && [0, process.geteuid?.()].includes(status.uid) ? [...readSoundLines(file)] : [];
+}
+
+/** What this machine's ntpd is told to follow. Empty where its configuration cannot be read. */
+export function readConfiguredSources(implementation: ClockState["implementation"]): ConfiguredSources {
+  const found = filesInUse();
+  const files = found.length === 0 && implementation === "ntpd" ? [USUAL_FILE] : [...new Set(found)];
+  const lines = files.flatMap((file) => unlessUnreadable(() => readIfTrusted(file)));
+  const servers = lines
+    .flatMap((line) => (line.directive === "server" || line.directive === "peer" ? [line.host] : []))
+    .filter(({ host }) => {
+      const address = parseAddress(host);
+      return !address || referenceClockOf(address)?.driver !== LOCAL_DRIVER;
+    });
+  return {
+    count: servers.length + lines.filter(({ directive }) => SEEKERS.includes(directive)).length,
+    servers,
+  };
+}

@@ -1,0 +1,15 @@
+export { type Demands, duration, type Measure, shortfallOf } from "./bounds.js";
+export { examineSource } from "./causes.js";
+export { examine } from "./examine.js";
+export { type Finding, finding, gravestFirst, SEVERITIES, type Severity } from "./findings.js";
+export { findCauses, vantageOf } from "./probes.js";
+export {
+  type Report,
+  readBriefReport,
+  readReport,
+  reportOfReply,
+  upstreamOf,
+  withAllSources,
+} from "./report.js";
+export { explainSilence } from "./silence.js";
+export { disagreementOf, judge, type Reason, type Standing, type Verdict } from "./verdict.js";

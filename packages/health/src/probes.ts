@@ -1,0 +1,157 @@
+import type { Patience, Peer } from "@ntpkit/client";
+import {
+  asQueryError,
+  BlockedError,
+  exchangeKeys,
+  KissError,
+  QueryError,
+  queryEndpoint,
+  resolveWithin,
+  sourceName,
+} from "@ntpkit/client";
+import type { Endpoint, Target } from "@ntpkit/packet";
+import { isLoopback, isUnspecified, NTP_PORT, parseAddress, parseTarget } from "@ntpkit/packet";
+import { printable } from "@ntpkit/text";
+import { denied, examineSource, rateLimited, unsynchronised } from "./causes.js";
+import { type Finding, finding } from "./findings.js";
+import { type Report, upstreamOf } from "./report.js";
+
+// Daemons keep little of why a source fails. One request of our own often shows it.
+
+export interface Vantage extends Patience {
+  /** Whether the daemon is on this machine, and whether it is the one on the usual port. */
+  readonly isLocal: boolean;
+  readonly isOwn: boolean;
+}
+
+export function vantageOf(endpoints: readonly Endpoint[], { timeout, family }: Patience): Vantage {
+  const own = endpoints.find(({ address }) => isLoopback(address));
+  return { timeout, family, isLocal: own !== undefined, isOwn: own?.port === NTP_PORT };
+}
+
+const MOST_PROBES = 16;
+
+/** The name is the daemon's text, and need not be one. */
+function targetOf(name: string | undefined): Target | undefined {
+  try {
+    return name === undefined ? undefined : parseTarget(name);
+  } catch {
+    return undefined;
+  }
+}
+
+const unresolved = (name: string, { message }: QueryError): Finding =>
+  finding("unresolved-name", `${name} does not resolve: it ${message}`);
+
+const blocked = (name: string): Finding =>
+  finding(
+    "unreachable",
+    `${name} gives the daemon no usable reply; a firewall or a sandbox here stops this command's own request, so it cannot tell why`,
+  );
+
+/** A source that answers us, and not its daemon. */
+function explainAnswer({ protection, unanswered, lastHeard }: Peer, name: string): Finding {
+  if (protection === "key" && unanswered > 1 && lastHeard === undefined)
+    return finding(
+      "key-mismatch",
+      `${name} answers plain requests, but not signed ones: a key does not match`,
+    );
+  const guesses = {
+    key: "if that lasts, a key does not match",
+    nts: "if that lasts, its NTS packets are being dropped",
+    none: "if that lasts, a firewall or a restrict line drops them",
+  };
+  const guess = protection
+    ? guesses[protection]
+    : "it may be a wrong key or an untrusted NTS certificate, which chronyd shows only on its Unix socket";
+  return finding(
+    "cause-unknown",
+    `${name} answers this command, but the daemon has no usable reply from it, and this cannot tell why; ${guess}`,
+  );
+}
+
+async function askTime(peer: Peer, { timeout }: Vantage): Promise<Finding> {
+  const name = sourceName(peer);
+  const outcome = await queryEndpoint(
+    { address: peer.address, port: peer.port || NTP_PORT },
+    { timeout },
+  ).catch(asQueryError);
+  if (!(outcome instanceof QueryError)) return explainAnswer(peer, name);
+  if (outcome instanceof KissError) return outcome.kiss === "RATE" ? rateLimited(name) : denied(name);
+  if (outcome instanceof BlockedError) return blocked(name);
+  if (outcome.code === "unsynchronised" || outcome.code === "bad-reply") return unsynchronised(name);
+  const detail = outcome.code === "timeout" ? "" : `: ${outcome.message}`;
+  return finding("unreachable", `${name} does not answer${detail}`);
+}
+
+/** The daemon may trust other authorities than the system does, so this says whose finding it is. */
+async function tryKeyExchange(endpoint: Endpoint, name: string, vantage: Vantage): Promise<Finding> {
+  const outcome = await exchangeKeys(endpoint, { ...vantage, name }).catch(asQueryError);
+  const known = `the daemon's NTS key exchange with ${printable(name)} has not succeeded`;
+  if (outcome instanceof BlockedError) return blocked(printable(name));
+  return finding(
+    "nts-failed",
+    outcome instanceof QueryError
+      ? `${known}; in one tried from here, ${printable(outcome.message.replace(/^NTS key exchange failed: /, ""))}`
+      : `${known}, though one tried from here does, so this cannot tell why`,
+  );
+}
+
+async function probe(peer: Peer, known: Finding, vantage: Vantage): Promise<Finding> {
+  const target = targetOf(peer.ntsName ?? peer.configuredName);
+  const hasAddress = !isUnspecified(peer.address);
+  const found = !hasAddress && target ? await resolveWithin(target, vantage).catch(asQueryError) : [];
+  if (found instanceof QueryError) return unresolved(sourceName(peer), found);
+  const endpoint = hasAddress ? { address: peer.address, port: target?.port ?? NTP_PORT } : found[0];
+  // Another host's loopback is not ours.
+  if (!endpoint || (isLoopback(endpoint.address) && !vantage.isLocal)) return known;
+  if (known.code === "nts-failed") return tryKeyExchange(endpoint, target?.host ?? peer.address, vantage);
+  return hasAddress
+    ? askTime(peer, vantage)
+    : { ...known, message: `${known.message}, though the name resolves here now` };
+}
+
+const isWorthProbing = ({ ntsFault, referenceId }: Peer, { code }: Finding): boolean =>
+  code === "cause-unknown" ||
+  code === "unresolved-name" ||
+  (code === "nts-failed" && !ntsFault && referenceId === "NTS");
+
+/** Classic ntpd lists no server until its name resolves. */
+async function findUnlisted(report: Report, vantage: Vantage): Promise<Finding[]> {
+  if (!vantage.isOwn || report.implementation !== "ntpd") return [];
+  const { servers } = (await import("./configured-sources.js")).readConfiguredSources(report.implementation);
+  const listed = upstreamOf(report).filter(({ status }) => status.configured);
+  const named = servers.filter(({ host }) => !parseAddress(host));
+  if (listed.length >= servers.length) return [];
+  const listsNoName = listed.length <= servers.length - named.length;
+  const findings = named.slice(0, MOST_PROBES).map(async (target) => {
+    const found = await resolveWithin(target, vantage).catch(asQueryError);
+    if (found instanceof QueryError) return unresolved(target.host, found);
+    const isListed = found.some(({ address }) => listed.some((peer) => peer.address === address));
+    const message = `the daemon has no address for ${target.host}, though the name resolves here now`;
+    return listsNoName && !isListed ? finding("unresolved-name", message) : [];
+  });
+  return (await Promise.all(findings)).flat();
+}
+
+/** A pool that has given the daemon no server at all. */
+function emptyPools(report: Report): Peer[] {
+  const pools = report.peers.filter(({ type }) => type === "pool");
+  const hasMembers =
+    report.implementation === "chrony" || upstreamOf(report).some((p) => !p.status.configured);
+  return hasMembers ? [] : pools;
+}
+
+/** What is wrong with each source. A source whose daemon does not say gets one request from here. */
+export async function findCauses(report: Report, vantage: Vantage): Promise<Finding[]> {
+  let probes = 0;
+  const ofListed = [...upstreamOf(report), ...emptyPools(report)].map(async (peer) => {
+    const known = examineSource(peer);
+    return known && isWorthProbing(peer, known) && probes++ < MOST_PROBES
+      ? probe(peer, known, vantage)
+      : (known ?? []);
+  });
+  const all = (await Promise.all([...ofListed, findUnlisted(report, vantage)])).flat();
+  // chrony has many places for one pool.
+  return [...new Map(all.map((each) => [each.message, each])).values()];
+}

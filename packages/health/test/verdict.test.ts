@@ -1,0 +1,80 @@
+import { expect, test } from "vitest";
+import { examine, judge } from "../src/index.js";
+
+const source = (more = {}) => ({
+  association: 1,
+  type: "server",
+  address: "192.0.2.1",
+  reach: 0o377,
+  offset: 0.001,
+  delay: 0.002,
+  dispersion: 0.001,
+  flash: [],
+  ...more,
+  status: { selection: more.selection ?? "sys.peer" },
+});
+const silent = source({ reach: 0, selection: "reject" });
+const localClock = source({ association: 2, type: "refclock", address: "127.127.1.0" });
+const report = (more = {}) => ({
+  implementation: "ntpd",
+  leap: "none",
+  reference: "server",
+  peer: 1,
+  offset: 0.001,
+  rootDistance: 0.02,
+  values: { stratum: 2 },
+  peers: [source()],
+  ...more,
+});
+const lost = (more = {}) => report({ reference: "none", peer: 0, peers: [silent], ...more });
+const local = (peers, more = {}) => report({ reference: "local", peer: 0, rootDistance: 0, peers, ...more });
+const falsetickers = [0, 40].map((offset) => source({ offset, selection: "falsetick" }));
+
+// biome-ignore format: a table
+const CASES = [
+  // The reason with no demand, with --max-offset 10ms, with --max-error 50ms, and with --allow-local.
+  ["well", report(), "synchronised", "synchronised", "synchronised", "synchronised"],
+  ["a leap second is due", report({ leap: "add_sec" }), "synchronised", "synchronised", "synchronised", "synchronised"],
+  ["alarmed", report({ leap: "alarm" }), "unsynchronised", "unsynchronised", "unsynchronised", "unsynchronised"],
+  ["at stratum 16", report({ values: { stratum: 16 } }), "unsynchronised", "unsynchronised", "unsynchronised", "unsynchronised"],
+  ["40 ms off", report({ offset: -0.04 }), "synchronised", "offset", "error-bound", "synchronised"],
+  ["300 s off", report({ offset: 300 }), "offset", "offset", "offset", "offset"],
+  ["sitting out a jump", report({ peers: [source({ offset: 40 })] }), "offset", "offset", "offset", "offset"],
+  ["behind a long queue", report({ peers: [source({ offset: 0.3, delay: 0.6 })] }), "synchronised", "synchronised", "synchronised", "synchronised"],
+  ["slewing", report({ implementation: "chrony", offset: 0.11 }), "slewing", "offset", "offset", "slewing"],
+  ["100 s from its reference", report({ rootDistance: 100 }), "error-bound", "error-bound", "error-bound", "error-bound"],
+  ["lost", lost(), "synchronised", "lost-sources", "synchronised", "synchronised"],
+  ["lost, and still naming its peer", report({ peers: [source({ reach: 0 })] }), "synchronised", "lost-sources", "synchronised", "synchronised"],
+  ["lost for long", lost({ rootDistance: 1.1 }), "lost-sources", "lost-sources", "lost-sources", "lost-sources"],
+  ["refusing a source that shows it wrong", lost({ peers: [source({ offset: 3600, selection: "reject" })] }), "offset", "lost-sources", "offset", "offset"],
+  ["between sources that disagree", lost({ peers: falsetickers }), "no-majority", "no-majority", "no-majority", "no-majority"],
+  ["an island", local([localClock]), "synchronised", "no-bound", "no-bound", "synchronised"],
+  ["the leader of an island", local([source({ type: "active", flash: ["peer_loop"] })]), "synchronised", "no-bound", "no-bound", "synchronised"],
+  ["free-running", local([silent]), "local-clock", "local-clock", "local-clock", "synchronised"],
+  ["free-running under another name", report({ peer: 2, peers: [silent, localClock] }), "local-clock", "local-clock", "local-clock", "synchronised"],
+  ["free-running beside an empty pool", local([source({ type: "pool", reach: 0 })]), "local-clock", "local-clock", "local-clock", "synchronised"],
+  ["free-running until a name resolves", local([], { awaitsSources: true }), "local-clock", "local-clock", "local-clock", "synchronised"],
+  ["its own reference, with hidden sources", local([], { hidesSources: true }), "local-clock", "local-clock", "local-clock", "synchronised"],
+  ["following hidden sources", report({ peers: [], hidesSources: true }), "synchronised", "synchronised", "synchronised", "synchronised"],
+];
+
+test.for(CASES)("a daemon that is %s", ([, state, ...reasons]) => {
+  const demands = [{}, { maxOffset: 0.01 }, { maxError: 0.05 }, { allowLocal: true }];
+  expect(demands.map((each) => judge(state, each).reason)).toEqual(reasons);
+  expect(examine(state, 0).some(({ severity }) => severity === "critical")).toBe(!judge(state).ok);
+});
+
+test("--allow-local vouches for no bound", () => {
+  expect(judge(local([silent]), { allowLocal: true, maxOffset: 1 }).reason).toBe("no-bound");
+});
+
+test("a wider bound replaces the usual one", () => {
+  expect(judge(report({ offset: 300, rootDistance: 300 }), { maxOffset: 600 }).ok).toBe(true);
+  expect(judge(report({ rootDistance: 10 }), { maxError: 11 }).ok).toBe(true);
+});
+
+test("a server's time can be right while it leaves its own clock wrong", () => {
+  const serving = (rootDistance) => report({ implementation: "ntpkit", offset: 2, rootDistance });
+  expect([0.02, 2.02].map((each) => judge(serving(each), { servedTime: true }).ok)).toEqual([true, false]);
+  expect(judge(serving(0.02)).ok).toBe(false);
+});

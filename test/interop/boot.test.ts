@@ -1,0 +1,101 @@
+import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { beforeAll, test } from "vitest";
+import { startServer } from "../lab/lab.js";
+import { ROOT, run, scratch } from "../support/process.js";
+
+// The shipped units under a real systemd, on a machine with no /etc/hosts whose clock starts in 2020.
+
+const UNITS = "etc/systemd/system";
+const YEAR = new Date().getUTCFullYear();
+
+const APPLICATION = `[Unit]
+Requires=ntpkit-wait.service
+After=time-sync.target
+[Service]
+Type=oneshot
+ExecStart=sh -c 'date -u +"the application started in %%Y" >/started'
+`;
+const REPORT = `cat /started
+echo "the wait is $(systemctl is-active ntpkit-wait)"
+journalctl -q --no-hostname -u ntpkit-wait -u ntpkit-ntpd
+`;
+
+async function boot(n, enabled, files, report = "") {
+  const { folder, path } = scratch();
+  const all = {
+    [`${UNITS}/application.service`]: APPLICATION,
+    "etc/sysusers.d/ntp.conf": "u ntp -",
+    "report.sh": REPORT + report,
+    ...files,
+  };
+  for (const [name, content] of Object.entries(all)) {
+    mkdirSync(dirname(path(name)), { recursive: true });
+    writeFileSync(path(name), `${content}\n`);
+  }
+  mkdirSync(path(`${UNITS}/multi-user.target.wants`));
+  for (const unit of ["application", "ntpkit-wait", ...enabled])
+    symlinkSync(`../${unit}.service`, path(`${UNITS}/multi-user.target.wants/${unit}.service`));
+  const { HOME, XDG_CACHE_HOME } = process.env;
+  const { status, stdout, stderr } = await run(join(ROOT, "test/lab/boot"), [`${n}`, folder], {
+    env: { HOME, XDG_CACHE_HOME },
+  });
+  if (status !== 0) throw new Error(stderr);
+  return stdout;
+}
+
+let servers;
+beforeAll(async () => {
+  const started = await Promise.all([1, 2, 3].map(() => startServer("chrony")));
+  servers = started.map(({ address }) => `server ${address} iburst\n`).join("");
+});
+
+/** As gpsd does, root makes unit 0 for itself alone, and writes a reading each second. */
+const RECEIVER = `$id = shmget(0x4e545030, 96, 01600);
+for (;;) { shmwrite($id, pack("iiqixxxxqiiiii", 0, 0, time, 0, time, 0, 0, -1, 0, 1), 0, 96); sleep 1 }`;
+
+test.concurrent("with our daemon, what comes after time-sync.target has the right year", async ({
+  expect,
+}) => {
+  const report = await boot(
+    110,
+    ["ntpkit-ntpd", "receiver"],
+    {
+      "etc/ntp.conf": `${servers}server 127.127.28.0 minpoll 3 noselect\ndriftfile /var/lib/ntp/ntp.drift`,
+      "receiver.pl": RECEIVER,
+      [`${UNITS}/receiver.service`]:
+        "[Unit]\nBefore=ntpkit-ntpd.service\n[Service]\nExecStart=perl /receiver.pl",
+    },
+    `systemctl reload ntpkit-ntpd && echo reloaded
+     for try in $(seq 30); do ntpq -pn | grep -E '^ 127.127.28.0.* 8 +[1-7]' && break; sleep 2; done
+     ipcs -m`,
+  );
+  expect(report).toContain(`the application started in ${YEAR}\n`);
+  expect(report).toMatch(/ ntpd\[\d+\]: stepped the clock by \+\d{9}\./);
+  expect(report).not.toContain(" env[");
+  expect(report).toContain("\nreloaded\n");
+  expect(report).toMatch(/^ 127\.127\.28\.0 .*\n0x4e545030 +\d+ +root +600 /ms);
+});
+
+test.concurrent("so it has with chrony on cmdport 0, and no socket is left behind", async ({ expect }) => {
+  const report = await boot(
+    111,
+    ["chrony"],
+    { "etc/chrony/chrony.conf": `${servers}cmdport 0\nmakestep 1 3`, "etc/default/chrony": "" },
+    "echo files: $(ls /run/chrony)",
+  );
+  expect(report).toContain(`the application started in ${YEAR}\nthe wait is active\n`);
+  expect(report).toContain("files: chronyd.pid chronyd.sock\n");
+});
+
+test.concurrent("with dead servers and a local fallback, what requires the wait does not start", async ({
+  expect,
+}) => {
+  const report = await boot(112, ["ntpkit-ntpd"], {
+    "etc/ntp.conf": "server 192.0.2.250 iburst\nserver time.example iburst\ntos orphan 5 orphanwait 1",
+    [`${UNITS}/ntpkit-wait.service.d/sooner.conf`]:
+      "[Service]\nExecStart=\nExecStart=/usr/bin/env ntp-wait --timeout 10",
+  });
+  expect(report).toContain("/started: No such file or directory\nthe wait is failed\n");
+  expect(report).toMatch(/^Jan 01 .* ntp-wait\[\d+\]: .*follows only its own clock.*time\.example/m);
+});
