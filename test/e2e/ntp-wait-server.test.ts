@@ -51,6 +51,16 @@ test.concurrent("a server that is named twice has one vote, and one request", as
   expect([(await against(twice, "-4", "-n", "1")).reason, liar.requests.length]).toEqual(["no-majority", 1]);
 });
 
+test.concurrent("servers that fall silent keep their votes", async ({ expect }) => {
+  const once = async () => {
+    const server = await timeServer({ offset: 40, silent: () => server.requests.length > 1 });
+    return server;
+  };
+  expect((await against([await once(), await once(), ...(await offBy(0))], "--timeout", "5")).reason).toBe(
+    "offset",
+  );
+});
+
 test.concurrent("dead servers have no vote", async ({ expect }) => {
   const dead = [await udpServer(() => []), { host: `127.0.0.1:${await closedPort()}` }];
   expect((await against([...dead, ...(await offBy(0))])).ok).toBe(true);

@@ -68,7 +68,7 @@ test.concurrent("every command works on a bare machine", async ({ expect }) => {
   await says(host.bare("ntpkit", "exporter"), "listening on");
   await says(host.bare("ntpsnmpd", "-n", "-x", "tcp:localhost:705"), "connection refused");
   for (const [words, shown] of [
-    [["ntpq"], /ntpq> /],
+    [["ntpq"], /ntpq>/],
     [["ntpkit", "watch"], /: SYNCHRONISED/],
   ])
     await inTerminal("ip", [...host.enter, ...host.line(...words)]).shows(shown);

@@ -76,7 +76,7 @@ test.concurrent("the shared-memory driver follows gpsd", async ({ expect }) => {
     "server 127.127.28.0 minpoll 3\nfudge 127.127.28.0 refid GPS time1 2\nstatsdir .\nstatistics clockstats",
     host,
   );
-  expect((await host.run(bin("ntp-wait"), ["--timeout", "90"])).status).toBe(0);
+  expect((await host.run(bin("ntp-wait"), ["--timeout", "90", "--max-offset", "200"])).status).toBe(0);
   const { stdout } = await host.run(peer("classic-ntpq"), commands("rv 0 offset,stratum,refid", "cv"));
   expect(Number(/offset=([^,\s]+)/.exec(stdout)[1]) / 1000).toBeCloseTo(102, 0);
   expect(stdout).toMatch(/stratum=1,.*refid=GPS.*SHM.*fudgetime1=2000/s);

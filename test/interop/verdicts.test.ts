@@ -66,6 +66,7 @@ const CONDITIONS = {
   lost: { config: () => server(doomed.address), after: lose, reason: "synchronised", bounded: "lost-sources", code: "lost-sources", also: "unreachable" },
   firewalled: { before: dropFromGood, config: () => server(good.address), reason: "no-reachable-source", code: "unreachable", says: /does not answer/ },
   "an untrusted certificate": { kinds: KINDS.slice(1), config: () => server("time.example", "nts"), reason: "no-reachable-source", code: "nts-failed", says: /the certificate is not from an authority/ },
+  "a certificate for another name": { kinds: KINDS.slice(1), config: (kind) => server("other.example", kind === "chrony" ? `nts\nntstrustedcerts ${good.path("nts-ca.pem")}` : `nts ca ${good.path("nts-ca.pem")}`), reason: "no-reachable-source", code: "nts-failed", says: /the certificate is not for other\.example/ },
   "a wrong key": { config: (kind, host) => `${kind === "chrony" ? "keyfile" : "trustedkey 1\nkeys"} ${host.write("keys", "1 MD5 ours\n")}\n${server(good.address, "key 1")}`, reason: "no-reachable-source", code: "key-mismatch", says: /a key does not match/ },
   "an unsynchronised server": { config: () => server(alarmed.address), reason: "sources-unsynchronised", code: "source-unsynchronised", says: /is not synchronised itself/ },
   DENY: { config: () => server(denier), reason: "no-reachable-source", code: "denied", says: /denies access/ },
@@ -121,7 +122,7 @@ test.concurrent.for(CELLS)("%s, with %s", async ([name, kind], { expect }) => {
   const { config, before, after, reason, bounded = reason, code, also = code, says } = CONDITIONS[name];
   const ok = reason === "synchronised";
   const host = await inTurn(async () => {
-    const on = await newHost({ hosts: `${good.address} time.example` });
+    const on = await newHost({ hosts: `${good.address} time.example other.example` });
     await before?.(on);
     return startDaemon(kind, config(kind, on), on);
   });
@@ -138,6 +139,7 @@ test.concurrent.for(CELLS)("%s, with %s", async ([name, kind], { expect }) => {
   if (says) for (const said of [report, outcome]) expect(JSON.stringify(said)).toMatch(says);
   const withBound = await json(host, "ntp-wait", "-n", "1", "--max-offset", "50ms");
   expect(withBound.reason).toBe(bounded);
+  if (kind === "classic") expect((await json(host, "ntp-wait", "-n", "1", host.address)).reason).toBe(reason);
   if (reason === "local-clock")
     expect((await json(host, "ntp-wait", "-n", "1", "--allow-local")).ok).toBe(true);
   for (const [command, ask] of Object.entries(OTHERS))
@@ -151,14 +153,22 @@ test.concurrent.for([
   ["mode6-open", "ours", "restrict default\n"],
   ["mode7-open", "classic", "enable mode7\n"],
   ["mode7-open", "ours", "enable mode7\nrestrict default\n"],
+  [
+    "empty-pool",
+    "classic",
+    "restrict default nopeer noquery\nrestrict 127.0.0.1\nrestrict ::1\n",
+    "pool time.example iburst minpoll 3\n",
+  ],
   ["queries-refused", "classic", "restrict default noquery\n"],
   ["queries-refused", "ntpsec", "restrict default noquery\n"],
   ["queries-refused", "ours", "restrict default noquery\n"],
 ])(
   "the lines that doctor quotes for %s mend it in %s, and break nothing",
-  async ([code, kind, more], { expect }) => {
-    const config = server(good.address) + more;
-    const host = await inTurn(() => startDaemon(kind, config));
+  async ([code, kind, more, sources = server(good.address)], { expect }) => {
+    const config = sources + more;
+    const host = await inTurn(async () =>
+      startDaemon(kind, config, await newHost({ hosts: `${good.address} time.example` })),
+    );
     const { findings } = await doctorOnce(host, (found) => expect(codesOf(found)).toContain(code));
     const quoted = findings.find((each) => each.code === code).advice.matchAll(/"(.*?)"/g);
     await host.daemon.stop();

@@ -35,8 +35,8 @@ export interface ControlRequest {
 
 /** A way to put mode 6 requests to one daemon. */
 export interface Channel {
-  /** Whether this is the machine's own daemon, on its usual port. */
-  readonly isOwn?: boolean;
+  /** The first of the daemon's addresses. */
+  readonly endpoint?: Endpoint | undefined;
   request(request: ControlRequest, options?: ControlOptions): Promise<Reply>;
   close(): void;
 }

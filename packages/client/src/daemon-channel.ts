@@ -36,10 +36,13 @@ export class DaemonChannel implements Channel {
   #racing: Promise<Reply | undefined> | undefined;
   /** Undefined until a daemon has answered. */
   protocol: Protocol | undefined;
+  /** Whether this is the machine's own daemon, on loopback and its usual port. */
   readonly isOwn: boolean;
+  readonly endpoint: DaemonEndpoint | undefined;
 
   constructor(endpoints: readonly DaemonEndpoint[], forced?: Protocol) {
-    const { address, port, socket } = endpoints[0] ?? {};
+    this.endpoint = endpoints[0];
+    const { address, port, socket } = this.endpoint ?? {};
     const commandPorts = endpoints.map((each) => ({
       address: each.address,
       port: each.port === NTP_PORT ? CHRONY_PORT : each.port,

@@ -37,9 +37,8 @@ export class DaemonClient {
     private readonly options: ControlOptions = {},
   ) {}
 
-  /** Whether this is the machine's own daemon, on its usual port. */
-  get isOwn(): boolean {
-    return this.channel.isOwn ?? false;
+  get endpoint(): Channel["endpoint"] {
+    return this.channel.endpoint;
   }
 
   /** Any request whose reply is text. */

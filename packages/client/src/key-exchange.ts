@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { TLSSocket } from "node:tls";
+import type { ConnectionOptions, TLSSocket } from "node:tls";
 import type { KeRecord, SessionKeys } from "@ntpkit/nts";
 import {
   decodeRecords,
@@ -61,6 +61,26 @@ function systemAuthorities(): string | undefined {
   return bundle && !process.env.NODE_EXTRA_CA_CERTS ? readFileSync(bundle, "latin1") : undefined;
 }
 
+function certificateCauses(name: string): Record<string, string> {
+  const byOurClock = `by our clock, which reads ${new Date().toISOString().slice(0, 19)}Z`;
+  return {
+    CERT_HAS_EXPIRED: `the certificate has expired ${byOurClock}`,
+    CERT_NOT_YET_VALID: `the certificate is not yet valid ${byOurClock}`,
+    ERR_TLS_CERT_ALTNAME_INVALID: `the certificate is not for ${name}`,
+  };
+}
+
+/** Port 123 stands for the usual 4460. */
+function connectionTo({ address, port }: Endpoint, name: string): ConnectionOptions {
+  return {
+    host: address,
+    port: port === NTP_PORT ? NTS_KE_PORT : port,
+    ...(!parseAddress(name) && { servername: name }),
+    ALPNProtocols: [NTS_ALPN],
+    minVersion: "TLSv1.3",
+  };
+}
+
 function explain(error: unknown, name: string): QueryError {
   const code = errorCode(error) ?? "";
   const failure = (kind: FailureCode, cause: string): QueryError =>
@@ -69,20 +89,42 @@ function explain(error: unknown, name: string): QueryError {
     return new BlockedError("unreachable", `NTS key exchange failed: ${describeError(error)}`);
   if (code === "ECONNREFUSED") return failure("refused", "connection refused");
   if (/^E(?:NET|HOST|ADDR|AF)/.test(code)) return failure("unreachable", describeError(error));
-  const byOurClock = `by our clock, which reads ${new Date().toISOString().slice(0, 19)}Z`;
-  const causes: Record<string, string> = {
-    CERT_HAS_EXPIRED: `the certificate has expired ${byOurClock}`,
-    CERT_NOT_YET_VALID: `the certificate is not yet valid ${byOurClock}`,
-    ERR_TLS_CERT_ALTNAME_INVALID: `the certificate is not for ${name}`,
-  };
   const isUntrusted = /SELF_SIGNED|UNABLE_TO|CERT_SIGNATURE/.test(code);
   return failure(
     "authentication",
-    causes[code] ??
+    certificateCauses(name)[code] ??
       (isUntrusted
         ? "the certificate is not from an authority that we trust; name its ca"
         : describeError(error)),
   );
+}
+
+/** What is wrong with a server's certificate, whoever has signed it. Nothing is sent over this connection. */
+export function certificateFault(
+  { address, port }: Endpoint,
+  name: string,
+  timeout: Seconds,
+): Promise<string | undefined> {
+  const tls = process.getBuiltinModule("node:tls");
+  const socket = tls.connect({ ...connectionTo({ address, port }, name), rejectUnauthorized: false });
+  const timer = setTimeout(() => socket.destroy(), timeout * 1000);
+  return new Promise<string | undefined>((resolve) => {
+    socket.on("error", () => {}).on("close", () => resolve(undefined));
+    socket.once("secureConnect", () => {
+      const certificate = socket.getPeerCertificate();
+      const faults = {
+        CERT_HAS_EXPIRED: Date.parse(certificate.valid_to) < Date.now(),
+        CERT_NOT_YET_VALID: Date.parse(certificate.valid_from) > Date.now(),
+        ERR_TLS_CERT_ALTNAME_INVALID: tls.checkServerIdentity(name, certificate) !== undefined,
+      };
+      resolve(
+        Object.entries(faults).flatMap(([code, isSo]) => (isSo ? certificateCauses(name)[code] : []))[0],
+      );
+    });
+  }).finally(() => {
+    clearTimeout(timer);
+    socket.destroy();
+  });
 }
 
 /** One message of the key exchange. It fails if that grows beyond `limit` bytes. */
@@ -101,7 +143,7 @@ export function readRecords(socket: TLSSocket, limit: number): Promise<KeRecord[
   });
 }
 
-/** NTS-KE (RFC 8915 section 4). Port 123 stands for the usual 4460. Gives the session, and where to ask the time. */
+/** NTS-KE (RFC 8915 section 4). Gives the session, and where to ask the time. */
 export async function exchangeKeys(
   { address, port }: Endpoint,
   options: KeyExchange,
@@ -109,12 +151,8 @@ export async function exchangeKeys(
   const { name, ca = systemAuthorities(), timeout = 5, signal } = options;
   signal?.throwIfAborted();
   const socket = process.getBuiltinModule("node:tls").connect({
-    host: address,
-    port: port === NTP_PORT ? NTS_KE_PORT : port,
-    ...(!parseAddress(name) && { servername: name }),
+    ...connectionTo({ address, port }, name),
     ...(ca && { ca }),
-    ALPNProtocols: [NTS_ALPN],
-    minVersion: "TLSv1.3",
     // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
     rejectUnauthorized: true,
   });

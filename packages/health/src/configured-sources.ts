@@ -1,8 +1,17 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
+import { networkInterfaces } from "node:os";
 import { basename, isAbsolute, join } from "node:path";
 import type { ClockState } from "@ntpkit/client";
 import { type Config, readSoundLines } from "@ntpkit/config";
-import { LOCAL_DRIVER, parseAddress, referenceClockOf, type Target } from "@ntpkit/packet";
+import {
+  type Endpoint,
+  isLoopback,
+  LOCAL_DRIVER,
+  NTP_PORT,
+  parseAddress,
+  referenceClockOf,
+  type Target,
+} from "@ntpkit/packet";
 
 // Classic ntpd lists no server until its name resolves, and no daemon lists a broadcast that it has
 // not heard. With a local clock beside them, only the configuration tells such a host from an island.
@@ -23,6 +32,14 @@ function unlessUnreadable<T>(read: () => T[]): T[] {
   } catch {
     return [];
   }
+}
+
+/** Whether that is this machine's daemon, on its usual port. */
+export function isOwnDaemon({ address, port }: Endpoint): boolean {
+  const own = unlessUnreadable(() => Object.values(networkInterfaces()).flatMap((each = []) => each));
+  return (
+    port === NTP_PORT && (isLoopback(address) || own.some((each) => parseAddress(each.address) === address))
+  );
 }
 
 function fileNamedIn(words: readonly string[]): string | undefined {
@@ -46,16 +63,20 @@ function filesInUse(): string[] {
 }
 
 /** Anyone can start a process by that name, and point it at a pipe. */
-function readIfTrusted(file: string): Config[number][] {
+function readIfTrusted(file: string): Config[] {
   const status = statSync(file);
-  return status.isFile() && [0, process.geteuid?.()].includes(status.uid) ? [...readSoundLines(file)] : [];
+  return status.isFile() && [0, process.geteuid?.()].includes(status.uid) ? [readSoundLines(file)] : [];
 }
 
-/** What this machine's ntpd is told to follow. Empty where its configuration cannot be read. */
-export function readConfiguredSources(implementation: ClockState["implementation"]): ConfiguredSources {
+/** What this machine's ntpd is told to follow. Undefined where its configuration cannot be read. */
+export function readConfiguredSources(
+  implementation: ClockState["implementation"],
+): ConfiguredSources | undefined {
   const found = filesInUse();
   const files = found.length === 0 && implementation === "ntpd" ? [USUAL_FILE] : [...new Set(found)];
-  const lines = files.flatMap((file) => unlessUnreadable(() => readIfTrusted(file)));
+  const configs = files.flatMap((file) => unlessUnreadable(() => readIfTrusted(file)));
+  if (configs.length === 0) return undefined;
+  const lines = configs.flat();
   const servers = lines
     .flatMap((line) => (line.directive === "server" || line.directive === "peer" ? [line.host] : []))
     .filter(({ host }) => {

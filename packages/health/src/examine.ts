@@ -1,7 +1,7 @@
 import type { Seconds } from "@ntpkit/packet";
 import { examineSource } from "./causes.js";
 import { type Finding, finding, gravestFirst } from "./findings.js";
-import { type Report, upstreamOf } from "./report.js";
+import { isLocalClock, type Report, upstreamOf } from "./report.js";
 import { disagreementOf, judge, type Reason, type Standing } from "./verdict.js";
 
 /** The fewest that can outvote a falseticker. */
@@ -35,8 +35,9 @@ export function examine(report: Report, now: Seconds, causes?: readonly Finding[
   const answering = sources.filter(({ reach }) => reach !== 0).length;
   const findings = [
     disagreement && finding("sources-disagree", disagreement),
-    standing !== "island" &&
+    reference !== "local" &&
       !hidesSources &&
+      !report.peers.some(isLocalClock) &&
       sources.length === 0 &&
       finding("no-sources", "the daemon has no sources"),
     code && finding(code, message),

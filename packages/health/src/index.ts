@@ -2,8 +2,9 @@ export { type Demands, duration, type Measure, shortfallOf } from "./bounds.js";
 export { examineSource } from "./causes.js";
 export { examine } from "./examine.js";
 export { type Finding, finding, gravestFirst, SEVERITIES, type Severity } from "./findings.js";
-export { findCauses, vantageOf } from "./probes.js";
+export { findCauses } from "./probes.js";
 export {
+  isLocalClock,
   type Report,
   readBriefReport,
   readReport,

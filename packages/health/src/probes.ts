@@ -2,6 +2,7 @@ import type { Patience, Peer } from "@ntpkit/client";
 import {
   asQueryError,
   BlockedError,
+  certificateFault,
   exchangeKeys,
   KissError,
   QueryError,
@@ -9,7 +10,7 @@ import {
   resolveWithin,
   sourceName,
 } from "@ntpkit/client";
-import type { Endpoint, Target } from "@ntpkit/packet";
+import type { Address, Endpoint, Target } from "@ntpkit/packet";
 import { isLoopback, isUnspecified, NTP_PORT, parseAddress, parseTarget } from "@ntpkit/packet";
 import { printable } from "@ntpkit/text";
 import { denied, examineSource, rateLimited, unsynchronised } from "./causes.js";
@@ -19,14 +20,7 @@ import { type Report, upstreamOf } from "./report.js";
 // Daemons keep little of why a source fails. One request of our own often shows it.
 
 export interface Vantage extends Patience {
-  /** Whether the daemon is on this machine, and whether it is the one on the usual port. */
-  readonly isLocal: boolean;
-  readonly isOwn: boolean;
-}
-
-export function vantageOf(endpoints: readonly Endpoint[], { timeout, family }: Patience): Vantage {
-  const own = endpoints.find(({ address }) => isLoopback(address));
-  return { timeout, family, isLocal: own !== undefined, isOwn: own?.port === NTP_PORT };
+  readonly daemon: readonly Endpoint[];
 }
 
 const MOST_PROBES = 16;
@@ -50,7 +44,12 @@ const blocked = (name: string): Finding =>
   );
 
 /** A source that answers us, and not its daemon. */
-function explainAnswer({ protection, unanswered, lastHeard }: Peer, name: string): Finding {
+function explainAnswer({ type, protection, unanswered, lastHeard }: Peer, name: string): Finding {
+  if (type === "pool")
+    return finding(
+      "empty-pool",
+      `the pool ${name} answers this command, but the daemon has taken no server from it; if that lasts, nopeer is in the way`,
+    );
   if (protection === "key" && unanswered > 1 && lastHeard === undefined)
     return finding(
       "key-mismatch",
@@ -59,7 +58,7 @@ function explainAnswer({ protection, unanswered, lastHeard }: Peer, name: string
   const guesses = {
     key: "if that lasts, a key does not match",
     nts: "if that lasts, its NTS packets are being dropped",
-    none: "if that lasts, a firewall or a restrict line drops them",
+    none: "if that lasts, the source is offline, or a firewall or a restrict line drops its replies",
   };
   const guess = protection
     ? guesses[protection]
@@ -70,12 +69,11 @@ function explainAnswer({ protection, unanswered, lastHeard }: Peer, name: string
   );
 }
 
-async function askTime(peer: Peer, { timeout }: Vantage): Promise<Finding> {
+async function askTime(peer: Peer, address: Address, { timeout }: Vantage): Promise<Finding> {
   const name = sourceName(peer);
-  const outcome = await queryEndpoint(
-    { address: peer.address, port: peer.port || NTP_PORT },
-    { timeout },
-  ).catch(asQueryError);
+  const outcome = await queryEndpoint({ address, port: peer.port || NTP_PORT }, { timeout }).catch(
+    asQueryError,
+  );
   if (!(outcome instanceof QueryError)) return explainAnswer(peer, name);
   if (outcome instanceof KissError) return outcome.kiss === "RATE" ? rateLimited(name) : denied(name);
   if (outcome instanceof BlockedError) return blocked(name);
@@ -89,6 +87,9 @@ async function tryKeyExchange(endpoint: Endpoint, name: string, vantage: Vantage
   const outcome = await exchangeKeys(endpoint, { ...vantage, name }).catch(asQueryError);
   const known = `the daemon's NTS key exchange with ${printable(name)} has not succeeded`;
   if (outcome instanceof BlockedError) return blocked(printable(name));
+  // Its authority may be the daemon's own, and hides any other fault.
+  const flaw = outcome instanceof QueryError && (await certificateFault(endpoint, name, vantage.timeout));
+  if (flaw) return finding("nts-failed", `${known}: ${printable(flaw)}`);
   return finding(
     "nts-failed",
     outcome instanceof QueryError
@@ -97,17 +98,22 @@ async function tryKeyExchange(endpoint: Endpoint, name: string, vantage: Vantage
   );
 }
 
-async function probe(peer: Peer, known: Finding, vantage: Vantage): Promise<Finding> {
+async function probe(peer: Peer, known: Finding, report: Report, vantage: Vantage): Promise<Finding> {
   const target = targetOf(peer.ntsName ?? peer.configuredName);
   const hasAddress = !isUnspecified(peer.address);
   const found = !hasAddress && target ? await resolveWithin(target, vantage).catch(asQueryError) : [];
   if (found instanceof QueryError) return unresolved(sourceName(peer), found);
   const endpoint = hasAddress ? { address: peer.address, port: target?.port ?? NTP_PORT } : found[0];
   // Another host's loopback is not ours.
-  if (!endpoint || (isLoopback(endpoint.address) && !vantage.isLocal)) return known;
+  if (
+    !endpoint ||
+    (isLoopback(endpoint.address) && !vantage.daemon.some(({ address }) => isLoopback(address)))
+  )
+    return known;
   if (known.code === "nts-failed") return tryKeyExchange(endpoint, target?.host ?? peer.address, vantage);
-  return hasAddress
-    ? askTime(peer, vantage)
+  // Classic ntpd takes a pool's server only once it has answered.
+  return hasAddress || (peer.type === "pool" && report.implementation === "ntpd")
+    ? askTime(peer, endpoint.address, vantage)
     : { ...known, message: `${known.message}, though the name resolves here now` };
 }
 
@@ -118,12 +124,16 @@ const isWorthProbing = ({ ntsFault, referenceId }: Peer, { code }: Finding): boo
 
 /** Classic ntpd lists no server until its name resolves. */
 async function findUnlisted(report: Report, vantage: Vantage): Promise<Finding[]> {
-  if (!vantage.isOwn || report.implementation !== "ntpd") return [];
-  const { servers } = (await import("./configured-sources.js")).readConfiguredSources(report.implementation);
+  if (report.implementation !== "ntpd") return [];
+  const { isOwnDaemon, readConfiguredSources } = await import("./configured-sources.js");
+  const { servers = [] } = (vantage.daemon.some(isOwnDaemon) && readConfiguredSources("ntpd")) || {};
   const listed = upstreamOf(report).filter(({ status }) => status.configured);
   const named = servers.filter(({ host }) => !parseAddress(host));
   if (listed.length >= servers.length) return [];
-  const listsNoName = listed.length <= servers.length - named.length;
+  const unopened = servers
+    .filter(({ host }) => host.startsWith("127.127.") && !listed.some(({ address }) => address === host))
+    .map(({ host }) => finding("silent-clock", `the daemon could not open the reference clock ${host}`));
+  const listsNoName = listed.length <= servers.length - named.length - unopened.length;
   const findings = named.slice(0, MOST_PROBES).map(async (target) => {
     const found = await resolveWithin(target, vantage).catch(asQueryError);
     if (found instanceof QueryError) return unresolved(target.host, found);
@@ -131,7 +141,7 @@ async function findUnlisted(report: Report, vantage: Vantage): Promise<Finding[]
     const message = `the daemon has no address for ${target.host}, though the name resolves here now`;
     return listsNoName && !isListed ? finding("unresolved-name", message) : [];
   });
-  return (await Promise.all(findings)).flat();
+  return [...unopened, ...(await Promise.all(findings)).flat()];
 }
 
 /** A pool that has given the daemon no server at all. */
@@ -148,7 +158,7 @@ export async function findCauses(report: Report, vantage: Vantage): Promise<Find
   const ofListed = [...upstreamOf(report), ...emptyPools(report)].map(async (peer) => {
     const known = examineSource(peer);
     return known && isWorthProbing(peer, known) && probes++ < MOST_PROBES
-      ? probe(peer, known, vantage)
+      ? probe(peer, known, report, vantage)
       : (known ?? []);
   });
   const all = (await Promise.all([...ofListed, findUnlisted(report, vantage)])).flat();

@@ -7,7 +7,7 @@ export interface Report extends DaemonState {
   /** Then `peers` is empty, whatever the daemon has. */
   readonly hidesSources: boolean;
   /** Its configuration has a source that it does not list, as classic ntpd does not until a name resolves. */
-  readonly awaitsSources: boolean;
+  readonly awaitsSources: boolean | "unknown";
 }
 
 export const isLocalClock = ({ address }: Peer): boolean =>
@@ -37,9 +37,14 @@ function readPeers(daemon: DaemonClient): Promise<Peer[] | undefined> {
 async function complete(daemon: DaemonClient, clock: ClockState, peers: Peer[] | undefined): Promise<Report> {
   const report = { ...clock, peers: peers ?? [], hidesSources: !peers, awaitsSources: false };
   const seemsAnIsland = clock.reference === "local" && report.peers.every(isLocalClock);
-  if (!seemsAnIsland || !daemon.isOwn || clock.implementation === "chrony") return report;
-  const { readConfiguredSources } = await import("./configured-sources.js");
-  return { ...report, awaitsSources: readConfiguredSources(clock.implementation).count > 0 };
+  if (!seemsAnIsland || !daemon.endpoint || clock.implementation === "chrony") return report;
+  const { isOwnDaemon, readConfiguredSources } = await import("./configured-sources.js");
+  if (!isOwnDaemon(daemon.endpoint)) return report;
+  const configured = readConfiguredSources(clock.implementation);
+  return {
+    ...report,
+    awaitsSources: configured ? configured.count > 0 : clock.implementation === "ntpd" && "unknown",
+  };
 }
 
 export async function readReport(daemon: DaemonClient): Promise<Report> {

@@ -14,7 +14,13 @@ export async function explainSilence(
   if (error.code === "rejected") return [finding("no-permission", `${host}: ${error.message}`)];
   const time = await queryHost(endpoints, { timeout }).catch(asQueryError);
   if (time instanceof QueryError && time.code === "unreachable")
-    return [finding("no-answer", `${host} cannot be reached: ${time.message}`)];
+    return [
+      finding(
+        "no-answer",
+        `${host} cannot be reached: ${time.message}`,
+        "Check the interfaces and routes of this machine. Early in a boot, even loopback may be down.",
+      ),
+    ];
   const code = time instanceof QueryError ? time.code : undefined;
   if (code === "timeout" || code === "refused")
     return [finding("no-answer", `${host} answers neither queries nor requests for the time`)];

@@ -26,6 +26,8 @@ export interface Verdict {
   readonly reason: Reason;
   /** Fit to show. */
   readonly message: string;
+  /** The daemon's, unless its sources show that to be out of date. */
+  readonly offset: Seconds | undefined;
 }
 
 /** chrony calls itself synchronised as soon as it knows the error. This is where chrony-wait.service draws the line. */
@@ -96,7 +98,7 @@ function objectionTo(report: Report, standing: Standing, demands: Demands): [Rea
   if (standing === "unsynchronised") return ["unsynchronised", description];
   if (standing === "free-running" && !allowLocal) {
     const hidden = "the daemon follows only its own clock, and does not say whether it has sources";
-    return ["local-clock", report.hidesSources ? hidden : description];
+    return ["local-clock", report.hidesSources || report.awaitsSources === "unknown" ? hidden : description];
   }
   if (isOwnReference && isBounded)
     return ["no-bound", "the daemon follows only its own clock, so it cannot vouch for any bound"];
@@ -124,5 +126,5 @@ export function judge(report: Report, demands: Demands = {}): Verdict {
     "synchronised",
     DESCRIPTIONS[standing],
   ];
-  return { ok: reason === "synchronised", standing, reason, message };
+  return { ok: reason === "synchronised", standing, reason, message, offset: offsetOf(report, standing) };
 }

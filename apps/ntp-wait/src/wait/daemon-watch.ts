@@ -53,8 +53,8 @@ export class DaemonWatch implements Watch {
     const report = await this.#daemon().then(readBriefReport).catch(asQueryError);
     this.#last = report;
     if (report instanceof QueryError) return this.#failure(report);
-    const { reason, message } = judge(report, { ...this.options, servedTime: !this.#channel?.isOwn });
-    const { offset, stratum } = report;
+    const { reason, message, offset } = judge(report, { ...this.options, servedTime: !this.#channel?.isOwn });
+    const { stratum } = report;
     return { reason: reason === "unsynchronised" ? "settling" : reason, message, offset, stratum };
   }
 

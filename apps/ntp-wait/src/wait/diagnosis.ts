@@ -1,6 +1,13 @@
 import { asQueryError, type Patience, QueryError, queryHost } from "@ntpkit/client";
 import type { Finding, Report } from "@ntpkit/health";
-import { disagreementOf, duration, explainSilence, findCauses, upstreamOf, vantageOf } from "@ntpkit/health";
+import {
+  disagreementOf,
+  duration,
+  explainSilence,
+  findCauses,
+  isLocalClock,
+  upstreamOf,
+} from "@ntpkit/health";
 import type { Endpoint, Seconds } from "@ntpkit/packet";
 import { isUnspecified } from "@ntpkit/packet";
 import { type Outcome, withCauses } from "./outcome.js";
@@ -15,7 +22,12 @@ function sharpen(
 ): Pick<Outcome, "reason" | "message"> | undefined {
   if (report.hidesSources) return undefined;
   const sources = upstreamOf(report);
-  const isUnresolved = causes.every(({ code }) => code === "unresolved-name");
+  if (sources.length === 0 && causes.length === 0 && report.peers.some(isLocalClock))
+    return {
+      reason: "settling",
+      message: "the daemon has only its local clock, and has not taken that up yet; see tos orphanwait",
+    };
+  const isUnresolved = causes.every(({ code }) => code === "unresolved-name" || code === "empty-pool");
   if (isUnresolved && sources.every(({ address }) => isUnspecified(address)))
     return { reason: "no-sources", message: "the daemon has no sources" };
   const reachable = sources.filter(({ reach }) => reach !== 0);
@@ -27,7 +39,12 @@ function sharpen(
   if (reachable.length === 0)
     return { reason: "no-reachable-source", message: "no source gives the daemon the time" };
   const disagreement = disagreementOf(report);
-  return disagreement ? { reason: "no-majority", message: disagreement } : undefined;
+  if (disagreement) return { reason: "no-majority", message: disagreement };
+  return {
+    reason: "settling",
+    message:
+      "the daemon hears its sources, but follows none yet; it does not say whether it needs longer, or a setting such as minsane holds it back",
+  };
 }
 
 export async function explainReport(
@@ -36,7 +53,7 @@ export async function explainReport(
   endpoints: readonly Endpoint[],
   patience: Patience,
 ): Promise<Outcome> {
-  const found = await findCauses(report, vantageOf(endpoints, patience));
+  const found = await findCauses(report, { ...patience, daemon: endpoints });
   const sharper = { ...outcome, ...(outcome.reason === "settling" && sharpen(report, found)) };
   if (report.hidesSources && outcome.reason === "settling")
     return {

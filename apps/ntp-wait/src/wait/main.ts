@@ -36,8 +36,9 @@ const program = new Program<Options>({
 });
 
 async function chooseWatch(options: Options, target: Target): Promise<Watch> {
-  const { kernel, server, authentication, nts } = options;
+  const { kernel, server, authentication, keyfile, nts } = options;
   const settings = { ...options, family: chosenFamily(options) };
+  if (server && keyfile && !authentication) program.warn("-k has no effect without -a, which names the key");
   if (server) return (await import("./server-watch.js")).serverWatch(server.map(parseTarget), settings);
   // A line in .ntprc that is meant for sntp must not stop a boot.
   if (nts || authentication) program.warn("a key and NTS have no effect without --server");

@@ -2,9 +2,10 @@ import { KissError, type QueryError, readAuthorities } from "@ntpkit/client";
 import { type Demands, type Finding, shortfallOf } from "@ntpkit/health";
 import type { Family, Instant, Target } from "@ntpkit/packet";
 import { readKey } from "@ntpkit/symmetric";
+import { monotonicTime } from "@ntpkit/system";
 import { printable } from "@ntpkit/text";
 import { type Outcome, type Watch, withCauses } from "./outcome.js";
-import { type Testimony, Witness } from "./witness.js";
+import { LONGEST_ATTEMPT, type Testimony, Witness } from "./witness.js";
 
 export interface ServerOptions extends Demands {
   readonly family: Family | undefined;
@@ -55,6 +56,7 @@ export function serverWatch(targets: readonly Target[], options: ServerOptions):
   };
   const taken = new Map<string, Witness>();
   const witnesses = targets.map((target) => new Witness(target, manner, taken));
+  const firstRoundEnds = monotonicTime() + LONGEST_ATTEMPT + 0.2;
   let heardSince: Instant | undefined;
 
   /** The first to answer may be wrong, so a silent server keeps its vote until it has had the same chance. */
@@ -91,12 +93,13 @@ export function serverWatch(targets: readonly Target[], options: ServerOptions):
       return new Promise<Outcome>((resolve, reject) => {
         const review = (): void => {
           const outcome = tally();
-          const isFirstRound = witnesses.some((each) => each.isAwaited(Number.NEGATIVE_INFINITY));
-          if (outcome.reason !== "settling" || !isFirstRound) resolve(outcome);
+          if (outcome.reason !== "settling" || monotonicTime() > firstRoundEnds) resolve(outcome);
         };
-        timer = setInterval(review, 100);
-        const attempts = witnesses.map((witness) => witness.askIfDue());
-        for (const attempt of attempts) attempt.then(review, reject);
+        const ask = (): void => {
+          for (const witness of witnesses) witness.askIfDue().then(review, reject);
+        };
+        timer = setInterval(ask, 100);
+        ask();
       }).finally(() => clearInterval(timer));
     },
   };

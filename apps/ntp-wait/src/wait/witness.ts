@@ -28,10 +28,11 @@ export interface Testimony extends Measure {
 /** Within this, a request is not repeated. */
 const PATIENCE: Seconds = 2;
 /** A key exchange and a request. Only a look-up can take longer. */
-const LONGEST_ATTEMPT: Seconds = 2 * PATIENCE + 0.5;
+export const LONGEST_ATTEMPT: Seconds = 2 * PATIENCE + 0.5;
 /** Reading both clocks takes less, unless we were preempted in between. */
 const CLEAN_READING: Seconds = 100e-6;
 const SMALLEST_STEP: Seconds = 0.002;
+const REPEATED = new QueryError("unknown-host", "is the same server as another");
 
 /** The system clock less the monotonic one. Only a step changes it. */
 function clockGap(): Seconds {
@@ -68,13 +69,14 @@ export class Witness {
     return this.#heard?.at;
   }
 
-  /** Whether it may yet answer: it has not been found silent since then. */
+  /** Whether it may yet answer: it has not gone without for a whole request's time since then. */
   isAwaited(since: Instant): boolean {
     const isStuck = monotonicTime() - (this.#askingSince ?? Number.NaN) > LONGEST_ATTEMPT;
-    return !this.#heard && this.#failedAt <= since && !isStuck && !(this.failure instanceof KissError);
+    const isOut = this.failure instanceof KissError || this.failure === REPEATED;
+    return !this.#heard && this.#failedAt <= since + 0.9 * PATIENCE && !isStuck && !isOut;
   }
 
-  /** The last answer as it applies now, so that a step is noticed without asking again. */
+  /** The last answer as it applies now, so that a step is noticed without asking again. It outlasts a silence. */
   get testimony(): Testimony | undefined {
     if (!this.#heard) return undefined;
     const { reading, at, gap } = this.#heard;
@@ -124,13 +126,13 @@ export class Witness {
       this.#endpoints = found.filter((each) => (this.taken.get(formatEndpoint(each)) ?? this) === this);
       for (const each of this.#endpoints) this.taken.set(formatEndpoint(each), this);
     }
-    if (!this.#endpoints[0]) throw new QueryError("unknown-host", "is a server that is named already");
+    if (!this.#endpoints[0]) throw REPEATED;
     return this.#endpoints[0];
   }
 
   #fail(error: QueryError): void {
     const now = monotonicTime();
-    [this.#heard, this.failure, this.#failedAt] = [undefined, error, now];
+    [this.failure, this.#failedAt] = [error, now];
     if (error instanceof KissError) {
       if (error.kiss === "RATE") this.#pace.slowDown(now, error.interval);
       else this.#pace.stop();

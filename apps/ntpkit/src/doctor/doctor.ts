@@ -12,7 +12,6 @@ import {
   gravestFirst,
   readReport,
   SEVERITIES,
-  vantageOf,
 } from "@ntpkit/health";
 import type { Target } from "@ntpkit/packet";
 import { formatTarget } from "@ntpkit/packet";
@@ -48,7 +47,7 @@ async function diagnose(target: Target, visit: Visit): Promise<{ state?: Report;
     return { findings: gravestFirst(await explainSilence(host, endpoints, state, visit)) };
   const [exposure, causes] = await Promise.all([
     state.implementation === "chrony" ? [] : findExposure(endpoints, visit),
-    findCauses(state, vantageOf(endpoints, visit)),
+    findCauses(state, { ...visit, daemon: endpoints }),
   ]);
   return { state, findings: gravestFirst([...examine(state, unixTime(), causes), ...exposure]) };
 }

@@ -66,7 +66,7 @@ export function rowsCsv(rows: readonly Row[]): string {
     .join("");
 }
 
-const LONGEST_TEXT = 80;
+const LONGEST_TEXT = 60;
 const inMs = (value: Seconds | null): string => (value === null ? "-" : milliseconds(value, 3));
 const shown = (text: string): string => printableBytes(text).slice(0, LONGEST_TEXT);
 
@@ -81,7 +81,8 @@ export function rowsTable(rows: readonly Row[], width: number): string {
     { title: "refid", cell: ({ refid }) => shown(refid ?? "-"), extra: true },
     {
       title: "daemon",
-      cell: ({ failure, version }) => shown(failure ?? version ?? "gives only the time"),
+      cell: ({ failure, version }) =>
+        failure ? printable(failure) : shown(version ?? "gives only the time"),
       shrinksTo: 20,
     },
   ];
