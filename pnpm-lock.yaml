@@ -36,15 +36,15 @@ importers:
 
   apps/htpdate:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../../packages/client
+        version: link:../../packages/command-line
       '@ntpkit/engine':
         specifier: workspace:*
         version: link:../../packages/engine
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
@@ -69,9 +69,9 @@ importers:
       '@ntpkit/certificates':
         specifier: workspace:*
         version: link:../../packages/certificates
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
+        version: link:../../packages/command-line
       '@ntpkit/nts':
         specifier: workspace:*
         version: link:../../packages/nts
@@ -90,12 +90,9 @@ importers:
 
   apps/ntp-wait:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../../packages/client
+        version: link:../../packages/command-line
       '@ntpkit/config':
         specifier: workspace:*
         version: link:../../packages/config
@@ -105,6 +102,9 @@ importers:
       '@ntpkit/health':
         specifier: workspace:*
         version: link:../../packages/health
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
@@ -120,24 +120,24 @@ importers:
 
   apps/ntpdc:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../../packages/client
-      '@ntpkit/console':
-        specifier: workspace:*
-        version: link:../../packages/console
+        version: link:../../packages/command-line
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
       '@ntpkit/mode7':
         specifier: workspace:*
         version: link:../../packages/mode7
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
+      '@ntpkit/query-tools':
+        specifier: workspace:*
+        version: link:../../packages/query-tools
       '@ntpkit/system':
         specifier: workspace:*
         version: link:../../packages/system
@@ -147,27 +147,27 @@ importers:
 
   apps/ntpkit:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../../packages/client
-      '@ntpkit/console':
-        specifier: workspace:*
-        version: link:../../packages/console
+        version: link:../../packages/command-line
       '@ntpkit/health':
         specifier: workspace:*
         version: link:../../packages/health
+      '@ntpkit/interactive-shell':
+        specifier: workspace:*
+        version: link:../../packages/interactive-shell
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
-      '@ntpkit/shell':
+      '@ntpkit/query-tools':
         specifier: workspace:*
-        version: link:../../packages/shell
+        version: link:../../packages/query-tools
       '@ntpkit/symmetric':
         specifier: workspace:*
         version: link:../../packages/symmetric
@@ -193,21 +193,21 @@ importers:
 
   apps/ntpq:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../../packages/client
-      '@ntpkit/console':
-        specifier: workspace:*
-        version: link:../../packages/console
+        version: link:../../packages/command-line
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
+      '@ntpkit/query-tools':
+        specifier: workspace:*
+        version: link:../../packages/query-tools
       '@ntpkit/system':
         specifier: workspace:*
         version: link:../../packages/system
@@ -217,24 +217,24 @@ importers:
 
   apps/ntpsnmpd:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../../packages/client
-      '@ntpkit/console':
-        specifier: workspace:*
-        version: link:../../packages/console
+        version: link:../../packages/command-line
       '@ntpkit/health':
         specifier: workspace:*
         version: link:../../packages/health
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
+      '@ntpkit/query-tools':
+        specifier: workspace:*
+        version: link:../../packages/query-tools
       '@ntpkit/system':
         specifier: workspace:*
         version: link:../../packages/system
@@ -247,15 +247,15 @@ importers:
 
   apps/sntp:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../../packages/cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../../packages/client
+        version: link:../../packages/command-line
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../../packages/mode6
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../../packages/packet
@@ -299,7 +299,7 @@ importers:
         specifier: workspace:*
         version: link:../packet
 
-  packages/cli:
+  packages/command-line:
     dependencies:
       '@ntpkit/system':
         specifier: workspace:*
@@ -310,33 +310,6 @@ importers:
       commander:
         specifier: ^14.0.3
         version: 14.0.3
-
-  packages/client:
-    dependencies:
-      '@ntpkit/chrony':
-        specifier: workspace:*
-        version: link:../chrony
-      '@ntpkit/mode6':
-        specifier: workspace:*
-        version: link:../mode6
-      '@ntpkit/mode7':
-        specifier: workspace:*
-        version: link:../mode7
-      '@ntpkit/nts':
-        specifier: workspace:*
-        version: link:../nts
-      '@ntpkit/packet':
-        specifier: workspace:*
-        version: link:../packet
-      '@ntpkit/symmetric':
-        specifier: workspace:*
-        version: link:../symmetric
-      '@ntpkit/system':
-        specifier: workspace:*
-        version: link:../system
-      '@ntpkit/text':
-        specifier: workspace:*
-        version: link:../text
 
   packages/config:
     dependencies:
@@ -353,33 +326,6 @@ importers:
         specifier: workspace:*
         version: link:../text
 
-  packages/console:
-    dependencies:
-      '@ntpkit/cli':
-        specifier: workspace:*
-        version: link:../cli
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../client
-      '@ntpkit/mode6':
-        specifier: workspace:*
-        version: link:../mode6
-      '@ntpkit/packet':
-        specifier: workspace:*
-        version: link:../packet
-      '@ntpkit/shell':
-        specifier: workspace:*
-        version: link:../shell
-      '@ntpkit/symmetric':
-        specifier: workspace:*
-        version: link:../symmetric
-      '@ntpkit/system':
-        specifier: workspace:*
-        version: link:../system
-      '@ntpkit/text':
-        specifier: workspace:*
-        version: link:../text
-
   packages/daemon:
     dependencies:
       '@ntpkit/autokey':
@@ -388,9 +334,6 @@ importers:
       '@ntpkit/certificates':
         specifier: workspace:*
         version: link:../certificates
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../client
       '@ntpkit/config':
         specifier: workspace:*
         version: link:../config
@@ -403,6 +346,9 @@ importers:
       '@ntpkit/mode7':
         specifier: workspace:*
         version: link:../mode7
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../ntp-client
       '@ntpkit/nts':
         specifier: workspace:*
         version: link:../nts
@@ -430,12 +376,12 @@ importers:
 
   packages/health:
     dependencies:
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../client
       '@ntpkit/config':
         specifier: workspace:*
         version: link:../config
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
@@ -445,32 +391,27 @@ importers:
 
   packages/http-time: {}
 
-  packages/library:
+  packages/interactive-shell:
     dependencies:
-      '@ntpkit/client':
+      '@ntpkit/command-line':
         specifier: workspace:*
-        version: link:../client
-      '@ntpkit/engine':
-        specifier: workspace:*
-        version: link:../engine
-      '@ntpkit/health':
-        specifier: workspace:*
-        version: link:../health
-      '@ntpkit/mode6':
-        specifier: workspace:*
-        version: link:../mode6
-      '@ntpkit/packet':
-        specifier: workspace:*
-        version: link:../packet
-      '@ntpkit/symmetric':
-        specifier: workspace:*
-        version: link:../symmetric
+        version: link:../command-line
       '@ntpkit/system':
         specifier: workspace:*
         version: link:../system
       '@ntpkit/text':
         specifier: workspace:*
         version: link:../text
+      ink:
+        specifier: ^6.8.0
+        version: 6.8.0(@types/react@19.3.4)(react@19.3.1)
+      react:
+        specifier: ^19.2.0
+        version: 19.3.1
+    devDependencies:
+      '@types/react':
+        specifier: ^19.3.4
+        version: 19.3.4
 
   packages/mode6:
     dependencies:
@@ -486,6 +427,33 @@ importers:
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packet
+
+  packages/ntp-client:
+    dependencies:
+      '@ntpkit/chrony':
+        specifier: workspace:*
+        version: link:../chrony
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../mode6
+      '@ntpkit/mode7':
+        specifier: workspace:*
+        version: link:../mode7
+      '@ntpkit/nts':
+        specifier: workspace:*
+        version: link:../nts
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../symmetric
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../system
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../text
 
   packages/nts:
     dependencies:
@@ -506,27 +474,59 @@ importers:
         specifier: ^2.5.0
         version: 2.5.0
 
-  packages/shell:
+  packages/public-api:
     dependencies:
-      '@ntpkit/cli':
+      '@ntpkit/engine':
         specifier: workspace:*
-        version: link:../cli
+        version: link:../engine
+      '@ntpkit/health':
+        specifier: workspace:*
+        version: link:../health
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../mode6
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../ntp-client
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../symmetric
       '@ntpkit/system':
         specifier: workspace:*
         version: link:../system
       '@ntpkit/text':
         specifier: workspace:*
         version: link:../text
-      ink:
-        specifier: ^6.8.0
-        version: 6.8.0(@types/react@19.3.4)(react@19.3.1)
-      react:
-        specifier: ^19.2.0
-        version: 19.3.1
-    devDependencies:
-      '@types/react':
-        specifier: ^19.3.4
-        version: 19.3.4
+
+  packages/query-tools:
+    dependencies:
+      '@ntpkit/command-line':
+        specifier: workspace:*
+        version: link:../command-line
+      '@ntpkit/interactive-shell':
+        specifier: workspace:*
+        version: link:../interactive-shell
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../mode6
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../ntp-client
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../symmetric
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../system
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../text
 
   packages/symmetric:
     dependencies:
@@ -560,12 +560,12 @@ importers:
       '@lydell/node-pty':
         specifier: ^1.1.0
         version: 1.1.0
-      '@ntpkit/client':
-        specifier: workspace:*
-        version: link:../packages/client
       '@ntpkit/engine':
         specifier: workspace:*
         version: link:../packages/engine
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../packages/ntp-client
       '@ntpkit/packet':
         specifier: workspace:*
         version: link:../packages/packet

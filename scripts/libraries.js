@@ -6,9 +6,9 @@ import { join } from "node:path";
 import { build } from "esbuild";
 
 const ENTRIES = {
-  index: "library/src/index",
-  "time-sync": "library/src/time-sync/index",
-  handler: "library/src/handler",
+  index: "public-api/src/index",
+  "time-sync": "public-api/src/time-sync/index",
+  handler: "public-api/src/handler",
   browser: "http-time/src/index",
 };
 

@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { exchangeKeys } from "@ntpkit/client";
+import { exchangeKeys } from "@ntpkit/ntp-client";
 import { findAlgorithm, keyFromPassword, sign } from "@ntpkit/symmetric";
 import { beforeAll, test } from "vitest";
 import { peer, startServer } from "../lab/lab.js";

@@ -1,4 +1,4 @@
-import { ControlChannel, DaemonClient, readMruList, reverseNames } from "@ntpkit/client";
+import { ControlChannel, DaemonClient, readMruList, reverseNames } from "@ntpkit/ntp-client";
 import { describe, expect, test } from "vitest";
 import { atEnd, scratch } from "../support/process.js";
 import { controlReply, loadFixture, replayer, wholeDaemon } from "../support/replay.js";

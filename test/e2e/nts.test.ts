@@ -1,6 +1,6 @@
 import { readFileSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
-import { exchangeKeys, queryEndpoint } from "@ntpkit/client";
+import { exchangeKeys, queryEndpoint } from "@ntpkit/ntp-client";
 import { decodePacket, tryDecode } from "@ntpkit/packet";
 import { expect, test } from "vitest";
 import { clientRequest, startNtpd, timeServer } from "../support/daemon.js";

@@ -13,7 +13,7 @@ export async function loadInstrumented(file) {
     bundle: true,
     platform: "node",
     define: { NTPKIT_VERSION: '"0"', "import.meta.url": "__filename" },
-    external: ["@ntpkit/shell"],
+    external: ["@ntpkit/interactive-shell"],
     write: false,
     logLevel: "error",
   });

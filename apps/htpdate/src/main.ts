@@ -1,4 +1,4 @@
-import { Program, print, UsageError } from "@ntpkit/cli";
+import { Program, print, UsageError } from "@ntpkit/command-line";
 import type { Claim } from "@ntpkit/engine";
 import { medianClaim, truechimers } from "@ntpkit/engine";
 import type { Seconds } from "@ntpkit/packet";

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, integerOption, Option, UsageError } from "@ntpkit/cli";
+import { InvalidArgumentError, integerOption, Option, UsageError } from "@ntpkit/command-line";
 
 export interface Options {
   readonly count: number;

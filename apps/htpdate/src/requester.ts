@@ -1,5 +1,5 @@
-import { VERSION } from "@ntpkit/cli";
-import { socketLookup as lookup } from "@ntpkit/client";
+import { VERSION } from "@ntpkit/command-line";
+import { socketLookup as lookup } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { preciseUnixTime } from "@ntpkit/system";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";

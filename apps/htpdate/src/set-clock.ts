@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { STDERR } from "@ntpkit/cli";
+import { STDERR } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { correctClock, preciseUnixTime } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";

@@ -10,7 +10,7 @@ import {
   privateKeyPem,
   schemeFor,
 } from "@ntpkit/certificates";
-import { print } from "@ntpkit/cli";
+import { print } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { exported, GROUP_BITS, groupFiles, isExport, readGroupKeys, renewGroupKeys } from "./group-keys.js";

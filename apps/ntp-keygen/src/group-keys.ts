@@ -14,7 +14,7 @@ import {
 } from "@ntpkit/autokey";
 import type { DsaNumbers, Lock, PemBlock } from "@ntpkit/certificates";
 import { dsaPem, openPrivateKey, privateKeyPem } from "@ntpkit/certificates";
-import { UsageError } from "@ntpkit/cli";
+import { UsageError } from "@ntpkit/command-line";
 import type { KeyMaterial } from "./key-folder.js";
 import { withHeader } from "./key-folder.js";
 import type { Run } from "./run.js";

@@ -1,7 +1,7 @@
 import { linkSync, lstatSync, readlinkSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { printError } from "@ntpkit/cli";
+import { printError } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { UNIX_EPOCH } from "@ntpkit/packet";
 import { createFile, replaceLink, unixTime } from "@ntpkit/system";

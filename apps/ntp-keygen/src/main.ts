@@ -1,4 +1,4 @@
-import { Program, UsageError } from "@ntpkit/cli";
+import { Program, UsageError } from "@ntpkit/command-line";
 import { makeAutokeyFiles } from "./autokey.js";
 import { inspect } from "./inspect/inspect.js";
 import { makeNtsFiles } from "./nts.js";

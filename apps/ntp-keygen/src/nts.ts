@@ -10,7 +10,7 @@ import {
   privateKeyPem,
   schemeFor,
 } from "@ntpkit/certificates";
-import { print, UsageError } from "@ntpkit/cli";
+import { print, UsageError } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { DecodeError } from "@ntpkit/packet";
 import { replaceFile } from "@ntpkit/system";

@@ -1,7 +1,7 @@
 import { getCipherInfo } from "node:crypto";
 import type { SignatureScheme } from "@ntpkit/certificates";
 import { SIGNATURE_SCHEMES } from "@ntpkit/certificates";
-import { debugOptions, InvalidArgumentError, integerOption, Option } from "@ntpkit/cli";
+import { debugOptions, InvalidArgumentError, integerOption, Option } from "@ntpkit/command-line";
 import { parseAddress } from "@ntpkit/packet";
 import type { Algorithm, KeyFormat } from "@ntpkit/symmetric";
 import { algorithmNames, findAlgorithm, MAX_KEY_ID } from "@ntpkit/symmetric";

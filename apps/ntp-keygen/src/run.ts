@@ -1,7 +1,7 @@
 import { lstatSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import { BatchConsole, isTerminal, STDERR, UsageError } from "@ntpkit/cli";
+import { BatchConsole, isTerminal, STDERR, UsageError } from "@ntpkit/command-line";
 import { DecodeError } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
 import { InputError, readTextFile, splitLines } from "@ntpkit/text";

@@ -1,4 +1,4 @@
-import { UsageError } from "@ntpkit/cli";
+import { UsageError } from "@ntpkit/command-line";
 import { formatKey, MD5, randomKey, SHA1 } from "@ntpkit/symmetric";
 import { publish } from "./key-folder.js";
 import type { Run } from "./run.js";

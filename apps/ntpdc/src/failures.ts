@@ -1,7 +1,7 @@
-import type { Failure } from "@ntpkit/cli";
-import { PrivateError } from "@ntpkit/client";
-import { explainCommon } from "@ntpkit/console";
+import type { Failure } from "@ntpkit/command-line";
 import { ErrorCode, type RequestName } from "@ntpkit/mode7";
+import { PrivateError } from "@ntpkit/ntp-client";
+import { explainCommon } from "@ntpkit/query-tools";
 import type { Session } from "./session.js";
 
 /** The ntpq command that gives the same facts, or makes the same change. */

@@ -1,5 +1,5 @@
-import { type Command, Option, Program } from "@ntpkit/cli";
-import { type ConsoleOptions, commonCommands, consoleOptions, runConsole } from "@ntpkit/console";
+import { type Command, Option, Program } from "@ntpkit/command-line";
+import { type ConsoleOptions, commonCommands, consoleOptions, runConsole } from "@ntpkit/query-tools";
 import { CHANGE_COMMANDS } from "./commands/changes.js";
 import { CLOCK_COMMANDS } from "./commands/clocks.js";
 import { LIST_COMMANDS } from "./commands/lists.js";

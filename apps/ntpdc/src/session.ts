@@ -1,7 +1,7 @@
-import type { Context } from "@ntpkit/cli";
-import { PrivateClient } from "@ntpkit/client";
-import { ConsoleSession } from "@ntpkit/console";
+import type { Context } from "@ntpkit/command-line";
 import { type Given, type Message, REQUESTS, type RequestName, type Taken } from "@ntpkit/mode7";
+import { PrivateClient } from "@ntpkit/ntp-client";
+import { ConsoleSession } from "@ntpkit/query-tools";
 
 function traceText(
   direction: string,

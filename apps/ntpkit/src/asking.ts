@@ -1,6 +1,13 @@
-import { chosenFamily, durationOption, familyOptions, Option, protocolOption, UsageError } from "@ntpkit/cli";
-import type { Protocol, Visit } from "@ntpkit/client";
-import { parseDaemon } from "@ntpkit/client";
+import {
+  chosenFamily,
+  durationOption,
+  familyOptions,
+  Option,
+  protocolOption,
+  UsageError,
+} from "@ntpkit/command-line";
+import type { Protocol, Visit } from "@ntpkit/ntp-client";
+import { parseDaemon } from "@ntpkit/ntp-client";
 import type { Seconds, Target } from "@ntpkit/packet";
 
 // The options of every subcommand that asks a daemon.

@@ -1,6 +1,6 @@
-import type { TimeReading, Visit } from "@ntpkit/client";
-import { asQueryError, type DaemonClient, QueryError, queryHost, visitDaemon } from "@ntpkit/client";
 import { type Report, reportOfReply } from "@ntpkit/health";
+import type { TimeReading, Visit } from "@ntpkit/ntp-client";
+import { asQueryError, type DaemonClient, QueryError, queryHost, visitDaemon } from "@ntpkit/ntp-client";
 import type { Endpoint } from "@ntpkit/packet";
 
 /**

@@ -1,4 +1,4 @@
-import { Program, UsageError } from "@ntpkit/cli";
+import { Program, UsageError } from "@ntpkit/command-line";
 
 /** Each is a program of its own, and loads only what it needs. */
 const SUBCOMMANDS: Readonly<Record<string, { summary: string; run(): Promise<unknown> }>> = {

@@ -1,6 +1,6 @@
-import { integerOption, Option, Program, print } from "@ntpkit/cli";
-import { asQueryError, QueryError, resolveWithin, reverseNames } from "@ntpkit/client";
+import { integerOption, Option, Program, print } from "@ntpkit/command-line";
 import { type Report, readReport } from "@ntpkit/health";
+import { asQueryError, QueryError, resolveWithin, reverseNames } from "@ntpkit/ntp-client";
 import type { Endpoint, Target } from "@ntpkit/packet";
 import {
   formatEndpoint,

@@ -1,7 +1,7 @@
-import type { Failure } from "@ntpkit/cli";
-import { ControlError } from "@ntpkit/client";
-import { explainCommon } from "@ntpkit/console";
+import type { Failure } from "@ntpkit/command-line";
 import { ErrorCode } from "@ntpkit/mode6";
+import { ControlError } from "@ntpkit/ntp-client";
+import { explainCommon } from "@ntpkit/query-tools";
 import type { Session } from "./session.js";
 
 /** In classic ntpq's words, which scripts look for. */

@@ -1,5 +1,5 @@
-import { InvalidArgumentError, Option, Program, protocolOption } from "@ntpkit/cli";
-import { consoleOptions, runConsole } from "@ntpkit/console";
+import { InvalidArgumentError, Option, Program, protocolOption } from "@ntpkit/command-line";
+import { consoleOptions, runConsole } from "@ntpkit/query-tools";
 import { COMMANDS } from "./commands/index.js";
 import { explainFailure } from "./failures.js";
 import { JSON_SCHEMA } from "./format/json.js";

@@ -1,8 +1,8 @@
-import type { Context } from "@ntpkit/cli";
-import { DaemonChannel, DaemonClient } from "@ntpkit/client";
-import { ConsoleSession } from "@ntpkit/console";
+import type { Context } from "@ntpkit/command-line";
 import type { Association, Variable } from "@ntpkit/mode6";
+import { DaemonChannel, DaemonClient } from "@ntpkit/ntp-client";
 import { NTP_PORT } from "@ntpkit/packet";
+import { ConsoleSession } from "@ntpkit/query-tools";
 import { traceText } from "./format/trace.js";
 import type { Options, RefidStyle } from "./options.js";
 

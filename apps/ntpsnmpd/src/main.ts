@@ -1,9 +1,9 @@
 import { spawn } from "node:child_process";
 import type { NetConnectOpts } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Option, Program, protocolOption, UsageError } from "@ntpkit/cli";
-import type { Protocol } from "@ntpkit/client";
-import { parseDaemon, socketLookup, tryDaemon } from "@ntpkit/client";
+import { Option, Program, protocolOption, UsageError } from "@ntpkit/command-line";
+import type { Protocol } from "@ntpkit/ntp-client";
+import { parseDaemon, socketLookup, tryDaemon } from "@ntpkit/ntp-client";
 import type { Instant, Seconds, Target } from "@ntpkit/packet";
 import { parseTarget } from "@ntpkit/packet";
 import { exitNow, monotonicTime, openHost } from "@ntpkit/system";

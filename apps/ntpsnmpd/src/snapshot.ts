@@ -1,7 +1,7 @@
-import { asQueryError, type DaemonClient, mapConcurrently, QueryError } from "@ntpkit/client";
 import { type Report, readReport } from "@ntpkit/health";
 import type { PeerValues, SystemValues, Variable } from "@ntpkit/mode6";
 import { decodeValues } from "@ntpkit/mode6";
+import { asQueryError, type DaemonClient, mapConcurrently, QueryError } from "@ntpkit/ntp-client";
 
 export interface Snapshot {
   readonly state: Report;

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { chosenFamily } from "@ntpkit/cli";
-import type { Broadcast, TimeReading } from "@ntpkit/client";
+import { chosenFamily } from "@ntpkit/command-line";
 import {
   hearBroadcast,
   KissError,
@@ -8,17 +7,15 @@ import {
   queryHost,
   readAuthorities,
   resolveWithin,
-} from "@ntpkit/client";
+} from "@ntpkit/ntp-client";
 import type { Endpoint, Instant, Seconds, Target } from "@ntpkit/packet";
 import { formatEndpoint, NTP_PORT } from "@ntpkit/packet";
 import { type Key, readKey } from "@ntpkit/symmetric";
 import { monotonicTime } from "@ntpkit/system";
 import { KodHistory } from "./kod-history.js";
 import type { Options } from "./options.js";
+import type { Reading } from "./reading-line.js";
 import type { Report } from "./report.js";
-
-/** Only a broadcast whose server will not be asked lacks a delay, and with it a bound. */
-export type Reading = Broadcast & Partial<TimeReading>;
 
 const UNICAST_TIMEOUT: Seconds = 5;
 /** A little more than the usual 64 s between broadcasts. */

@@ -1,13 +1,13 @@
-import { Program, UsageError } from "@ntpkit/cli";
-import { QueryError } from "@ntpkit/client";
+import { Program, UsageError } from "@ntpkit/command-line";
+import { QueryError } from "@ntpkit/ntp-client";
 import type { Endpoint, Seconds, Target } from "@ntpkit/packet";
 import { parseTarget } from "@ntpkit/packet";
 import { correctClock } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
-import type { Reading } from "./inquiry.js";
 import { Inquiry } from "./inquiry.js";
 import type { Options } from "./options.js";
 import { OPTIONS } from "./options.js";
+import type { Reading } from "./reading-line.js";
 import { Report } from "./report.js";
 
 const program = new Program<Options>({

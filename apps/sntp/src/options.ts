@@ -1,4 +1,11 @@
-import { collect, debugOptions, durationOption, familyOptions, integerOption, Option } from "@ntpkit/cli";
+import {
+  collect,
+  debugOptions,
+  durationOption,
+  familyOptions,
+  integerOption,
+  Option,
+} from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { NTP_VERSION } from "@ntpkit/packet";
 import { MAX_KEY_ID } from "@ntpkit/symmetric";

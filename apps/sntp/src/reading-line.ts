@@ -1,6 +1,9 @@
+import type { Broadcast, TimeReading } from "@ntpkit/ntp-client";
 import { difference, formatTarget, fromUnix, type Timestamp, toUnix } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
-import type { Reading } from "./inquiry.js";
+
+/** Only a broadcast whose server will not be asked lacks a delay, and with it a bound. */
+export type Reading = Broadcast & Partial<TimeReading>;
 
 const LEAP_WORDS = ["no-leap", "add-leap", "del-leap"];
 const MOST_DECIMALS = 6;

@@ -1,14 +1,13 @@
 import { appendFileSync } from "node:fs";
-import { print } from "@ntpkit/cli";
-import type { QueryError } from "@ntpkit/client";
+import { print } from "@ntpkit/command-line";
 import { leapName } from "@ntpkit/mode6";
+import type { QueryError } from "@ntpkit/ntp-client";
 import type { Target } from "@ntpkit/packet";
 import { formatTarget, unixOf } from "@ntpkit/packet";
 import { openHost } from "@ntpkit/system";
 import { describeError, printable, toJson } from "@ntpkit/text";
-import type { Reading } from "./inquiry.js";
 import type { Options } from "./options.js";
-import { readingLine } from "./reading-line.js";
+import { type Reading, readingLine } from "./reading-line.js";
 
 const SYSLOG_LEVELS = { warning: 4, info: 6 };
 

@@ -1,6 +1,5 @@
 import type { PeerEvent, SystemEvent } from "@ntpkit/mode6";
 import type { Header, Ppm, Seconds } from "@ntpkit/packet";
-import type { Source } from "./source.js";
 
 /** What programs learn from the kernel about its clock. */
 export interface KernelStatus {
@@ -13,7 +12,7 @@ export interface KernelStatus {
 }
 
 /** What the engine asks of its edge, to be done in order. */
-export type Action =
+export type ActionOn<Source> =
   | { readonly kind: "send"; readonly source: Source; readonly request: Header }
   /** Send what {@link Engine.announcement} gives. */
   | { readonly kind: "announce"; readonly source: Source }

@@ -1,6 +1,6 @@
 import type { Instant, Seconds } from "@ntpkit/packet";
-import type { Action } from "./actions.js";
 import type { Moment, Now } from "./now.js";
+import type { Action } from "./source.js";
 import { MAX_FREQUENCY } from "./track.js";
 import type { Tuning } from "./tuning.js";
 

@@ -13,7 +13,7 @@ import {
   type Timestamp,
   unixOf,
 } from "@ntpkit/packet";
-import type { Action, KernelStatus } from "./actions.js";
+import type { KernelStatus } from "./actions.js";
 import { type ClockReport, ClockSource } from "./clock-source.js";
 import { findConsensus } from "./consensus.js";
 import { Discipline, type FirstCorrection } from "./discipline.js";
@@ -24,7 +24,7 @@ import { type FrequencyPrior, predict } from "./kalman.js";
 import { LeapSeconds } from "./leap-seconds.js";
 import { newSource } from "./new-source.js";
 import type { Moment, Now } from "./now.js";
-import type { Authenticity, Source, SourceSpec, Surroundings } from "./source.js";
+import type { Action, Authenticity, Source, SourceSpec, Surroundings } from "./source.js";
 import { type Belief, describe, headerOf, type SystemState } from "./system-state.js";
 import { MAX_FREQUENCY } from "./track.js";
 import { defaultTuning, type Tuning } from "./tuning.js";

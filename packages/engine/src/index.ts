@@ -1,10 +1,10 @@
-export type { Action, KernelStatus } from "./actions.js";
+export type { KernelStatus } from "./actions.js";
 export { FILTER_STAGES } from "./clock-filter.js";
 export type { ClockReport } from "./clock-source.js";
 export { Engine, type EngineOptions } from "./engine.js";
 export type { LeapTable } from "./leap-seconds.js";
 export type { Now } from "./now.js";
 export { type Claim, intersection, medianClaim, truechimers } from "./selection.js";
-export type { Authenticity, Source, SourceSpec } from "./source.js";
+export type { Action, Authenticity, Source, SourceSpec } from "./source.js";
 export { headerOf, type Standing, type SystemState } from "./system-state.js";
-export type { Tuning } from "./tuning.js";
+export { defaultTuning, type Tuning } from "./tuning.js";

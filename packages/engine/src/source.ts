@@ -19,7 +19,7 @@ import {
   type Seconds,
   type Timestamp,
 } from "@ntpkit/packet";
-import type { Action } from "./actions.js";
+import type { ActionOn } from "./actions.js";
 import { EventCounter } from "./event-counter.js";
 import type { FrequencyPrior } from "./kalman.js";
 import type { Moment, Now } from "./now.js";
@@ -61,6 +61,8 @@ export interface SourceSpec extends PollOptions {
 
 /** What the edge found when it checked a reply. A "handshake" is a step towards authentic time, and carries none. */
 export type Authenticity = "unsigned" | "valid" | "invalid" | "handshake";
+
+export type Action = ActionOn<Source>;
 
 /** What a source needs from the engine. */
 export interface Surroundings {

@@ -1,5 +1,5 @@
-import type { Peer } from "@ntpkit/client";
-import { sourceName } from "@ntpkit/client";
+import type { Peer } from "@ntpkit/ntp-client";
+import { sourceName } from "@ntpkit/ntp-client";
 import { isUnspecified } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 import { duration, LARGE_DISTANCE } from "./bounds.js";

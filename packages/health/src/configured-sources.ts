@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { basename, isAbsolute, join } from "node:path";
-import type { ClockState } from "@ntpkit/client";
 import { type Config, readSoundLines } from "@ntpkit/config";
+import type { ClockState } from "@ntpkit/ntp-client";
 import {
   type Endpoint,
   isLoopback,

@@ -1,4 +1,4 @@
-import type { Patience, Peer } from "@ntpkit/client";
+import type { Patience, Peer } from "@ntpkit/ntp-client";
 import {
   asQueryError,
   BlockedError,
@@ -9,7 +9,7 @@ import {
   queryEndpoint,
   resolveWithin,
   sourceName,
-} from "@ntpkit/client";
+} from "@ntpkit/ntp-client";
 import type { Address, Endpoint, Target } from "@ntpkit/packet";
 import { isLoopback, isUnspecified, NTP_PORT, parseAddress, parseTarget } from "@ntpkit/packet";
 import { printable } from "@ntpkit/text";

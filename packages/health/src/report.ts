@@ -1,5 +1,5 @@
-import type { ClockState, DaemonClient, DaemonState, Peer, TimeReading } from "@ntpkit/client";
-import { ClosedCommandError, clockStateOfReply, readClockState, sourcesOf } from "@ntpkit/client";
+import type { ClockState, DaemonClient, DaemonState, Peer, TimeReading } from "@ntpkit/ntp-client";
+import { ClosedCommandError, clockStateOfReply, readClockState, sourcesOf } from "@ntpkit/ntp-client";
 import { LOCAL_DRIVER, referenceClockOf } from "@ntpkit/packet";
 
 /** What a clock is judged by. */

@@ -1,4 +1,4 @@
-import { asQueryError, type Patience, QueryError, queryHost } from "@ntpkit/client";
+import { asQueryError, type Patience, QueryError, queryHost } from "@ntpkit/ntp-client";
 import { type Endpoint, isLoopback } from "@ntpkit/packet";
 import { duration } from "./bounds.js";
 import { type Finding, finding } from "./findings.js";

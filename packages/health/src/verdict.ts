@@ -1,4 +1,4 @@
-import type { Peer } from "@ntpkit/client";
+import type { Peer } from "@ntpkit/ntp-client";
 import { type Seconds, UNSYNCHRONISED_STRATUM } from "@ntpkit/packet";
 import type { Demands, Shortfall } from "./bounds.js";
 import { duration, LARGE_DISTANCE, LARGE_OFFSET, shortfallOf } from "./bounds.js";

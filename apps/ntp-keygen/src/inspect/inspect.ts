@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { print } from "@ntpkit/cli";
+import { print } from "@ntpkit/command-line";
 import { printable, toJson } from "@ntpkit/text";
 import type { Run } from "../run.js";
 import type { Report } from "./file.js";

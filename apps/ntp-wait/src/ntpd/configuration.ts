@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { UsageError } from "@ntpkit/cli";
+import { UsageError } from "@ntpkit/command-line";
 import { type Config, parseLine, readConfig } from "@ntpkit/config";
 import { type Options, USUAL_CONFIG } from "./options.js";
 

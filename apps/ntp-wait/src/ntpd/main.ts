@@ -1,5 +1,5 @@
 import { dirname, join } from "node:path";
-import { chosenFamily, Program, VERSION } from "@ntpkit/cli";
+import { chosenFamily, Program, VERSION } from "@ntpkit/command-line";
 import { formatConfig } from "@ntpkit/config";
 import { Daemon } from "@ntpkit/daemon";
 import { openHost, PORTABLE_HOST, replaceFile } from "@ntpkit/system";

@@ -1,4 +1,11 @@
-import { collect, debugOptions, durationOption, familyOptions, integerOption, Option } from "@ntpkit/cli";
+import {
+  collect,
+  debugOptions,
+  durationOption,
+  familyOptions,
+  integerOption,
+  Option,
+} from "@ntpkit/command-line";
 import { NTP_PORT } from "@ntpkit/packet";
 
 export interface Options {

@@ -1,5 +1,5 @@
 import { rmSync, statSync } from "node:fs";
-import { print } from "@ntpkit/cli";
+import { print } from "@ntpkit/command-line";
 import type { Daemon, LogSink } from "@ntpkit/daemon";
 import type { Seconds } from "@ntpkit/packet";
 import { type Host, replaceFile } from "@ntpkit/system";

@@ -1,6 +1,6 @@
-import type { Protocol } from "@ntpkit/client";
-import { asQueryError, DaemonChannel, DaemonClient, QueryError, resolveTarget } from "@ntpkit/client";
 import { type Demands, judge, type Report, readBriefReport, withAllSources } from "@ntpkit/health";
+import type { Protocol } from "@ntpkit/ntp-client";
+import { asQueryError, DaemonChannel, DaemonClient, QueryError, resolveTarget } from "@ntpkit/ntp-client";
 import { type Endpoint, type Family, formatTarget, type Seconds, type Target } from "@ntpkit/packet";
 import type { Outcome, Watch } from "./outcome.js";
 

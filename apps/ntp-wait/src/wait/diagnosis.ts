@@ -1,4 +1,3 @@
-import { asQueryError, type Patience, QueryError, queryHost } from "@ntpkit/client";
 import type { Finding, Report } from "@ntpkit/health";
 import {
   disagreementOf,
@@ -8,6 +7,7 @@ import {
   isLocalClock,
   upstreamOf,
 } from "@ntpkit/health";
+import { asQueryError, type Patience, QueryError, queryHost } from "@ntpkit/ntp-client";
 import type { Endpoint, Seconds } from "@ntpkit/packet";
 import { isUnspecified } from "@ntpkit/packet";
 import { type Outcome, withCauses } from "./outcome.js";

@@ -1,5 +1,5 @@
-import { chosenFamily, Program, print, UsageError } from "@ntpkit/cli";
-import { parseDaemon } from "@ntpkit/client";
+import { chosenFamily, Program, print, UsageError } from "@ntpkit/command-line";
+import { parseDaemon } from "@ntpkit/ntp-client";
 import { formatTarget, parseTarget, type Seconds, type Target } from "@ntpkit/packet";
 import { exitNow } from "@ntpkit/system";
 import { toJson } from "@ntpkit/text";

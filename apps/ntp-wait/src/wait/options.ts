@@ -7,9 +7,9 @@ import {
   integerOption,
   Option,
   protocolOption,
-} from "@ntpkit/cli";
-import type { Protocol } from "@ntpkit/client";
+} from "@ntpkit/command-line";
 import type { Demands } from "@ntpkit/health";
+import type { Protocol } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { MAX_KEY_ID } from "@ntpkit/symmetric";
 

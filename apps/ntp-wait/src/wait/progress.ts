@@ -1,4 +1,4 @@
-import { isTerminal, print, printError, STDERR } from "@ntpkit/cli";
+import { isTerminal, print, printError, STDERR } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { printable } from "@ntpkit/text";
 import type { Outcome } from "./outcome.js";

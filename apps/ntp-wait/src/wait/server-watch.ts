@@ -1,5 +1,5 @@
-import { KissError, type QueryError, readAuthorities } from "@ntpkit/client";
 import { type Demands, type Finding, shortfallOf } from "@ntpkit/health";
+import { KissError, type QueryError, readAuthorities } from "@ntpkit/ntp-client";
 import type { Family, Instant, Target } from "@ntpkit/packet";
 import { readKey } from "@ntpkit/symmetric";
 import { monotonicTime } from "@ntpkit/system";

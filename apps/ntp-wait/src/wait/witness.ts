@@ -1,4 +1,5 @@
-import type { TimeReading } from "@ntpkit/client";
+import type { Measure } from "@ntpkit/health";
+import type { TimeReading } from "@ntpkit/ntp-client";
 import {
   asQueryError,
   exchangeKeys,
@@ -6,8 +7,7 @@ import {
   QueryError,
   queryEndpoint,
   resolveTarget,
-} from "@ntpkit/client";
-import type { Measure } from "@ntpkit/health";
+} from "@ntpkit/ntp-client";
 import type { Endpoint, Family, Instant, Seconds, Target } from "@ntpkit/packet";
 import { FREQUENCY_TOLERANCE, formatEndpoint, formatTarget } from "@ntpkit/packet";
 import type { Key } from "@ntpkit/symmetric";

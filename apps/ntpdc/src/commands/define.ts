@@ -1,7 +1,14 @@
-import { type Command, CommandError, type Context, defineCommand, type Line, type Param } from "@ntpkit/cli";
-import { QueryError, resolveTarget } from "@ntpkit/client";
-import { type Names, oneOf } from "@ntpkit/console";
+import {
+  type Command,
+  CommandError,
+  type Context,
+  defineCommand,
+  type Line,
+  type Param,
+} from "@ntpkit/command-line";
+import { QueryError, resolveTarget } from "@ntpkit/ntp-client";
 import { type Address, familyOf, NTP_PORT } from "@ntpkit/packet";
+import { type Names, oneOf } from "@ntpkit/query-tools";
 import { toPlain } from "../format.js";
 import type { Session } from "../session.js";
 

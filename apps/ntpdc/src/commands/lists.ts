@@ -1,8 +1,8 @@
-import { type Command, layoutTable } from "@ntpkit/cli";
-import { PrivateError } from "@ntpkit/client";
-import { fit, hex, lines, type Names, right, wholeNumber } from "@ntpkit/console";
+import { type Command, layoutTable } from "@ntpkit/command-line";
 import { ErrorCode, type Given } from "@ntpkit/mode7";
+import { PrivateError } from "@ntpkit/ntp-client";
 import { type Address, familyOf, isUnspecified } from "@ntpkit/packet";
+import { fit, hex, lines, type Names, right, wholeNumber } from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 import { left } from "../format.js";
 import type { Session } from "../session.js";

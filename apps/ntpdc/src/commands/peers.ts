@@ -1,8 +1,8 @@
-import { type Column, type Command, layoutTable, type Tone } from "@ntpkit/cli";
-import { decimal, fit, hex, leapBits, lines, longDate, type Names, right } from "@ntpkit/console";
+import { type Column, type Command, layoutTable, type Tone } from "@ntpkit/command-line";
 import { BROADCAST_CLIENT } from "@ntpkit/mode6";
 import type { Given, PeerFlag } from "@ntpkit/mode7";
 import { Mode, NTP_PORT } from "@ntpkit/packet";
+import { decimal, fit, hex, leapBits, lines, longDate, type Names, right } from "@ntpkit/query-tools";
 import { facts, left, modeName, refidText, withSign } from "../format.js";
 import type { Session } from "../session.js";
 import { ADDRESSES, addressesOf, FAMILY, ofFamily, reading } from "./define.js";

@@ -1,6 +1,6 @@
-import type { Command } from "@ntpkit/cli";
-import { decimal, hex, leapBits, longDate, oneOf, right } from "@ntpkit/console";
+import type { Command } from "@ntpkit/command-line";
 import type { Given, RequestName } from "@ntpkit/mode7";
+import { decimal, hex, leapBits, longDate, oneOf, right } from "@ntpkit/query-tools";
 import { KERNEL_FLAGS } from "@ntpkit/system";
 import { type Fact, facts, general, modeName, refidText, withSign } from "../format.js";
 import type { Session } from "../session.js";

@@ -2,7 +2,7 @@ import type { ChildProcess } from "node:child_process";
 import type { Socket } from "node:dgram";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Program, print, UsageError } from "@ntpkit/cli";
+import { Program, print, UsageError } from "@ntpkit/command-line";
 import { readKey } from "@ntpkit/symmetric";
 import { Stage } from "./stage.js";
 import { startUpstream } from "./upstream.js";

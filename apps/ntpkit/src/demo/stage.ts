@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { print } from "@ntpkit/cli";
+import { print } from "@ntpkit/command-line";
 
 /** A scratch folder and the commands running in it. Nothing outlives the process. */
 export class Stage {

@@ -1,7 +1,4 @@
-import { Option, Program, print } from "@ntpkit/cli";
-import type { Visit } from "@ntpkit/client";
-import { asQueryError, QueryError, resolveWithin, visitDaemon } from "@ntpkit/client";
-import { lines } from "@ntpkit/console";
+import { Option, Program, print } from "@ntpkit/command-line";
 import type { Finding, Report, Severity } from "@ntpkit/health";
 import {
   duration,
@@ -13,8 +10,11 @@ import {
   readReport,
   SEVERITIES,
 } from "@ntpkit/health";
+import type { Visit } from "@ntpkit/ntp-client";
+import { asQueryError, QueryError, resolveWithin, visitDaemon } from "@ntpkit/ntp-client";
 import type { Target } from "@ntpkit/packet";
 import { formatTarget } from "@ntpkit/packet";
+import { lines } from "@ntpkit/query-tools";
 import { unixTime } from "@ntpkit/system";
 import { toJson } from "@ntpkit/text";
 import type { AskingOptions } from "../asking.js";

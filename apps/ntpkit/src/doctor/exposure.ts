@@ -1,7 +1,7 @@
 import { networkInterfaces } from "node:os";
-import type { Visit } from "@ntpkit/client";
-import { asQueryError, PrivateClient, QueryError, visitDaemon } from "@ntpkit/client";
 import { type Finding, finding } from "@ntpkit/health";
+import type { Visit } from "@ntpkit/ntp-client";
+import { asQueryError, PrivateClient, QueryError, visitDaemon } from "@ntpkit/ntp-client";
 import type { Address, Endpoint, Seconds } from "@ntpkit/packet";
 import { isLoopback, NTP_PORT, parseAddress } from "@ntpkit/packet";
 

@@ -1,9 +1,9 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage } from "node:http";
-import { collect, Option, Program, UsageError } from "@ntpkit/cli";
-import type { Visit } from "@ntpkit/client";
-import { QueryError, tryDaemon } from "@ntpkit/client";
+import { collect, Option, Program, UsageError } from "@ntpkit/command-line";
 import { readReport } from "@ntpkit/health";
+import type { Visit } from "@ntpkit/ntp-client";
+import { QueryError, tryDaemon } from "@ntpkit/ntp-client";
 import type { Target } from "@ntpkit/packet";
 import { formatEndpoint, parseEndpoint, parseTarget, TargetError } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";

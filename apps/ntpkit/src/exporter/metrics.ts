@@ -1,7 +1,7 @@
-import type { Peer } from "@ntpkit/client";
-import { sourceName, sourcesOf } from "@ntpkit/client";
 import { judge, type Report } from "@ntpkit/health";
 import type { Selection } from "@ntpkit/mode6";
+import type { Peer } from "@ntpkit/ntp-client";
+import { sourceName, sourcesOf } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { formatTarget, isUnspecified, NTP_PORT } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";

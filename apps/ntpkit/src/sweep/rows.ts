@@ -1,9 +1,9 @@
-import type { Column } from "@ntpkit/cli";
-import { layoutTable } from "@ntpkit/cli";
-import { QueryError } from "@ntpkit/client";
-import { lines, milliseconds } from "@ntpkit/console";
+import type { Column } from "@ntpkit/command-line";
+import { layoutTable } from "@ntpkit/command-line";
 import { type Demands, judge, type Report } from "@ntpkit/health";
+import { QueryError } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
+import { lines, milliseconds } from "@ntpkit/query-tools";
 import { printable, printableBytes } from "@ntpkit/text";
 
 /** Durations are in seconds. */

@@ -9,9 +9,9 @@ import {
   Program,
   STDOUT,
   UsageError,
-} from "@ntpkit/cli";
-import { asQueryError, mapConcurrently, resolveWithin } from "@ntpkit/client";
+} from "@ntpkit/command-line";
 import { readBriefReport } from "@ntpkit/health";
+import { asQueryError, mapConcurrently, resolveWithin } from "@ntpkit/ntp-client";
 import { formatTarget, parseTarget } from "@ntpkit/packet";
 import { toJson } from "@ntpkit/text";
 import type { AskingOptions } from "../asking.js";

@@ -1,5 +1,5 @@
-import { print } from "@ntpkit/cli";
-import { paint } from "@ntpkit/shell";
+import { print } from "@ntpkit/command-line";
+import { paint } from "@ntpkit/interactive-shell";
 import { Box, render, Transform, useInput, useStdout } from "ink";
 import type { ReactElement } from "react";
 import { screenLines } from "./screen.js";

@@ -1,6 +1,6 @@
-import type { Peer } from "@ntpkit/client";
-import { QueryError, sourcesOf } from "@ntpkit/client";
 import type { Report } from "@ntpkit/health";
+import type { Peer } from "@ntpkit/ntp-client";
+import { QueryError, sourcesOf } from "@ntpkit/ntp-client";
 import type { Instant, Target } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
 import { Series } from "./series.js";

@@ -1,6 +1,6 @@
-import type { Peer } from "@ntpkit/client";
-import { sourceName, sourcesOf } from "@ntpkit/client";
 import { SELECTIONS } from "@ntpkit/mode6";
+import type { Peer } from "@ntpkit/ntp-client";
+import { sourceName, sourcesOf } from "@ntpkit/ntp-client";
 import { type Subject, trendKey } from "./subject.js";
 
 const size = (value: number | undefined): number =>

@@ -1,6 +1,6 @@
-import { durationOption, Option, Program, UsageError } from "@ntpkit/cli";
-import { parseDaemon, tryDaemon } from "@ntpkit/client";
+import { durationOption, Option, Program, UsageError } from "@ntpkit/command-line";
 import { readReport } from "@ntpkit/health";
+import { parseDaemon, tryDaemon } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { exitNow } from "@ntpkit/system";
 import type { AskingOptions } from "../asking.js";

@@ -1,6 +1,6 @@
-import { type Command, layoutTable } from "@ntpkit/cli";
-import { hex, lines, right, SELECTION_STYLES } from "@ntpkit/console";
+import { type Command, layoutTable } from "@ntpkit/command-line";
 import { type Association, type PeerEvent, type PeerStatus, peerStatus } from "@ntpkit/mode6";
+import { hex, lines, right, SELECTION_STYLES } from "@ntpkit/query-tools";
 import { statusJson } from "../format/json.js";
 import { isOfInterest } from "../format/status.js";
 import type { Session } from "../session.js";

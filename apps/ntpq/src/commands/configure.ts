@@ -1,6 +1,6 @@
-import type { Command } from "@ntpkit/cli";
-import { QueryError } from "@ntpkit/client";
-import { lines } from "@ntpkit/console";
+import type { Command } from "@ntpkit/command-line";
+import { QueryError } from "@ntpkit/ntp-client";
+import { lines } from "@ntpkit/query-tools";
 import { printable, readTextFile, splitLines } from "@ntpkit/text";
 import { explainFailure } from "../failures.js";
 import { rawText } from "../format/variables.js";

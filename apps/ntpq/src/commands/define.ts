@@ -1,4 +1,4 @@
-import { CommandError, type Context, defineCommand } from "@ntpkit/cli";
+import { CommandError, type Context, defineCommand } from "@ntpkit/command-line";
 import type { Session } from "../session.js";
 
 export const command = defineCommand<Session>();

@@ -1,5 +1,5 @@
-import type { Command } from "@ntpkit/cli";
-import { commonCommands } from "@ntpkit/console";
+import type { Command } from "@ntpkit/command-line";
+import { commonCommands } from "@ntpkit/query-tools";
 import type { Session } from "../session.js";
 import { ASSOCIATION_COMMANDS } from "./associations.js";
 import { CONFIGURE_COMMANDS } from "./configure.js";

@@ -1,4 +1,5 @@
-import { CommandError, type Context, layoutTable } from "@ntpkit/cli";
+import { CommandError, type Context, layoutTable } from "@ntpkit/command-line";
+import { decodeValues, type RestrictBits, restrictBitsOf } from "@ntpkit/mode6";
 import {
   type MruEntry,
   type MruFilter,
@@ -6,11 +7,10 @@ import {
   plainTime,
   readMruList,
   resolveTarget,
-} from "@ntpkit/client";
-import type { Names } from "@ntpkit/console";
-import { lines, oneOf, RULE, right, wholeNumber } from "@ntpkit/console";
-import { decodeValues, type RestrictBits, restrictBitsOf } from "@ntpkit/mode6";
+} from "@ntpkit/ntp-client";
 import { addressSortKey, difference, formatEndpoint, parseTarget, type Seconds } from "@ntpkit/packet";
+import type { Names } from "@ntpkit/query-tools";
+import { lines, oneOf, RULE, right, wholeNumber } from "@ntpkit/query-tools";
 import { rawText } from "../format/variables.js";
 import { command } from "./define.js";
 

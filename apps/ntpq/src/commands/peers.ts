@@ -1,8 +1,8 @@
-import type { Command, Context } from "@ntpkit/cli";
-import { resolveTarget } from "@ntpkit/client";
-import { oneOf } from "@ntpkit/console";
+import type { Command, Context } from "@ntpkit/command-line";
 import { peerStatus } from "@ntpkit/mode6";
+import { resolveTarget } from "@ntpkit/ntp-client";
 import { type Address, familyOf, parseTarget } from "@ntpkit/packet";
+import { oneOf } from "@ntpkit/query-tools";
 import { unixTime } from "@ntpkit/system";
 import { peerJson } from "../format/json.js";
 import { type PeersStyle, type PeersTable, peersText, peersView } from "../format/peers.js";

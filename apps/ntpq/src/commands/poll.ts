@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { firstThatListens, queryEndpoint, type TimeReading } from "@ntpkit/client";
-import { leapBits, lines, milliseconds, oneOf, signedMilliseconds, wholeNumber } from "@ntpkit/console";
 import { leapName } from "@ntpkit/mode6";
+import { firstThatListens, queryEndpoint, type TimeReading } from "@ntpkit/ntp-client";
+import { leapBits, lines, milliseconds, oneOf, signedMilliseconds, wholeNumber } from "@ntpkit/query-tools";
 import { command } from "./define.js";
 
 /** Servers rate-limit clients that ask more often. */

@@ -1,6 +1,6 @@
-import type { Command } from "@ntpkit/cli";
-import { isYes, oneOf, setting, wholeNumber, YES_NO } from "@ntpkit/console";
+import type { Command } from "@ntpkit/command-line";
 import { NTP_VERSION } from "@ntpkit/packet";
+import { isYes, oneOf, setting, wholeNumber, YES_NO } from "@ntpkit/query-tools";
 import { REFID_STYLES } from "../options.js";
 import type { Session } from "../session.js";
 import { command } from "./define.js";

@@ -1,9 +1,9 @@
-import type { Command } from "@ntpkit/cli";
-import type { VariableSet } from "@ntpkit/client";
-import type { Names } from "@ntpkit/console";
-import { hex, leapBits, lines, longDate } from "@ntpkit/console";
+import type { Command } from "@ntpkit/command-line";
 import { MODE_NAMES, parseInteger, unquote } from "@ntpkit/mode6";
+import type { VariableSet } from "@ntpkit/ntp-client";
 import { type Endpoint, parseEndpoint, parseTimestamp, referenceIdOfAddress } from "@ntpkit/packet";
+import type { Names } from "@ntpkit/query-tools";
+import { hex, leapBits, lines, longDate } from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 import { variablesJson } from "../format/json.js";
 import { statusLine } from "../format/status.js";

@@ -1,6 +1,6 @@
-import { type Command, CommandError } from "@ntpkit/cli";
-import { lines } from "@ntpkit/console";
+import { type Command, CommandError } from "@ntpkit/command-line";
 import { bytesToText, DICTIONARIES, parseVariables, type Variable } from "@ntpkit/mode6";
+import { lines } from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 import type { Session } from "../session.js";
 import { command } from "./define.js";

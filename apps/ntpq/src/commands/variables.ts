@@ -1,9 +1,9 @@
-import { type Command, CommandError, type Context, type Line, type Param } from "@ntpkit/cli";
-import type { VariableSet } from "@ntpkit/client";
-import type { Names } from "@ntpkit/console";
-import { hex } from "@ntpkit/console";
+import { type Command, CommandError, type Context, type Line, type Param } from "@ntpkit/command-line";
 import { DICTIONARIES, type Variable } from "@ntpkit/mode6";
+import type { VariableSet } from "@ntpkit/ntp-client";
 import { parseEndpoint } from "@ntpkit/packet";
+import type { Names } from "@ntpkit/query-tools";
+import { hex } from "@ntpkit/query-tools";
 import { variablesJson } from "../format/json.js";
 import { statusLine } from "../format/status.js";
 import { cookedText, rawText } from "../format/variables.js";

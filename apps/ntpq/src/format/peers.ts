@@ -1,5 +1,14 @@
-import { type Column, type Line, layoutTable } from "@ntpkit/cli";
-import type { Peer, PeerType } from "@ntpkit/client";
+import { type Column, type Line, layoutTable } from "@ntpkit/command-line";
+import type { Peer, PeerType } from "@ntpkit/ntp-client";
+import {
+  formatTarget,
+  isUnspecified,
+  NTP_PORT,
+  parseEndpoint,
+  referenceIdOfAddress,
+  type Seconds,
+  toUnix,
+} from "@ntpkit/packet";
 import {
   cutLeft,
   fit,
@@ -13,16 +22,7 @@ import {
   right,
   SELECTION_STYLES,
   signedMilliseconds,
-} from "@ntpkit/console";
-import {
-  formatTarget,
-  isUnspecified,
-  NTP_PORT,
-  parseEndpoint,
-  referenceIdOfAddress,
-  type Seconds,
-  toUnix,
-} from "@ntpkit/packet";
+} from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 
 /** What stands beside the name: the reference ID, that and the association, or our own address. */

@@ -1,5 +1,5 @@
-import { hex } from "@ntpkit/console";
 import { clockStatus, type PeerStatus, peerStatus, type Scope, systemStatus } from "@ntpkit/mode6";
+import { hex } from "@ntpkit/query-tools";
 
 function events(count: number): string {
   return count === 0 ? "no events" : `${count} event${count === 1 ? "" : "s"}`;

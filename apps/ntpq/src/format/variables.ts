@@ -1,4 +1,13 @@
-import type { VariableSet } from "@ntpkit/client";
+import {
+  decodeFlash,
+  foldVariables,
+  PEER_VARIABLES,
+  parseInteger,
+  type Scope,
+  type Variable,
+} from "@ntpkit/mode6";
+import type { VariableSet } from "@ntpkit/ntp-client";
+import { familyOf, parseEndpoint, parseTimestamp, referenceIdOfAddress, referenceText } from "@ntpkit/packet";
 import {
   fit,
   hex,
@@ -8,16 +17,7 @@ import {
   type Names,
   referenceClockName,
   signedMilliseconds,
-} from "@ntpkit/console";
-import {
-  decodeFlash,
-  foldVariables,
-  PEER_VARIABLES,
-  parseInteger,
-  type Scope,
-  type Variable,
-} from "@ntpkit/mode6";
-import { familyOf, parseEndpoint, parseTimestamp, referenceIdOfAddress, referenceText } from "@ntpkit/packet";
+} from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 import type { RefidStyle } from "../options.js";
 

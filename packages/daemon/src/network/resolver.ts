@@ -1,5 +1,5 @@
-import { QueryError, resolveTarget } from "@ntpkit/client";
 import type { Host } from "@ntpkit/config";
+import { QueryError, resolveTarget } from "@ntpkit/ntp-client";
 import { type Endpoint, type Family, formatTarget, type Seconds } from "@ntpkit/packet";
 import type { Log } from "../log.js";
 

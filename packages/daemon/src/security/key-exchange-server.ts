@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import type { Server, Socket } from "node:net";
-import { readRecords } from "@ntpkit/client";
 import { RESTRICT_BITS } from "@ntpkit/mode6";
+import { readRecords } from "@ntpkit/ntp-client";
 import { answerKeRequest, exportKeys, NTS_ALPN, NTS_KE_PORT } from "@ntpkit/nts";
 import type { Address, Seconds } from "@ntpkit/packet";
 import { formatEndpoint, parseAddress } from "@ntpkit/packet";

@@ -1,5 +1,5 @@
-import { exchangeKeys } from "@ntpkit/client";
 import type { Source } from "@ntpkit/engine";
+import { exchangeKeys } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";

@@ -1,4 +1,4 @@
-import { type Command, CommandError, defineCommand, type Param } from "@ntpkit/cli";
+import { type Command, CommandError, defineCommand, type Param } from "@ntpkit/command-line";
 
 export function wholeNumber(text: string, least: number, most: number): number {
   if (!/^\d+$/.test(text)) throw new CommandError(`Illegal unsigned value ${text}`);

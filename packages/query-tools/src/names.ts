@@ -1,4 +1,4 @@
-import type { ReverseName } from "@ntpkit/client";
+import type { ReverseName } from "@ntpkit/ntp-client";
 import { type Address, driverName, type Endpoint, formatEndpoint, referenceClockOf } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 

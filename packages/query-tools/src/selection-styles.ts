@@ -1,4 +1,4 @@
-import type { Tone } from "@ntpkit/cli";
+import type { Tone } from "@ntpkit/command-line";
 import type { Selection } from "@ntpkit/mode6";
 
 interface SelectionStyle {

@@ -1,4 +1,11 @@
-import { type Command, CommandError, defineCommand, helpCommand, quitCommand, VERSION } from "@ntpkit/cli";
+import {
+  type Command,
+  CommandError,
+  defineCommand,
+  helpCommand,
+  quitCommand,
+  VERSION,
+} from "@ntpkit/command-line";
 import { algorithmNames, digestBytes, findAlgorithm } from "@ntpkit/symmetric";
 import { parseKeyId } from "./credentials.js";
 import type { ConsoleSession } from "./session.js";

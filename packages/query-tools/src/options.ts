@@ -1,4 +1,4 @@
-import { collect, debugOptions, familyOptions, integerOption, Option } from "@ntpkit/cli";
+import { collect, debugOptions, familyOptions, integerOption, Option } from "@ntpkit/command-line";
 import { MAX_KEY_ID } from "@ntpkit/symmetric";
 
 export interface ConsoleOptions {

@@ -1,5 +1,5 @@
-import type { Patience } from "@ntpkit/client";
-import { KissError, QueryError } from "@ntpkit/client";
+import type { Patience } from "@ntpkit/ntp-client";
+import { KissError, QueryError } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { TargetError } from "@ntpkit/packet";
 import {

@@ -1,5 +1,5 @@
-import { queryHost, resolveWithin } from "@ntpkit/client";
 import { leapName } from "@ntpkit/mode6";
+import { queryHost, resolveWithin } from "@ntpkit/ntp-client";
 import { parseTarget } from "@ntpkit/packet";
 import { checked, withPublicErrors } from "./boundary.js";
 import type { CommonOptions } from "./options.js";

@@ -1,4 +1,4 @@
-import { CommandError, type Console, type Interpreter, type Line } from "@ntpkit/cli";
+import { CommandError, type Console, type Interpreter, type Line } from "@ntpkit/command-line";
 import { printable } from "@ntpkit/text";
 import { History } from "./history.js";
 import { LineEditor } from "./line-editor.js";

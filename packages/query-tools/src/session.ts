@@ -1,5 +1,5 @@
-import { CommandError, type Context, chosenFamily } from "@ntpkit/cli";
-import { parseDaemon, resolveTarget, reverseNames } from "@ntpkit/client";
+import { CommandError, type Context, chosenFamily } from "@ntpkit/command-line";
+import { parseDaemon, resolveTarget, reverseNames } from "@ntpkit/ntp-client";
 import {
   type Address,
   type Endpoint,

@@ -8,8 +8,8 @@ import {
   STDERR,
   STDOUT,
   UsageError,
-} from "@ntpkit/cli";
-import { parseDaemon } from "@ntpkit/client";
+} from "@ntpkit/command-line";
+import { parseDaemon } from "@ntpkit/ntp-client";
 import { exitNow } from "@ntpkit/system";
 import type { ConsoleOptions } from "./options.js";
 import type { ConsoleSession } from "./session.js";
@@ -59,7 +59,7 @@ export async function runConsole<Session extends ConsoleSession>(
     }
     await batch.open(first);
     if (isTerminal(STDIN) && isTerminal(STDOUT) && process.env.TERM !== "dumb") {
-      const { historyFile, runShell } = await import("@ntpkit/shell");
+      const { historyFile, runShell } = await import("@ntpkit/interactive-shell");
       await runShell({
         interpreter,
         prompt,

@@ -1,4 +1,4 @@
-import { CommandError, type Context } from "@ntpkit/cli";
+import { CommandError, type Context } from "@ntpkit/command-line";
 import { type Algorithm, type Key, keyFromPassword, MAX_KEY_ID, MD5, readKey } from "@ntpkit/symmetric";
 
 export function parseKeyId(text: string): number {

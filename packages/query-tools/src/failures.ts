@@ -1,5 +1,5 @@
-import type { Failure } from "@ntpkit/cli";
-import { firstThatListens, QueryError, queryEndpoint } from "@ntpkit/client";
+import type { Failure } from "@ntpkit/command-line";
+import { firstThatListens, QueryError, queryEndpoint } from "@ntpkit/ntp-client";
 import { describeError, InputError, printable, printableLines } from "@ntpkit/text";
 import { type ConsoleSession, HostError } from "./session.js";
 

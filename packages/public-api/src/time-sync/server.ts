@@ -1,5 +1,5 @@
-import type { TimeReading } from "@ntpkit/client";
-import { KissError, QueryError, queryEndpoint, queryHost, resolveWithin } from "@ntpkit/client";
+import type { TimeReading } from "@ntpkit/ntp-client";
+import { KissError, QueryError, queryEndpoint, queryHost, resolveWithin } from "@ntpkit/ntp-client";
 import type { Instant, Seconds, Target } from "@ntpkit/packet";
 import { parseAddress, parseTarget } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";

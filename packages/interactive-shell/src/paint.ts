@@ -1,4 +1,4 @@
-import type { Line, Tone } from "@ntpkit/cli";
+import type { Line, Tone } from "@ntpkit/command-line";
 
 /** Select Graphic Rendition codes. The basic colours follow the terminal's own theme. */
 const STYLES: Readonly<Record<Tone, string>> = {

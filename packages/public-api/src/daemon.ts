@@ -1,3 +1,4 @@
+import { judge, readBriefReport } from "@ntpkit/health";
 import {
   DaemonChannel,
   DaemonClient,
@@ -5,8 +6,7 @@ import {
   plainTime,
   plainValues,
   resolveWithin,
-} from "@ntpkit/client";
-import { judge, readBriefReport } from "@ntpkit/health";
+} from "@ntpkit/ntp-client";
 import { checked, withPublicErrors } from "./boundary.js";
 import type { CommonOptions } from "./options.js";
 

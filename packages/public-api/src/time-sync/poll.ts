@@ -1,7 +1,7 @@
-import type { TimeReading } from "@ntpkit/client";
-import { QueryError } from "@ntpkit/client";
 import type { Claim } from "@ntpkit/engine";
 import { medianClaim, truechimers } from "@ntpkit/engine";
+import type { TimeReading } from "@ntpkit/ntp-client";
+import { QueryError } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { UNIX_EPOCH } from "@ntpkit/packet";
 import { monotonicTime, preciseUnixTime } from "@ntpkit/system";
