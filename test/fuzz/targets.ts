@@ -19,11 +19,9 @@ import { parseCall } from "../../packages/command-line/src/command-line.js";
 import { Option } from "../../packages/command-line/src/index.js";
 import { parsePresets } from "../../packages/command-line/src/presets.js";
 import { formatConfig, parseLine, readConfig } from "../../packages/config/src/index.js";
-import { applyAll } from "../../packages/daemon/src/configure/apply.js";
-import { dispatch } from "../../packages/daemon/src/dispatch.js";
-import { DriftFile } from "../../packages/daemon/src/files/drift-file.js";
-import { parseLeapFile } from "../../packages/daemon/src/files/leap-file.js";
-import { State } from "../../packages/daemon/src/state.js";
+import { Files, readSettings, wire } from "../../packages/daemon/src/index.js";
+import { DriftFile } from "../../packages/daemon/src/timekeeping/drift-file.js";
+import { parseLeapFile } from "../../packages/daemon/src/timekeeping/leap-file.js";
 import * as mode6 from "../../packages/mode6/src/index.js";
 import * as mode7 from "../../packages/mode7/src/index.js";
 import { toPeer } from "../../packages/ntp-client/src/peer.js";
@@ -44,12 +42,22 @@ function asFile(bytes) {
 const text = (bytes) => decodeText(bytes).text;
 const same = (a, b) => ok(Buffer.compare(a, b) === 0, "the round trip changed it");
 const isText = (shown) => ok(!/[^\n\P{Cc}]/u.test(shown), "a control character got through");
-const newState = () => new State({ version: "0", host: PORTABLE_HOST, log() {} });
+function dispatcherOf(config) {
+  const files = new Files();
+  return wire(readSettings(config, { files }).settings, {
+    version: "0",
+    host: PORTABLE_HOST,
+    files,
+    log() {},
+  }).dispatcher;
+}
 const statementsOf = (source) =>
   splitLines(source).flatMap((line) => parseLine(line, { file: "f", line: 1 }) ?? []);
 
-const [daemon, unconfigured] = [newState(), newState()];
-applyAll(daemon, statementsOf("enable mode7\nserver 192.0.2.1\nserver 127.127.1.0\nrestrict default"));
+const daemon = dispatcherOf(
+  statementsOf("enable mode7\nserver 192.0.2.1\nserver 127.127.1.0\nrestrict default"),
+);
+const unconfigured = dispatcherOf([]);
 const cookieKeys = nts.CookieKeys.parse(`ntpkit-nts-keys 1\n1 1 ${"ab".repeat(32)}\n`);
 const sessionKeys = { clientToServer: Buffer.alloc(32, 1), serverToClient: Buffer.alloc(32, 2) };
 const newSession = () => new nts.NtsSession(sessionKeys, [cookieKeys.seal(sessionKeys)]);
@@ -170,7 +178,7 @@ export const TARGETS = {
       ),
     ],
     run(data) {
-      const replies = dispatch(daemon, { data, from: { address: "192.0.2.1", port: 123 }, to: "192.0.2.9" });
+      const replies = daemon.answer({ data, from: { address: "192.0.2.1", port: 123 }, to: "192.0.2.9" });
       if (packet.modeOf(data) < 6)
         ok(replies.reduce((sum, { length }) => sum + length, 0) <= data.length, "it amplifies");
     },
@@ -178,7 +186,7 @@ export const TARGETS = {
   stranger: {
     seeds: () => TARGETS.daemon.seeds(),
     run(data) {
-      const replies = dispatch(unconfigured, {
+      const replies = unconfigured.answer({
         data,
         from: { address: "192.0.2.1", port: 1123 },
         to: "192.0.2.9",
@@ -244,10 +252,7 @@ export const TARGETS = {
     run(bytes) {
       const config = statementsOf(text(bytes));
       deepStrictEqual(formatConfig(statementsOf(formatConfig(config))), formatConfig(config));
-      applyAll(
-        newState(),
-        config.filter(({ directive }) => !NAMES_FILES.includes(directive)),
-      );
+      dispatcherOf(config.filter(({ directive }) => !NAMES_FILES.includes(directive)));
     },
   },
   "ntp.conf-file": {

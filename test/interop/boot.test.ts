@@ -66,14 +66,16 @@ test.concurrent("with our daemon, what comes after time-sync.target has the righ
       [`${UNITS}/receiver.service`]:
         "[Unit]\nBefore=ntpkit-ntpd.service\n[Service]\nExecStart=perl /receiver.pl",
     },
-    `systemctl reload ntpkit-ntpd && echo reloaded
+    `cp /etc/ntp.conf /good; echo server 192.0.2.250 key 9 >>/etc/ntp.conf; systemctl reload ntpkit-ntpd || echo refused
+     cp /good /etc/ntp.conf; echo server 192.0.2.251 >>/etc/ntp.conf; systemctl reload ntpkit-ntpd && echo reloaded
+     ntpq -pn | grep -o '192.0.2.25.'
      for try in $(seq 30); do ntpq -pn | grep -E '^ 127.127.28.0.* 8 +[1-7]' && break; sleep 2; done
      ipcs -m`,
   );
   expect(report).toContain(`the application started in ${YEAR}\n`);
   expect(report).toMatch(/ ntpd\[\d+\]: stepped the clock by \+\d{9}\./);
   expect(report).not.toContain(" env[");
-  expect(report).toContain("\nreloaded\n");
+  expect(report).toContain("\nrefused\nreloaded\n192.0.2.251\n");
   expect(report).toMatch(/^ 127\.127\.28\.0 .*\n0x4e545030 +\d+ +root +600 /ms);
 });
 

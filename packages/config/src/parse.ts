@@ -1,6 +1,5 @@
-import { existsSync } from "node:fs";
 import { dirname, isAbsolute, join } from "node:path";
-import { InputError, type Problem, Problems, readTextFile, splitLines } from "@ntpkit/text";
+import { DISK, InputError, type Problem, Problems, splitLines, type TextFiles } from "@ntpkit/text";
 import { DIRECTIVE_NAMES, DIRECTIVES, type Statement } from "./directives.js";
 import { StatementError, Words } from "./words.js";
 
@@ -48,10 +47,12 @@ export function parseLine(line: string, place: Place): Statement | undefined {
 class ConfigReader {
   readonly statements: Statement[] = [];
   readonly problems = new Problems();
-  #files = 0;
+  #included = 0;
+
+  constructor(private readonly files: TextFiles) {}
 
   read(file: string, depth: number): void {
-    const lines = splitLines(readTextFile(file).text);
+    const lines = splitLines(this.files.read(file).text);
     for (let index = 0; index < lines.length; index += 1) {
       const place = { file, line: index + 1 };
       try {
@@ -73,11 +74,14 @@ class ConfigReader {
 
   /** Classic ntpd looks in the current folder. Beside the including file is what people expect, so that comes next. */
   #include(name: string, place: Place, depth: number): void {
-    if (depth >= MOST_NESTING || ++this.#files > MOST_FILES) {
+    if (depth >= MOST_NESTING || ++this.#included > MOST_FILES) {
       const message = `includefile goes more than ${MOST_NESTING} deep, or past ${MOST_FILES} files; does a file include itself?`;
       throw new InputError([{ ...place, message }]);
     }
-    this.read(isAbsolute(name) || existsSync(name) ? name : join(dirname(place.file), name), depth + 1);
+    this.read(
+      isAbsolute(name) || this.files.exists(name) ? name : join(dirname(place.file), name),
+      depth + 1,
+    );
   }
 }
 
@@ -93,8 +97,8 @@ function endOfBlock(lines: readonly string[], start: number, place: Place): numb
 }
 
 /** Throws an {@link InputError} that lists every bad line. */
-export function readConfig(path: string): Config {
-  const reader = new ConfigReader();
+export function readConfig(path: string, files: TextFiles = DISK): Config {
+  const reader = new ConfigReader(files);
   reader.read(path, 0);
   reader.problems.check();
   return reader.statements;
@@ -102,7 +106,7 @@ export function readConfig(path: string): Config {
 
 /** The lines that are right, of a file that another daemon may be running on. */
 export function readSoundLines(path: string): Config {
-  const reader = new ConfigReader();
+  const reader = new ConfigReader(DISK);
   reader.read(path, 0);
   return reader.statements;
 }

@@ -1,4 +1,3 @@
-import type { StatementOf } from "@ntpkit/config";
 import { describeError } from "@ntpkit/text";
 
 export type LogLevel = "error" | "warning" | "info" | "debug";
@@ -8,23 +7,22 @@ const GROUPS = ["clock", "peer", "sys", "sync"] as const;
 const TYPES = ["info", "events", "status", "statistics"] as const;
 type LogClass = `${(typeof GROUPS)[number]}${(typeof TYPES)[number]}`;
 
-function classesOf(group: string, type: string): string[] {
+export function classesOf(group: string, type: string): string[] {
   const types = type === "all" ? TYPES : [type];
   return (group === "all" ? GROUPS : [group]).flatMap((each) => types.map((kind) => each + kind));
 }
 
+export const USUAL_LOG_CLASSES: ReadonlySet<string> = new Set(classesOf("sync", "all"));
+
 /** Warnings always get through. The rest is chosen by `logconfig`. */
 export class Log {
-  readonly #classes = new Set(classesOf("sync", "all"));
+  #classes = USUAL_LOG_CLASSES;
   readonly #complaints = new Map<string, string>();
 
   constructor(readonly write: LogSink) {}
 
-  configure(rules: StatementOf<"logconfig">["values"]): void {
-    for (const { change, group, type } of rules) {
-      if (change === "=") this.#classes.clear();
-      for (const each of classesOf(group, type)) this.#classes[change === "-" ? "delete" : "add"](each);
-    }
+  configure({ logClasses }: { readonly logClasses: ReadonlySet<string> }): void {
+    this.#classes = logClasses;
   }
 
   note(logClass: LogClass, message: string): void {

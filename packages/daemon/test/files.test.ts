@@ -3,10 +3,10 @@ import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync, w
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
-import { DriftFile } from "../src/files/drift-file.js";
-import { FileSet, suffixOf } from "../src/files/file-set.js";
-import { parseLeapFile, readLeapFile } from "../src/files/leap-file.js";
 import { Log } from "../src/log.js";
+import { FileSet, suffixOf, usualFileSet } from "../src/statistics/file-set.js";
+import { DriftFile } from "../src/timekeeping/drift-file.js";
+import { parseLeapFile } from "../src/timekeeping/leap-file.js";
 
 function newFolder() {
   const folder = mkdtempSync(join(tmpdir(), "ntpkit-test-"));
@@ -62,7 +62,7 @@ test("a leap file is read, and its hash is checked", () => {
 
 const PUBLISHED = "/usr/share/zoneinfo/leap-seconds.list";
 test.skipIf(!existsSync(PUBLISHED))("the published leap file passes", () => {
-  expect(readLeapFile(PUBLISHED, true).entries).toContainEqual({
+  expect(parseLeapFile(readFileSync(PUBLISHED, "utf8"), PUBLISHED, true).entries).toContainEqual({
     at: Date.UTC(2017, 0) / 1000,
     taiOffset: 37,
   });
@@ -87,7 +87,7 @@ test("each rotation has its classic suffix", () => {
 test("the bare name follows the current file, and what stood there is kept", () => {
   const folder = newFolder();
   writeFileSync(join(folder, "loop"), "mine");
-  const set = new FileSet("loop");
+  const set = new FileSet(usualFileSet("loop"));
   for (const time of [0, 1, 86_400]) set.append(folder, `${time}\n`, time, 0);
   expect(
     Object.fromEntries(readdirSync(folder).map((name) => [name, readFileSync(join(folder, name), "utf8")])),

@@ -8,4 +8,4 @@ export {
   type Problem,
   Problems,
 } from "./problem.js";
-export { type DecodedText, decodeText, readTextFile, splitLines } from "./text-file.js";
+export { type DecodedText, DISK, decodeText, readTextFile, splitLines, type TextFiles } from "./text-file.js";

@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync } from "node:fs";
+import { closeSync, existsSync, openSync, readSync } from "node:fs";
 import { describeError, InputError } from "./problem.js";
 
 /** Three times the largest key file: 65,535 keys of 32 bytes. */
@@ -65,3 +65,11 @@ export function readTextFile(path: string | 0): DecodedText {
     ]);
   }
 }
+
+/** Where text files come from. `read` throws an {@link InputError}. */
+export interface TextFiles {
+  exists(path: string): boolean;
+  read(path: string): DecodedText;
+}
+
+export const DISK: TextFiles = { exists: existsSync, read: readTextFile };

@@ -1,6 +1,6 @@
-import { existsSync } from "node:fs";
 import { UsageError } from "@ntpkit/command-line";
 import { type Config, parseLine, readConfig } from "@ntpkit/config";
+import type { TextFiles } from "@ntpkit/text";
 import { type Options, USUAL_CONFIG } from "./options.js";
 
 /** Directives of which only the last counts, so a flag replaces the file's. */
@@ -35,14 +35,14 @@ function linesOf(options: Options, servers: readonly string[]): string[] {
 }
 
 /** The file, and then the command line. Servers named there need no file. */
-export function loadConfig(options: Options, servers: readonly string[]): Config {
+export function loadConfig(options: Options, servers: readonly string[], files: TextFiles): Config {
   const misplaced = servers.find((name) => name.endsWith(".conf"));
   if (misplaced) throw new UsageError(`${misplaced} is not a server; name a configuration file with -c`);
   const flags = linesOf(options, servers).flatMap(
     (line) => parseLine(line, { file: "the command line" }) ?? [],
   );
-  const needsFile = options.configfile !== undefined || servers.length === 0 || existsSync(USUAL_CONFIG);
-  const file = needsFile ? readConfig(options.configfile ?? USUAL_CONFIG) : [];
+  const needsFile = options.configfile !== undefined || servers.length === 0 || files.exists(USUAL_CONFIG);
+  const file = needsFile ? readConfig(options.configfile ?? USUAL_CONFIG, files) : [];
   const isReplaced = (directive: string): boolean =>
     SINGLE.includes(directive) && flags.some((flag) => flag.directive === directive);
   return [...file.filter(({ directive }) => !isReplaced(directive)), ...flags];

@@ -30,14 +30,18 @@ export class Logger {
     private readonly relay: LogSink | undefined,
   ) {}
 
-  /** Call before privileges are dropped. */
+  /** Call before privileges are dropped, and after a reload. If a new file cannot be opened, the old one stays. */
   open(path: string | undefined, kernel: Kernel | undefined): void {
+    const old = this.#file;
     try {
-      if (path !== undefined) this.#file = { path, descriptor: openSync(path, "a", 0o644) };
+      if (path !== old?.path)
+        this.#file = path === undefined ? undefined : { path, descriptor: openSync(path, "a", 0o644) };
+      if (old && old !== this.#file) closeSync(old.descriptor);
     } catch (error) {
       this.write("warning", `cannot log to ${path}: ${describeError(error)}`);
     }
-    if (this.relay && !this.#file) this.#syslog = kernel?.process.openSyslog("ntpd");
+    this.#syslog =
+      this.relay && !this.#file ? (this.#syslog ?? kernel?.process.openSyslog("ntpd")) : undefined;
   }
 
   changeDebugLevel(by: 1 | -1): void {

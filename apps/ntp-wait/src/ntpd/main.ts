@@ -1,14 +1,15 @@
 import { dirname, join } from "node:path";
 import { chosenFamily, Program, VERSION } from "@ntpkit/command-line";
-import { formatConfig } from "@ntpkit/config";
-import { Daemon } from "@ntpkit/daemon";
-import { openHost, PORTABLE_HOST, replaceFile } from "@ntpkit/system";
-import { describeFailure, formatProblem } from "@ntpkit/text";
+import { type Config, formatConfig } from "@ntpkit/config";
+import { Files, readSettings, wire } from "@ntpkit/daemon";
+import { openHost, replaceFile } from "@ntpkit/system";
+import { describeFailure, formatProblem, type TextFiles } from "@ntpkit/text";
 import { foresee } from "./check.js";
 import { loadConfig } from "./configuration.js";
 import { detach, reporter } from "./detach.js";
 import { Logger } from "./logger.js";
 import { OPTIONS, type Options } from "./options.js";
+import { askForReload } from "./reload-socket.js";
 import { serve } from "./service.js";
 
 const program = new Program<Options>({
@@ -25,6 +26,7 @@ function followDebugSignals(logger: Logger): void {
 }
 
 await program.run(async ({ options, operands, trailing = [] }) => {
+  if (options.reload) return askForReload();
   const report = reporter();
   const debugLevel = options.setDebugLevel ?? options.debugLevel ?? 0;
   const onlyReads = options.check || options.saveconfigquit !== undefined;
@@ -34,19 +36,13 @@ await program.run(async ({ options, operands, trailing = [] }) => {
   const logger = new Logger(debugLevel, report && ((level, line) => report({ level, line })));
   if (!onlyReads) followDebugSignals(logger);
   try {
-    const host = onlyReads ? PORTABLE_HOST : openHost();
-    const config = loadConfig(options, [...operands, ...trailing]);
-    const first = { unlimited: options.panicgate, alwaysStep: options.forceStepOnce };
-    const daemon = new Daemon({
-      version: VERSION,
-      servingThread: join(dirname(import.meta.url), "serving-thread.cjs"),
-      host,
-      log: logger.write,
-      family: chosenFamily(options),
-      first,
-    });
-    const warnings = daemon.configure(config).map(formatProblem);
-    if (!onlyReads) logger.open(daemon.settings.logFile, host.kernel);
+    const load = (from: TextFiles): Config => loadConfig(options, [...operands, ...trailing], from);
+    const [files, family] = [new Files(), chosenFamily(options)];
+    const config = load(files);
+    const { settings, ...reading } = readSettings(config, { files, family });
+    const warnings = reading.warnings.map(formatProblem);
+    const host = onlyReads ? undefined : openHost();
+    if (host) logger.open(settings.logFile, host.kernel);
     if (options.check) warnings.push(...foresee(config));
     if (options.check && options.user !== undefined) openHost().kernel?.process.findAccount(options.user);
     if (options.mdns) warnings.push("-m has no effect: the daemon is not announced by mDNS");
@@ -55,8 +51,25 @@ await program.run(async ({ options, operands, trailing = [] }) => {
     // It may hold a password.
     if (options.saveconfigquit !== undefined)
       replaceFile(options.saveconfigquit, formatConfig(config), 0o600);
-    if (onlyReads) return 0;
-    await serve({ daemon, host, options, log: logger.write, report });
+    if (!host) return 0;
+    const first = { unlimited: options.panicgate, alwaysStep: options.forceStepOnce };
+    const servingThread = join(dirname(import.meta.url), "serving-thread.cjs");
+    const { daemon } = wire(settings, {
+      version: VERSION,
+      log: logger.write,
+      servingThread,
+      host,
+      files,
+      load,
+      family,
+      first,
+    });
+    const reload = (): string | undefined => {
+      const failure = daemon.reload();
+      logger.open(daemon.settings.logFile, host.kernel);
+      return failure;
+    };
+    await serve({ daemon, host, options, log: logger.write, report, reload, first });
   } catch (error) {
     logger.write("error", describeFailure(error));
     return 1;

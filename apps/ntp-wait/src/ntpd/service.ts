@@ -6,6 +6,7 @@ import { type Host, replaceFile } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import type { Report } from "./detach.js";
 import type { Options } from "./options.js";
+import { takeReloads } from "./reload-socket.js";
 
 export interface Service {
   readonly daemon: Daemon;
@@ -13,6 +14,9 @@ export interface Service {
   readonly options: Options;
   readonly log: LogSink;
   readonly report: ((report: Report) => void) | undefined;
+  readonly first: Parameters<Daemon["correctOnce"]>[2];
+  /** Gives the reason if it fails. */
+  reload(): string | undefined;
 }
 
 /** How long `-q` waits for a usable answer. */
@@ -66,7 +70,7 @@ async function setOnce(service: Service, setsClock: boolean): Promise<void> {
     onStopSignal(() => giveUp("stopped by a signal"));
     daemon.run({ steers: false, rescanInterval: 1, updated, failed });
   });
-  print(`ntpd: ${daemon.correctOnce(offset, setsClock)}\n`);
+  print(`ntpd: ${daemon.correctOnce(offset, setsClock, service.first)}\n`);
 }
 
 async function keepTime(service: Service, setsClock: boolean): Promise<void> {
@@ -77,8 +81,11 @@ async function keepTime(service: Service, setsClock: boolean): Promise<void> {
   const notify = NOTIFY_SOCKET
     ? optionally(service, "reach systemd", () => host.kernel?.process.openNotifier(NOTIFY_SOCKET))
     : undefined;
-  if (options.user !== undefined || options.jaildir !== undefined) await daemon.startServingThread();
-  process.on("SIGHUP", () => daemon.refresh());
+  const confinement = { hasChangedUser: options.user !== undefined, isJailed: options.jaildir !== undefined };
+  const isConfined = confinement.hasChangedUser || confinement.isJailed;
+  if (isConfined) await daemon.prepareFor(confinement);
+  process.on("SIGHUP", service.reload);
+  const stopReloads = await takeReloads(service.reload, (message) => log("warning", message));
   if (pidFile) optionally(service, `write ${pidFile}`, () => replaceFile(pidFile, `${process.pid}\n`, 0o644));
   try {
     dropPrivileges(service, setsClock);
@@ -96,9 +103,9 @@ async function keepTime(service: Service, setsClock: boolean): Promise<void> {
     notify?.("STOPPING=1");
     log("info", "stopping");
   } finally {
+    stopReloads();
     // Another user may not be allowed to, and in a jail the name means another file.
-    if (pidFile && options.user === undefined && options.jaildir === undefined)
-      optionally(service, `remove ${pidFile}`, () => removePidFile(pidFile));
+    if (pidFile && !isConfined) optionally(service, `remove ${pidFile}`, () => removePidFile(pidFile));
   }
 }
 

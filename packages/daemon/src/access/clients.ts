@@ -4,7 +4,6 @@ import { type AddressKey, addressOf, hashOf, keyOf } from "./address-key.js";
 import { ClientTable, Value, Word } from "./client-table.js";
 
 export const MOST_CLIENTS = 4_000_000;
-const USUAL_CLIENTS = 16_384;
 /** A client may run this many requests ahead of its average. */
 const BURST = 8;
 const { limited: LIMITED, kod: KOD } = RESTRICT_BITS;
@@ -22,19 +21,53 @@ export interface Client extends Endpoint {
   readonly local: number;
 }
 
+export interface ClientLimits {
+  readonly enabled: boolean;
+  readonly capacity: number;
+  /** Beyond `mindepth` entries, one older than `maxage` is reused before the list grows. */
+  readonly mindepth: number;
+  readonly maxage: Seconds;
+  /** `discard`: the least average gap between requests, and the least gap. */
+  readonly average: Log2Seconds;
+  readonly minimum: Seconds;
+}
+
+export const USUAL_LIMITS: ClientLimits = {
+  enabled: true,
+  capacity: 16_384,
+  mindepth: 600,
+  maxage: 64,
+  average: 3,
+  minimum: 2,
+};
+
 /** Stands for the address that a client asked. */
 export const localTag = (address: AddressKey): number => hashOf(address, 0, 0);
 
 /** The most recently used list, and the rate limit that rests on it. */
 export class Clients {
-  table = new ClientTable(USUAL_CLIENTS);
-  enabled = true;
-  /** Beyond `mindepth` entries, one older than `maxage` is reused before the list grows. */
-  mindepth = 600;
-  maxage: Seconds = 64;
-  /** `discard`: the least average gap between requests, and the least gap. */
-  average: Log2Seconds = 3;
-  minimum: Seconds = 2;
+  table = new ClientTable(USUAL_LIMITS.capacity);
+  limits = USUAL_LIMITS;
+
+  configure({ clientLimits }: { readonly clientLimits: ClientLimits }): void {
+    this.limits = clientLimits;
+    if (clientLimits.capacity !== this.table.capacity) this.table = this.table.resized(clientLimits.capacity);
+  }
+
+  get size(): number {
+    return this.table.size;
+  }
+
+  /** Nothing is recorded while `read` runs. */
+  whileStill<T>(read: () => T): T {
+    const { lock } = this.table;
+    lock.acquire();
+    try {
+      return read();
+    } finally {
+      lock.release();
+    }
+  }
 
   /** Notes a packet. Returns `bits`, keeping `limited` only if it is over the limit, and `kod` only if one is due. */
   record(
@@ -46,14 +79,14 @@ export class Clients {
     now: Seconds,
   ): number {
     const { table } = this;
-    if (!this.enabled && !(bits & LIMITED)) return bits & ~KOD;
+    if (!this.limits.enabled && !(bits & LIMITED)) return bits & ~KOD;
     table.lock.acquire();
     let entry = table.find(sender);
     if (entry !== 0) table.touch(entry);
     else {
       const isStale =
-        table.size >= Math.max(this.mindepth, 1) &&
-        now - table.value(table.after(0), Value.last) > this.maxage;
+        table.size >= Math.max(this.limits.mindepth, 1) &&
+        now - table.value(table.after(0), Value.last) > this.limits.maxage;
       entry = table.insert(sender, isStale || table.size === table.capacity);
       table.setValue(entry, Value.first, now);
     }
@@ -71,14 +104,14 @@ export class Clients {
   /** A leaky bucket. Gaps are taken without their sign, so that a step of the clock locks nobody out. */
   #limit(entry: number, bits: number, now: Seconds): number {
     const { table } = this;
-    const cost = 1 << this.average;
+    const cost = 1 << this.limits.average;
     const gap =
       table.value(entry, Value.count) === 0
         ? Number.POSITIVE_INFINITY
         : Math.abs(now - table.value(entry, Value.last));
     const debt = Math.max(0, table.value(entry, Value.debt) - gap);
     // The spare second is for the network's jitter.
-    const isAllowed = gap + 1 >= this.minimum && debt + cost <= BURST * cost;
+    const isAllowed = gap + 1 >= this.limits.minimum && debt + cost <= BURST * cost;
     table.setValue(entry, Value.debt, isAllowed ? debt + cost : debt);
     if (isAllowed) return bits & ~(LIMITED | KOD);
     if (Math.abs(now - table.value(entry, Value.kissed)) < cost) return bits & ~KOD;

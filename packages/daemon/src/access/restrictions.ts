@@ -54,6 +54,10 @@ export class Restrictions {
   #sources: readonly Address[] = [];
 
   constructor() {
+    this.#imply();
+  }
+
+  #imply(): void {
     for (const family of [4, 6] as const) {
       this.#set({
         ...defaultMatch(family),
@@ -64,6 +68,17 @@ export class Restrictions {
       });
       this.#set({ ...LOOPBACK[family], bits: 0, origin: "implied", ippeerlimit: -1, hits: 0 });
     }
+  }
+
+  /** Starts again from no rules, which `write` then adds to. A rule that comes back keeps its hits. */
+  rebuild(write: () => void): void {
+    const [earlier, sources] = [new Map(this.#rules), this.#sources];
+    this.#rules.clear();
+    [this.#forSources, this.#sources] = [undefined, []];
+    this.#imply();
+    write();
+    this.followSources(sources);
+    for (const [name, rule] of this.#rules) rule.hits = earlier.get(name)?.hits ?? 0;
   }
 
   #set(rule: Restriction): void {

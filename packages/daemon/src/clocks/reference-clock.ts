@@ -1,17 +1,26 @@
-import type { ClockReport } from "@ntpkit/engine";
+import type { ClockReport, Engine } from "@ntpkit/engine";
 import { type Address, difference, type Instant, referenceIdOfText, unixOf } from "@ntpkit/packet";
-import type { State } from "../state.js";
-import type { ClockReading, Driver, Fudge } from "./driver.js";
+import type { Host } from "@ntpkit/system";
+import type { Log } from "../log.js";
+import type { ClockSettings } from "../settings/settings.js";
+import type { Statistics } from "../statistics/statistics.js";
+import type { Timebase } from "../timekeeping/timebase.js";
+import type { ClockReading, Driver } from "./driver.js";
+
+export interface ClockNeeds {
+  readonly host: Host;
+  readonly timebase: Readonly<Pick<Timebase, "now" | "steppedAt">>;
+  readonly engine: Pick<Engine, "moment">;
+  readonly statistics: Pick<Statistics, "record">;
+  readonly log: Pick<Log, "attempt">;
+}
 
 const MOST_READINGS = 64;
 
 /** One unit of a driver: its settings, its counters, and its readings since the last poll. */
 export class ReferenceClock {
-  readonly fudge: Fudge;
   readonly counters = { polls: 0, noReply: 0, badData: 0 };
   readonly since: Instant;
-  /** The `mode` of its `server` line. */
-  mode = 0;
   condition: "unspec" | "no_reply" | "bad_time" | "fault" = "unspec";
   timecode = "";
   #read: ReturnType<Driver["open"]> | undefined;
@@ -19,34 +28,33 @@ export class ReferenceClock {
   #tally = { ticks: 0, good: 0, notReady: 0, bad: 0 };
 
   constructor(
-    private readonly state: State,
+    private readonly needs: ClockNeeds,
     readonly address: Address,
-    readonly driver: Driver,
-    private readonly unit: number,
+    public settings: ClockSettings,
   ) {
-    this.fudge = { time1: 0, time2: 0, stratum: driver.stratum, refid: driver.refid, flags: 0 };
-    this.since = state.now().instant;
+    this.since = needs.timebase.now().instant;
   }
 
   open(): void {
+    const { driver, unit, mode } = this.settings;
     if (this.#read) return;
-    this.state.log.attempt(`open the clock ${this.address}`, () => {
-      this.#read = this.driver.open(this.state.host, this.unit, this.mode);
+    this.needs.log.attempt(`open the clock ${this.address}`, () => {
+      this.#read = driver.open(this.needs.host, unit, mode);
     });
   }
 
   tick(): void {
-    const { engine, timekeeper } = this.state;
+    const { engine, timebase } = this.needs;
     this.open();
-    const said = this.#read?.(this.fudge);
+    const said = this.#read?.(this.settings.fudge);
     this.#tally.ticks += 1;
     this.#tally[said === undefined ? "notReady" : said === "bad" ? "bad" : "good"] += 1;
     if (said === undefined || said === "bad") return;
-    const now = this.state.now();
+    const now = timebase.now();
     const at = engine.moment({ instant: now.instant - difference(now.time, said.at), time: said.at });
     this.timecode = new Date(unixOf(said.time) * 1000).toISOString();
     // One taken before a step cannot be told from one taken after it.
-    if (now.instant - timekeeper.steppedAt < 2) return;
+    if (now.instant - timebase.steppedAt < 2) return;
     this.#readings = [
       ...this.#readings.slice(1 - MOST_READINGS),
       { offset: difference(said.time, said.at), at, said },
@@ -55,9 +63,9 @@ export class ReferenceClock {
 
   /** Ends a poll. */
   take(): ClockReport | undefined {
-    const { statistics, timekeeper } = this.state;
+    const { statistics, timebase } = this.needs;
     if (this.#readings.length === 0) this.tick();
-    const readings = this.#readings.splice(0).filter(({ at }) => at.instant > timekeeper.steppedAt);
+    const readings = this.#readings.splice(0).filter(({ at }) => at.instant > timebase.steppedAt);
     const [said, tally] = [readings.at(-1)?.said, this.#tally];
     this.#tally = { ticks: 0, good: 0, notReady: 0, bad: 0 };
     this.condition = said ? "unspec" : !this.#read ? "fault" : tally.bad > 0 ? "bad_time" : "no_reply";
@@ -69,8 +77,8 @@ export class ReferenceClock {
       said && {
         leap: said.leap,
         precision: said.precision,
-        stratum: this.fudge.stratum,
-        referenceId: referenceIdOfText(this.fudge.refid),
+        stratum: this.settings.fudge.stratum,
+        referenceId: referenceIdOfText(this.settings.fudge.refid),
         readings,
       }
     );

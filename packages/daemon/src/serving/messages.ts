@@ -4,7 +4,7 @@ import { Mode } from "@ntpkit/packet";
 import type { Key } from "@ntpkit/symmetric";
 import type { Datagram } from "@ntpkit/system";
 import type { ClientTable } from "../access/client-table.js";
-import type { Clients } from "../access/clients.js";
+import type { ClientLimits } from "../access/clients.js";
 import type { Restriction } from "../access/restrictions.js";
 import type { Counters } from "../counters.js";
 
@@ -19,7 +19,7 @@ export interface Bulletin extends Standing {
 }
 
 export interface Policy {
-  readonly clients: Pick<Clients, "enabled" | "mindepth" | "maxage" | "average" | "minimum">;
+  readonly clientLimits: ClientLimits;
   readonly table: Pick<ClientTable, "capacity" | "memory">;
   readonly trusted: ReadonlySet<number>;
   /** As {@link CookieKeys.format} writes them. */

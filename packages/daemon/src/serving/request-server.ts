@@ -8,17 +8,17 @@ import { findAlgorithm, Key } from "@ntpkit/symmetric";
 import { DatagramBatch, type Libc, QuickClock } from "@ntpkit/system";
 import { ClientTable } from "../access/client-table.js";
 import { Clients, localTag } from "../access/clients.js";
+import { KeyRing } from "../access/key-ring.js";
 import { isRefused, isSilenced } from "../access/refusal.js";
 import type { Restriction } from "../access/restrictions.js";
 import { RuleIndex } from "../access/rule-index.js";
 import type { Counters } from "../counters.js";
 import { newCounters } from "../counters.js";
-import { KeyRing } from "../key-ring.js";
-import type { TimeServer } from "../time-service.js";
-import { answerTime } from "../time-service.js";
 import type { Bulletin, Order, Referral, Traffic } from "./messages.js";
 import { laneOf } from "./messages.js";
 import { MAC_DIGEST, PlainReplies } from "./plain-replies.js";
+import type { TimeServer } from "./time-service.js";
+import { answerTime } from "./time-service.js";
 
 /** An older bulletin means that the main thread is stuck, or that the machine has slept. */
 const BULLETIN_LIFE: Seconds = 3;
@@ -72,10 +72,9 @@ export class RequestServer implements TimeServer {
         ]),
       );
     if (!policy) return;
-    Object.assign(this.clients, policy.clients, {
-      table: new ClientTable(policy.table.capacity, policy.table.memory),
-    });
-    this.keyRing.trusted = new Set(policy.trusted);
+    this.clients.limits = policy.clientLimits;
+    this.clients.table = new ClientTable(policy.table.capacity, policy.table.memory);
+    this.keyRing.trusted = policy.trusted;
     this.cookieKeys = policy.cookieKeys === undefined ? undefined : CookieKeys.parse(policy.cookieKeys);
     this.#hasAutokey = policy.hasAutokey;
   }

@@ -1,18 +1,50 @@
 import type { Worker } from "node:worker_threads";
-import type { Seconds } from "@ntpkit/packet";
-import { unixOf } from "@ntpkit/packet";
-import type { Bell } from "@ntpkit/system";
+import type { Engine } from "@ntpkit/engine";
+import { type Address, type Seconds, unixOf } from "@ntpkit/packet";
+import type { Key } from "@ntpkit/symmetric";
+import type { Bell, Datagram, Host } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
-import { addCounters } from "../counters.js";
-import type { Listener } from "../network/listeners.js";
-import type { State } from "../state.js";
-import type { Notice, Order } from "./messages.js";
+import type { Clients } from "../access/clients.js";
+import type { Restrictions } from "../access/restrictions.js";
+import { addCounters, type Counters } from "../counters.js";
+import type { Log } from "../log.js";
+import type { NtsServer } from "../nts/nts-server.js";
+import { DEFAULTS, type Settings } from "../settings/settings.js";
+import type { Timebase } from "../timekeeping/timebase.js";
+import type { Listener } from "./interfaces.js";
+import type { Notice, Order, PlainKey } from "./messages.js";
 import { laneOf, ORDERS_SENT, type ThreadData } from "./messages.js";
+
+export interface ServingThreadNeeds {
+  /** The script that calls `runServingThread`. */
+  readonly file: string | undefined;
+  readonly host: Pick<Host, "kernel" | "udp">;
+  readonly engine: Pick<Engine, "state" | "correctionRate" | "tuning">;
+  readonly timebase: Readonly<Pick<Timebase, "now" | "steppedAt">>;
+  readonly restrictions: Pick<Restrictions, "all" | "addHits">;
+  readonly clients: Readonly<Pick<Clients, "table">>;
+  readonly ntsServer: Pick<NtsServer, "cookieKeys">;
+  readonly counters: Counters;
+  readonly log: Pick<Log, "warn">;
+  /** It can take sockets now. */
+  ready(): void;
+  /** A datagram that the thread does not answer, and the address of its socket. */
+  refer(address: Address, datagram: Datagram): void;
+}
+
+type ServingSettings = Pick<Settings, "keyFile" | "trustedKeys" | "clientLimits" | "autokey">;
 
 /** Packets stamped before a step may be waiting for this long, and only the main thread knows to doubt them. */
 const AFTER_STEP: Seconds = 1;
 /** Little is allocated there, and this is a good part of the daemon's memory. */
 const YOUNG_MEGABYTES = 2;
+
+const plainKey = (key: Key): PlainKey => ({
+  id: key.id,
+  algorithm: key.algorithm.name,
+  secret: new Uint8Array(key.reveal()),
+  addresses: key.addresses,
+});
 
 /**
  * The main thread's side of the serving thread. That starts with the first request for the time, so a
@@ -26,16 +58,20 @@ export class ServingThread {
   readonly #shared = new Int32Array(new SharedArrayBuffer(12));
   #bell: Bell | undefined;
   readonly #settled: (() => void)[] = [];
-  #sent: { rules?: object; keys?: object; policy?: string } = {};
+  #settings: ServingSettings = DEFAULTS;
+  #sent: { rules?: object; settings?: ServingSettings; cookieKeys?: string | undefined } = {};
 
-  constructor(private readonly state: State) {}
+  constructor(private readonly needs: ServingThreadNeeds) {}
+
+  /** The thread has the change before anyone is told of it. */
+  configure(settings: ServingSettings): void {
+    this.#settings = settings;
+    this.#publishSettings();
+  }
 
   /** It never rejects. */
   start(): Promise<void> {
-    const {
-      options: { servingThread: file, host },
-      log,
-    } = this.state;
+    const { file, host, log } = this.needs;
     this.#started ??= new Promise<void>((started) => {
       // The thread counts on each packet's timestamp and destination.
       if (!file || !host.kernel || host.udp.shortfalls.length > 0) return started();
@@ -77,11 +113,11 @@ export class ServingThread {
   }
 
   #hear(notice: Notice): void {
-    const { counters, restrictions, listeners } = this.state;
+    const { counters, restrictions, ready, refer } = this.needs;
     if (notice === "ready") {
       this.#isReady = true;
       this.publish();
-      void listeners.rescan();
+      ready();
     } else if (notice === "settled") this.#settled.shift()?.();
     else {
       addCounters(counters, notice.tally.counters);
@@ -92,7 +128,7 @@ export class ServingThread {
             if (sums) sums[name] += traffic[name];
       for (const { descriptor, datagram } of notice.referrals) {
         const listener = this.#lent.get(descriptor);
-        if (listener) listeners.receive(listener.address, datagram);
+        if (listener) refer(listener.address, datagram);
         Atomics.sub(this.#shared, laneOf(datagram.data[0] ?? 0), 1);
       }
     }
@@ -115,49 +151,33 @@ export class ServingThread {
     this.#lent = lent;
   }
 
-  /** Sends whatever has changed of the rules, the keys and the limits. */
-  publishSettings(): void {
+  /** Sends whatever has changed of the rules, the keys and the limits, in one order. */
+  #publishSettings(): void {
     if (!this.#isReady) return;
-    const {
-      restrictions: { all: rules },
-      keyRing: { keys, trusted },
-      clients: { table, ...clients },
-      nts,
-      autokey,
-      history,
-    } = this.state;
-    const cookieKeys = nts.isServer ? nts.cookieKeys.format() : undefined;
-    // Every other part of the policy changes only by a statement.
-    const policy = `${history.length} ${cookieKeys}`;
-    const sent = this.#sent;
-    this.#sent = { rules, keys, policy };
-    if (rules !== sent.rules) this.#order({ rules });
-    if (keys !== sent.keys)
-      this.#order({
-        keys: [...keys.values()].map((key) => ({
-          id: key.id,
-          algorithm: key.algorithm.name,
-          secret: new Uint8Array(key.reveal()),
-          addresses: key.addresses,
-        })),
-      });
-    if (policy !== sent.policy)
-      this.#order({
-        policy: {
-          clients,
-          table: { capacity: table.capacity, memory: table.memory },
-          trusted,
-          cookieKeys,
-          hasAutokey: autokey.isLoaded,
-        },
-      });
+    const { restrictions, clients, ntsServer } = this.needs;
+    const [settings, rules, cookieKeys] = [this.#settings, restrictions.all, ntsServer.cookieKeys?.format()];
+    const { keyFile, trustedKeys: trusted, clientLimits, autokey } = settings;
+    const [{ capacity, memory }, sent] = [clients.table, this.#sent];
+    if (rules === sent.rules && settings === sent.settings && cookieKeys === sent.cookieKeys) return;
+    this.#sent = { rules, settings, cookieKeys };
+    this.#order({
+      policy: {
+        clientLimits,
+        table: { capacity, memory },
+        trusted,
+        cookieKeys,
+        hasAutokey: Boolean(autokey.files),
+      },
+      ...(rules !== sent.rules && { rules }),
+      ...(keyFile !== sent.settings?.keyFile && { keys: [...(keyFile?.keys.values() ?? [])].map(plainKey) }),
+    });
   }
 
   /** Call whenever the engine has advanced, which is at least each second. */
   publish(): void {
     if (!this.#isReady) return;
-    const { engine, timekeeper } = this.state;
-    const now = this.state.now();
+    const { engine, timebase } = this.needs;
+    const now = timebase.now();
     const { peer: _, ...standing } = engine.state(now);
     const bulletin = {
       ...standing,
@@ -167,8 +187,8 @@ export class ServingThread {
       clockGap: unixOf(now.time) - now.instant,
       correctionRate: engine.correctionRate(now),
     };
-    this.publishSettings();
-    this.#order({ bulletin: now.instant - timekeeper.steppedAt > AFTER_STEP ? bulletin : null });
+    this.#publishSettings();
+    this.#order({ bulletin: now.instant - timebase.steppedAt > AFTER_STEP ? bulletin : null });
   }
 
   /** Resolves once it has let go of every socket. */

@@ -1,0 +1,29 @@
+import { type CLOCK_VARIABLES, clockStatus, type Values } from "@ntpkit/mode6";
+import { referenceClockOf } from "@ntpkit/packet";
+import type { ReferenceClock } from "../clocks/reference-clock.js";
+import type { Readout } from "./readout.js";
+
+export function clockStatusWord({ condition }: Readonly<ReferenceClock>): number {
+  return clockStatus.encode({ reserved: 0, eventCount: 0, state: condition });
+}
+
+export function clockReadout(clock: Readonly<ReferenceClock>): Readout<Values<typeof CLOCK_VARIABLES>> {
+  const { timecode, counters, address } = clock;
+  const { driver, fudge } = clock.settings;
+  return {
+    status: clockStatusWord(clock),
+    usual: {
+      device: driver.description,
+      timecode,
+      poll: counters.polls,
+      noreply: counters.noReply,
+      baddata: counters.badData,
+      fudgetime1: fudge.time1,
+      fudgetime2: fudge.time2,
+      stratum: fudge.stratum,
+      refid: fudge.refid,
+      flags: fudge.flags,
+    },
+    more: { type: referenceClockOf(address)?.driver },
+  };
+}

@@ -1,0 +1,120 @@
+import { FILTER_STAGES, type Source } from "@ntpkit/engine";
+import { BROADCAST_CLIENT, encodeFlash, type PeerValues, peerStatus, SELECTIONS } from "@ntpkit/mode6";
+import {
+  ANY_ADDRESS,
+  Leap,
+  MAX_DISPERSION,
+  Mode,
+  NO_TIME,
+  referenceAddress,
+  referenceClockOf,
+  referenceText,
+  type Seconds,
+  UNSYNCHRONISED_STRATUM,
+} from "@ntpkit/packet";
+import type { DaemonView } from "../view.js";
+import type { Readout } from "./readout.js";
+
+export function refidText(id: number, stratum: number): string {
+  return stratum > 1 && stratum < UNSYNCHRONISED_STRATUM ? referenceAddress(id) : referenceText(id);
+}
+
+const HOST_MODES: Partial<Record<Source["spec"]["kind"], number>> = {
+  active: Mode.active,
+  passive: Mode.passive,
+  broadcast: Mode.broadcast,
+  "broadcast-client": BROADCAST_CLIENT,
+};
+
+export const hostMode = ({ spec }: Source): number => HOST_MODES[spec.kind] ?? Mode.client;
+
+export function peerStatusWord({ spec, isSecured, events, authentic, reach, selection }: Source): number {
+  return peerStatus.encode({
+    ...events,
+    configured: !spec.ephemeral,
+    authEnabled: isSecured,
+    authentic,
+    reachable: reach !== 0,
+    broadcast: ["pool", "manycast", "broadcast"].includes(spec.kind),
+    selection,
+  });
+}
+
+/** What a source says of the system clock as it stands now. */
+export function readSource({ engine, now }: Pick<DaemonView, "engine" | "now">, source: Source) {
+  const { raw, slewed } = engine.moment(now());
+  const reading = source.track.read(raw);
+  const frequency = reading?.estimate.frequency ?? 0;
+  return {
+    offset: reading ? reading.estimate.offset - slewed : 0,
+    delay: reading?.delay ?? 0,
+    dispersion: reading?.dispersion ?? MAX_DISPERSION,
+    jitter: reading?.jitter ?? 0,
+    objections: source.objections(reading),
+    stages: source.track.stages.map(({ at, offset, delay, dispersion }) => ({
+      delay,
+      offset: offset + frequency * (raw - at) - slewed,
+      dispersion: dispersion + engine.tuning.dispersion * (raw - at),
+    })),
+  };
+}
+
+export function peerReadout(view: DaemonView, source: Source): Readout<PeerValues> {
+  const { instant } = view.now();
+  const link = view.linkOf(source);
+  const { spec, header, counters, packetFlash, schedule } = source;
+  const { stages, objections, ...reading } = readSource(view, source);
+  const stratum = header?.stratum ?? UNSYNCHRONISED_STRATUM;
+  const byStage = (field: keyof (typeof stages)[number], empty: Seconds): Seconds[] =>
+    Array.from({ length: FILTER_STAGES }, (_, index) => stages[index]?.[field] ?? empty);
+  const status = peerStatusWord(source);
+  return {
+    status,
+    usual: {
+      srcadr: spec.endpoint.address,
+      srcport: spec.endpoint.port,
+      srchost: spec.kind === "pool" || spec.kind === "unresolved" ? spec.hostName : undefined,
+      dstadr: source.localAddress ?? ANY_ADDRESS[4],
+      dstport: link.port,
+      leap: header?.leap ?? Leap.unsynchronised,
+      stratum,
+      precision: header?.precision ?? 0,
+      rootdelay: header?.rootDelay ?? 0,
+      rootdisp: header?.rootDispersion ?? 0,
+      refid: header
+        ? refidText(header.referenceId, referenceClockOf(spec.endpoint.address) ? 0 : stratum)
+        : source.condition,
+      reftime: header?.referenceTime ?? NO_TIME,
+      rec: source.receivedAt.time,
+      reach: source.reach,
+      unreach: source.unreach,
+      hmode: hostMode(source),
+      pmode: header?.mode ?? Mode.unspecified,
+      hpoll: schedule.poll,
+      ppoll: header?.poll ?? schedule.poll,
+      flash: encodeFlash([...(packetFlash ? [packetFlash] : []), ...objections]),
+      keyid: spec.keyId ?? 0,
+      ttl: spec.ttl,
+      ...reading,
+      filtdelay: byStage("delay", 0),
+      filtoffset: byStage("offset", 0),
+      filtdisp: byStage("dispersion", MAX_DISPERSION),
+      ...link.variables,
+    },
+    more: {
+      config: Number(!spec.ephemeral),
+      authenable: Number(source.isSecured),
+      authentic: Number(source.authentic),
+      timerec: instant - source.receivedAt.instant,
+      timer: Number.isFinite(schedule.nextAt) ? Math.max(0, schedule.nextAt - instant) : 0,
+      timereach: instant - source.reachableAt,
+      sent: counters.sent,
+      received: counters.received,
+      badauth: counters.badAuth,
+      bogusorg: counters.bogusOrigin,
+      oldpkt: counters.duplicate,
+      seldisp: counters.badHeader,
+      candidate: SELECTIONS.indexOf(source.selection),
+    },
+  };
+}

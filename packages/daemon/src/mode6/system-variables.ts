@@ -1,0 +1,178 @@
+import { machine, release, type } from "node:os";
+import { leapName, type SystemStatus, type SystemValues, systemStatus } from "@ntpkit/mode6";
+import {
+  ANY_ADDRESS,
+  addSeconds,
+  formatEndpoint,
+  type Instant,
+  Mode,
+  type Seconds,
+  unixOf,
+} from "@ntpkit/packet";
+import type { KernelClockState } from "@ntpkit/system";
+import { ENTRY_BYTES } from "../access/client-table.js";
+import type { DaemonView } from "../view.js";
+import { hostMode, refidText } from "./peer-variables.js";
+import type { Readout } from "./readout.js";
+
+const CLOCK_SOURCES: Readonly<Record<string, SystemStatus["source"]>> = {
+  local: "local",
+  refclock: "uhf_radio",
+};
+
+export function systemStatusWord({ engine, now }: DaemonView): number {
+  const { leap, peer } = engine.state(now());
+  return systemStatus.encode({
+    ...engine.events,
+    leap: leapName(leap),
+    source: peer ? (CLOCK_SOURCES[peer.spec.kind] ?? "ntp") : "unspec",
+  });
+}
+
+/** YYYYMMDDHHMM */
+function minuteStamp(time: Seconds | undefined): string | undefined {
+  return time === undefined ? undefined : new Date(time * 1000).toISOString().replace(/\D/g, "").slice(0, 12);
+}
+
+function kernelValues({ pps, ...kernel }: KernelClockState): SystemValues {
+  return {
+    koffset: kernel.offset,
+    kfreq: kernel.rate,
+    kmaxerr: kernel.maxError,
+    kesterr: kernel.estimatedError,
+    kstflags: kernel.flags.join(" "),
+    ktimeconst: kernel.timeConstant,
+    kprecis: kernel.precision,
+    kfreqtol: kernel.tolerance,
+    kppsfreq: pps.frequency,
+    kppsstab: pps.stability,
+    kppsjitter: pps.jitter,
+    kppscalibdur: pps.interval,
+    kppscalibs: pps.calibrations,
+    kppscaliberrs: pps.calibrationErrors,
+    kppsjitexc: pps.jitterExceeded,
+    kppsstbexc: pps.stabilityExceeded,
+  };
+}
+
+function clientValues({ clients, settings }: DaemonView, time: Seconds): SystemValues {
+  const { size } = clients;
+  const { enabled, capacity, mindepth, maxage } = settings.clientLimits;
+  const [oldest] = clients.after();
+  return {
+    mru_enabled: Number(enabled),
+    mru_depth: size,
+    // Entries are reused, and never freed.
+    mru_deepest: size,
+    mru_mindepth: mindepth,
+    mru_maxage: maxage,
+    mru_maxdepth: capacity,
+    mru_mem: Math.ceil((size * ENTRY_BYTES) / 1024),
+    mru_maxmem: Math.ceil((capacity * ENTRY_BYTES) / 1024),
+    mru_oldest_age: oldest && time - oldest.last,
+  };
+}
+
+/** With "_r", as NTPsec has them, they count from the start. */
+// biome-ignore format: a table
+const PACKET_COUNTERS = {
+  ss_received: "received", ss_thisver: "thisVersion", ss_oldver: "oldVersion", ss_badformat: "badFormat",
+  ss_badauth: "badAuth", ss_declined: "declined", ss_restricted: "restricted", ss_limited: "limited",
+  ss_kodsent: "kisses", ss_processed: "processed",
+} as const;
+
+function counterValues({ counters, settings, startedAt }: DaemonView, now: Instant): SystemValues {
+  const { sys, io, auth, ctl, timer, nts } = counters;
+  return {
+    ss_uptime: now - startedAt,
+    ss_reset: now - sys.since,
+    ss_reset_r: now - startedAt,
+    ...Object.fromEntries(
+      Object.entries(PACKET_COUNTERS).flatMap(([name, field]) => [
+        [name, sys[field]],
+        [`${name}_r`, sys[field] + (sys.earlier[field] ?? 0)],
+      ]),
+    ),
+    ss_numctlreq: ctl.requests,
+    iostats_reset: now - io.since,
+    io_dropped: io.dropped,
+    io_ignored: io.ignored,
+    io_received: io.received,
+    io_sent: io.sent,
+    io_sendfailed: io.sendFailed,
+    authreset: now - auth.since,
+    authkeys: settings.keyFile?.keys.size ?? 0,
+    authklookups: auth.lookups,
+    authknotfound: auth.notFound,
+    authencrypts: auth.signed,
+    authdecrypts: auth.checked,
+    timerstats_reset: now - timer.since,
+    timer_overruns: timer.overruns,
+    timer_xmts: timer.transmits,
+    nts_client_send: nts.requests,
+    nts_client_recv_good: nts.goodReplies,
+    nts_client_recv_bad: nts.badReplies,
+    nts_server_recv_good: nts.goodRequests,
+    nts_server_recv_bad: nts.badRequests,
+    nts_ke_probes_good: nts.exchanges,
+    nts_ke_probes_bad: nts.failedExchanges,
+    nts_ke_serves_good: nts.serves,
+    nts_ke_serves_bad: nts.failedServes,
+  };
+}
+
+function autokeyValues({ settings }: DaemonView): SystemValues {
+  const host = settings.autokey.files?.host;
+  if (!host) return {};
+  const { issuer, status: flags, files } = host;
+  return { host: issuer.name, flags, digest: files.digest.name.toLowerCase(), signature: issuer.scheme.name };
+}
+
+export function systemReadout(view: DaemonView): Readout<SystemValues> {
+  const { engine, settings } = view;
+  const now = view.now();
+  const system = engine.state(now);
+  const { peer } = system;
+  const table = settings.leapFile?.table;
+  const kernel = view.kernel();
+  return {
+    status: systemStatusWord(view),
+    usual: {
+      version: `ntpd ${view.version} (ntpkit)`,
+      processor: machine(),
+      system: `${type()}/${release()}`,
+      leap: system.leap,
+      stratum: system.stratum,
+      precision: system.precision,
+      rootdelay: system.rootDelay,
+      rootdisp: system.rootDispersion,
+      refid: refidText(system.referenceId, system.stratum),
+      reftime: system.referenceTime,
+      clock: addSeconds(now.time, system.correction),
+      peer: peer?.id ?? 0,
+      tc: peer?.schedule.poll ?? 0,
+      mintc: peer?.spec.minpoll ?? 0,
+      offset: system.offset,
+      frequency: system.frequency,
+      sys_jitter: system.jitter,
+      clk_jitter: system.offsetError,
+      clk_wander: system.frequencyError,
+      tai: system.taiOffset,
+      leapsec: minuteStamp(table?.entries.at(-1)?.at),
+      expire: minuteStamp(table?.expires),
+      savedconfig: view.savedAs,
+      ...autokeyValues(view),
+    },
+    more: {
+      peeradr: formatEndpoint(peer?.spec.endpoint ?? { address: ANY_ADDRESS[4], port: 0 }),
+      peermode: peer ? hostMode(peer) : Mode.unspecified,
+      bcastdelay: settings.broadcastDelay,
+      rootdist: system.rootDelay / 2 + system.rootDispersion,
+      clk_wander_threshold: settings.drift.threshold,
+      ...counterValues(view, now.instant),
+      ...clientValues(view, unixOf(now.time)),
+      ...(kernel && kernelValues(kernel)),
+    },
+    own: [...settings.variables].map(([name, variable]) => ({ name, ...variable })),
+  };
+}

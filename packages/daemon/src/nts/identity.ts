@@ -1,0 +1,51 @@
+import type { SecureContext } from "node:tls";
+import {
+  type Certificate,
+  openPrivateKey,
+  parseCertificate,
+  pemBlocks,
+  validityFault,
+} from "@ntpkit/certificates";
+import type { StatementOf } from "@ntpkit/config";
+import { unixTime } from "@ntpkit/system";
+import { describeError, InputError, type TextFiles } from "@ntpkit/text";
+
+export type NtsOptions = StatementOf<"nts">["options"];
+
+/** The server's certificate and its key. */
+export interface Identity {
+  readonly file: string;
+  /** Of both files. */
+  readonly text: string;
+  readonly certificate: Certificate;
+  readonly context: SecureContext;
+}
+
+export const servesNts = ({ enable, disable }: NtsOptions): boolean => enable === true && !disable;
+
+/** Gives `earlier` if the files have not changed. Throws an {@link InputError}. */
+export function readIdentity(files: TextFiles, options: NtsOptions, earlier?: Identity): Identity {
+  const { cert: file = "", key: keyFile = file } = options;
+  const [cert = "", key = ""] = [file, keyFile].map((path) =>
+    pemBlocks(files.read(path).text)
+      .map(({ text }) => text)
+      .join(""),
+  );
+  if (earlier?.text === cert + key) return earlier;
+  try {
+    const certificate = parseCertificate(cert);
+    const privateKey = openPrivateKey({ label: "", text: key, isEncrypted: key.includes("ENCRYPTED") });
+    if (!certificate.x509.checkPrivateKey(privateKey)) throw new Error(`it is not for the key in ${keyFile}`);
+    const context = process
+      .getBuiltinModule("node:tls")
+      .createSecureContext({ cert, key, minVersion: "TLSv1.3" });
+    return { file, text: cert + key, certificate, context };
+  } catch (error) {
+    throw new InputError([{ file, message: describeError(error) }]);
+  }
+}
+
+export function expiryWarning({ file, certificate }: Identity): string | undefined {
+  const fault = validityFault(certificate, unixTime());
+  return fault && `${file} ${fault}`;
+}

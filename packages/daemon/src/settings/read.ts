@@ -1,0 +1,86 @@
+import type { Config, Directive, Statement } from "@ntpkit/config";
+import { InputError, type Problem, Problems } from "@ntpkit/text";
+import { ACCESS } from "./directives/access.js";
+import { type Context, type Handlers, Refusal, type Surroundings } from "./directives/handler.js";
+import { OPERATION } from "./directives/operation.js";
+import { AFTER_THE_LAST, SECURITY } from "./directives/security.js";
+import { SOURCES } from "./directives/sources.js";
+import { TIMEKEEPING } from "./directives/timekeeping.js";
+import { DEFAULTS, type Draft, draftOf, type Settings } from "./settings.js";
+
+export interface Reading {
+  readonly settings: Settings;
+  readonly warnings: readonly Problem[];
+}
+
+/** For a directive that is an action, and no setting. */
+const setsNothing = (): void => {};
+
+export const HANDLERS: Handlers<Directive> = {
+  ...SOURCES,
+  ...TIMEKEEPING,
+  ...ACCESS,
+  ...SECURITY,
+  ...OPERATION,
+  includefile: setsNothing,
+  end: setsNothing,
+  reset: setsNothing,
+  dscp: "packets are not marked",
+  leapsmearinterval: "leap seconds are never smeared",
+  mdnstries: "the daemon is not announced by mDNS",
+  ntpsigndsocket: "replies are not signed for Windows domains",
+  phone: "there is no modem driver",
+  pollskewlist: "polls are always spread a little",
+  rlimit: "limits are for the service manager to set",
+  simulate: "it is for classic ntpd's simulator",
+  tick: "the kernel's tick is not tuned by hand",
+};
+
+/** Returns the warnings, or throws an {@link InputError}. */
+function take(draft: Draft, statement: Statement, surroundings: Surroundings, isLast: boolean): Problem[] {
+  const { directive, file, line } = statement;
+  const messages = [...statement.warnings];
+  const context = { ...surroundings, warn: (message: string) => void messages.push(message) };
+  const handler = HANDLERS[directive] as
+    | string
+    | ((draft: Draft, statement: Statement, context: Context) => void);
+  try {
+    if (typeof handler === "string") messages.push(`${directive} has no effect: ${handler}`);
+    else handler(draft, statement, context);
+    if (isLast) AFTER_THE_LAST[directive]?.(draft, context);
+  } catch (error) {
+    throw error instanceof Refusal ? new InputError([{ file, line, message: error.message }]) : error;
+  }
+  return messages.map((message) => ({ file, line, message }));
+}
+
+/** These go first, because a file may name a key above the line that gives it. */
+const FOUNDATIONS: readonly Directive[] = ["keys", "trustedkey", "untrustedkey", "keysdir", "crypto", "nts"];
+
+const rank = ({ directive }: Statement): number =>
+  directive === "keysdir" ? 0 : FOUNDATIONS.includes(directive) ? 1 : 2;
+
+/** Reads the files that `config` names, and needs no daemon. Throws an {@link InputError} that lists every refused line. */
+export function readSettings(config: Config, surroundings: Surroundings): Reading {
+  const draft = { ...draftOf(DEFAULTS), statements: config.toSorted((a, b) => rank(a) - rank(b)) };
+  const lastLines = new Set(new Map(config.map((statement) => [statement.directive, statement])).values());
+  const errors = new Problems();
+  const warnings = draft.statements.flatMap((statement) => {
+    try {
+      return take(draft, statement, surroundings, lastLines.has(statement));
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      for (const problem of error.problems) errors.add(problem);
+      return [];
+    }
+  });
+  errors.check();
+  return { settings: draft, warnings };
+}
+
+/** With one more line, or with the file of one that it has already read again. Throws an {@link InputError}. */
+export function amend(settings: Settings, statement: Statement, surroundings: Surroundings): Reading {
+  const draft = draftOf(settings);
+  if (!draft.statements.includes(statement)) draft.statements.push(statement);
+  return { settings: draft, warnings: take(draft, statement, surroundings, false) };
+}

@@ -1,0 +1,198 @@
+import type { Action, Engine, EngineOptions, Source } from "@ntpkit/engine";
+import { formatEndpoint, type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
+import { type KernelClock, monotonicTime } from "@ntpkit/system";
+import type { Counters } from "../counters.js";
+import type { Log } from "../log.js";
+import type { Settings } from "../settings/settings.js";
+import type { DriftFile } from "./drift-file.js";
+import type { Timebase } from "./timebase.js";
+
+export interface Watcher {
+  /** The sources have given a new estimate of the system clock's error. */
+  updated?(offset: Seconds): void;
+  /** The daemon has a source to follow, which may be the local clock. */
+  synchronised?(): void;
+  /** The daemon cannot go on. */
+  failed(error: unknown): void;
+}
+
+export interface TimekeeperNeeds {
+  readonly engine: Engine;
+  readonly timebase: Timebase;
+  readonly clock: KernelClock | undefined;
+  readonly driftFile: Pick<DriftFile, "read" | "write">;
+  readonly counters: Counters["timer"];
+  readonly log: Pick<Log, "note" | "warn" | "complain">;
+  /** Is shown each of the engine's actions, after the clock has been steered. */
+  perform(action: Action): void;
+  /** Is called each time that the engine has run, which is at least each second. */
+  advanced(): void;
+}
+
+type TimeSettings = Pick<Settings, "tuning" | "flags" | "frequency" | "leapFile">;
+
+const LONGEST_SLEEP: Seconds = 1;
+/** A frequency that is less sure than this is not worth keeping. */
+const KNOWN_FREQUENCY: Ppm = 5;
+
+const signed = (amount: Seconds): string => `${amount < 0 ? "" : "+"}${amount.toFixed(6)}`;
+
+function panicError(offset: Seconds): Error {
+  return new Error(
+    `the clock is ${signed(-offset)} s off, which is beyond "tinker panic"; set it by hand, or start with -g`,
+  );
+}
+
+/** The edge of the engine: wakes it, and steers the clock as it says. */
+export class Timekeeper {
+  /** Whether it was started with the clock. */
+  maySteer = false;
+  #settings: TimeSettings | undefined;
+  #watcher: Watcher | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #followed: Source | undefined;
+  #hasLearnt = false;
+
+  constructor(private readonly needs: TimekeeperNeeds) {}
+
+  configure(settings: TimeSettings): void {
+    const { engine } = this.needs;
+    this.#settings = settings;
+    Object.assign(engine.tuning, settings.tuning);
+    engine.leaps.table = settings.leapFile?.table;
+    if (this.maySteer && settings.flags.ntp) engine.resumeClock();
+    else this.#release();
+    this.soon();
+  }
+
+  run(steers: boolean, watcher: Watcher): void {
+    const { engine, clock, driftFile, timebase } = this.needs;
+    if (steers && clock) {
+      clock.quieten();
+      engine.takeClock(clock.read().rate, this.#settings?.frequency ?? driftFile.read(), timebase.now());
+    }
+    [this.#watcher, this.maySteer] = [watcher, engine.steers];
+    this.#advance();
+  }
+
+  hourly(): void {
+    const { engine, log, timebase } = this.needs;
+    const { offset, frequency } = engine.state(timebase.now());
+    log.note("sysstatistics", `offset ${signed(offset)} s, frequency ${frequency.toFixed(3)} ppm`);
+    this.#saveDrift(false);
+  }
+
+  stop(): void {
+    this.#saveDrift(true);
+    this.#watcher = undefined;
+    clearTimeout(this.#timer);
+    this.#release();
+  }
+
+  /** For `-q`, which does not steer: takes an error out and leaves. Returns what classic ntpd prints. */
+  correctOnce(offset: Seconds, setsClock: boolean, first: EngineOptions["first"]): string {
+    const { engine, clock } = this.needs;
+    const { panic, stepfwd, stepback } = engine.tuning;
+    if (!setsClock) return `time offset ${signed(offset)}s`;
+    if (panic > 0 && Math.abs(offset) > panic && !first?.unlimited) throw panicError(offset);
+    const threshold = offset > 0 ? stepfwd : stepback;
+    const steps = first?.alwaysStep || (threshold > 0 && Math.abs(offset) > threshold);
+    clock?.quieten();
+    clock?.[steps ? "step" : "slew"](offset);
+    return `time ${steps ? "set" : "slew"} ${signed(offset)}s`;
+  }
+
+  /** Something has changed. Changes that come together are seen together. */
+  readonly soon = (): void => this.#sleep(0);
+
+  #release(): void {
+    const { engine, timebase } = this.needs;
+    for (const action of engine.releaseClock(timebase.now())) this.#steer(action);
+  }
+
+  #saveDrift(isLast: boolean): void {
+    const { engine, driftFile, timebase } = this.needs;
+    const { frequency, frequencyError } = engine.state(timebase.now());
+    if (engine.steers && this.#hasLearnt && frequencyError <= KNOWN_FREQUENCY)
+      driftFile.write(frequency, isLast);
+  }
+
+  #sleep(duration: Seconds): void {
+    const { counters } = this.needs;
+    clearTimeout(this.#timer);
+    if (!this.#watcher) return;
+    const due = monotonicTime() + duration;
+    this.#timer = setTimeout(
+      () => {
+        counters.alarms += 1;
+        if (monotonicTime() > due + LONGEST_SLEEP) counters.overruns += 1;
+        this.#advance();
+      },
+      Math.ceil(duration * 1000),
+    );
+  }
+
+  #advance(): void {
+    const { engine, timebase, perform, advanced } = this.needs;
+    if (!this.#watcher) return;
+    let actions: Action[] = [];
+    try {
+      // The engine counts its steps as made, so the clock must not be read again until they are.
+      actions = engine.advance(timebase.now());
+      for (const action of actions) this.#steer(action);
+      for (const action of actions) {
+        perform(action);
+        this.#notice(action);
+      }
+    } catch (error) {
+      this.#watcher?.failed(error);
+    }
+    advanced();
+    this.#reportPeer();
+    const then = timebase.now();
+    // A reference clock has answered already.
+    const wait = actions.some(({ kind }) => kind === "read") ? 0 : engine.wakeAt(then) - then.instant;
+    this.#sleep(Math.max(0, Math.min(wait, LONGEST_SLEEP)));
+  }
+
+  #reportPeer(): void {
+    const { engine, timebase, log } = this.needs;
+    const { peer } = engine.state(timebase.now());
+    if (peer !== this.#followed)
+      log.note(
+        "syncstatus",
+        peer ? `following ${formatEndpoint(peer.spec.endpoint)}` : "no source can be followed",
+      );
+    if (peer && !this.#followed) this.#watcher?.synchronised?.();
+    this.#followed = peer;
+  }
+
+  #steer(action: Action): void {
+    const { clock } = this.needs;
+    if (action.kind === "step") clock?.step(action.amount);
+    if (action.kind === "rate") clock?.setRate(action.rate);
+    if (action.kind === "status") clock?.setStatus(action.status);
+  }
+
+  #notice(action: Action): void {
+    const { log, timebase } = this.needs;
+    if (action.kind === "panic") throw panicError(action.offset);
+    if (action.kind === "step" || action.kind === "jumped") timebase.steppedAt = monotonicTime();
+    if (action.kind === "step") log.note("syncevents", `stepped the clock by ${signed(action.amount)} s`);
+    if (action.kind === "jumped")
+      log.warn(`the clock jumped by ${signed(action.amount)} s: it was set, or the machine slept`);
+    if (action.kind !== "updated") return;
+    this.#hasLearnt = true;
+    this.#checkLeapExpiry();
+    this.#watcher?.updated?.(action.offset);
+  }
+
+  /** Only once the date is known. */
+  #checkLeapExpiry(): void {
+    const { engine, log, timebase } = this.needs;
+    const then = timebase.now();
+    const isExpired = engine.leaps.isExpired(unixOf(then.time) + engine.state(then).offset);
+    const message = `${this.#settings?.leapFile?.path} has expired; leap seconds come from the sources instead`;
+    log.complain("leap expiry", isExpired ? message : undefined);
+  }
+}

@@ -1,0 +1,146 @@
+import type { Config } from "@ntpkit/config";
+import { Engine, type EngineOptions, type Source } from "@ntpkit/engine";
+import type { Family } from "@ntpkit/packet";
+import { type Host, randomNonce } from "@ntpkit/system";
+import type { TextFiles } from "@ntpkit/text";
+import { Clients } from "./access/clients.js";
+import { KeyRing } from "./access/key-ring.js";
+import { Restrictions } from "./access/restrictions.js";
+import { RuleKeeper } from "./access/rule-keeper.js";
+import { Autokey } from "./autokey/autokey.js";
+import { ReferenceClocks } from "./clocks/reference-clocks.js";
+import { newCounters, resetCounters } from "./counters.js";
+import { Daemon } from "./daemon.js";
+import { Log, type LogSink } from "./log.js";
+import { reportEvent } from "./mode6/events.js";
+import { mode6Service } from "./mode6/service.js";
+import { Traps } from "./mode6/traps.js";
+import { mode7Service } from "./mode7/service.js";
+import { KeyExchangeServer } from "./nts/key-exchange-server.js";
+import { NtsClient } from "./nts/nts-client.js";
+import { NtsServer } from "./nts/nts-server.js";
+import type { Part } from "./part.js";
+import { Dispatcher } from "./serving/dispatch.js";
+import { Listeners } from "./serving/listeners.js";
+import { ServingThread } from "./serving/serving-thread.js";
+import { Configurator } from "./settings/configurator.js";
+import type { Files } from "./settings/files.js";
+import { RemoteChanges } from "./settings/remote.js";
+import type { Settings } from "./settings/settings.js";
+import { Announcer } from "./sources/announcer.js";
+import { Associations } from "./sources/associations.js";
+import { type Guard, keyGuard } from "./sources/guard.js";
+import { NamedHosts } from "./sources/named-hosts.js";
+import { Poller } from "./sources/poller.js";
+import { Resolver } from "./sources/resolver.js";
+import { actOnSource } from "./sources/source-actions.js";
+import { UnsolicitedSources } from "./sources/unsolicited.js";
+import { Recorder } from "./statistics/records.js";
+import { Statistics } from "./statistics/statistics.js";
+import { DriftFile } from "./timekeeping/drift-file.js";
+import { Timebase } from "./timekeeping/timebase.js";
+import { Timekeeper } from "./timekeeping/timekeeper.js";
+import type { DaemonView } from "./view.js";
+
+export interface DaemonOptions {
+  readonly version: string;
+  readonly host: Host;
+  readonly log: LogSink;
+  readonly files: Files;
+  /** Reads ntp.conf again, with whatever the command line adds. */
+  load(files: TextFiles): Config;
+  readonly family?: Family | undefined;
+  /** The script that calls `runServingThread`. */
+  readonly servingThread?: string;
+  readonly first?: EngineOptions["first"];
+}
+
+/** Builds the parts, and gives each what it uses. It opens nothing. `view` and `dispatcher` are for tests. */
+// biome-ignore format: a part to a line
+export function wire(settings: Settings, options: DaemonOptions): { daemon: Daemon; view: DaemonView; dispatcher: Dispatcher } {
+  const { version, host, files, load, family, first } = options;
+  const log = new Log(options.log);
+  const timebase = new Timebase(host.time);
+  const { now, startedAt } = timebase;
+  const counters = newCounters(startedAt);
+  const engine = new Engine({ precision: host.precision(), nonce: randomNonce, first }, now());
+  const resolver = new Resolver(log, family);
+  const statistics = new Statistics(log, timebase);
+  const driftFile = new DriftFile(log);
+  const timekeeper: Timekeeper = new Timekeeper({
+    engine, timebase, driftFile, log, clock: host.kernel?.clock, counters: counters.timer,
+    advanced: () => servingThread.publish(),
+    perform(action) {
+      recorder.note(action);
+      reportEvent({ view, traps, statistics, log }, action);
+      actOnSource({ engine, poller, announcer, clocks, associations, restrictions, now, counters: counters.mem }, action);
+    },
+  });
+  const changed = timekeeper.soon;
+
+  const keyRing = new KeyRing(counters.auth);
+  const restrictions = new Restrictions();
+  const ruleKeeper = new RuleKeeper(restrictions, new NamedHosts(resolver));
+  const clients = new Clients();
+  const autokey = new Autokey({ engine, now, statistics, log });
+  const ntsClient = new NtsClient({ files, family, log, counters: counters.nts });
+  const ntsServer = new NtsServer(files, log);
+  const keyExchange = new KeyExchangeServer({ ntsServer, restrictions, log, counters: counters.nts });
+
+  const servingThread: ServingThread = new ServingThread({
+    file: options.servingThread, host, log, timebase, engine, counters, restrictions, clients, ntsServer,
+    ready: () => void listeners.rescan(),
+    refer: (address, datagram) => listeners.receive(address, datagram),
+  });
+  const listeners: Listeners = new Listeners({
+    udp: host.udp, family, log, servingThread, keyExchange, counters: counters.io,
+    respond: (datagram) => dispatcher.answer(datagram),
+    moved() { engine.retrySilent(now()); resolver.start(); changed(); },
+  });
+
+  const clocks = new ReferenceClocks({ host, timebase, engine, statistics, log });
+  const associations = new Associations({
+    engine, resolver, log, now, changed,
+    guardFor: (line, source) => ntsClient.guard(line, source) ?? autokey.guard(line, source),
+  });
+  const guardOf = (source: Source): Guard => associations.guards.get(source) ?? keyGuard(keyRing, source);
+  const poller: Poller = new Poller({
+    udp: host.udp, engine, timebase, restrictions, counters, log, guardOf, changed,
+    answered: (...exchange) => recorder.noteExchange(...exchange),
+  });
+  const announcer = new Announcer(listeners, keyRing, counters.timer);
+  const unsolicited = new UnsolicitedSources({ engine, associations, changed });
+
+  const traps = new Traps({ listeners, engine, now, names: new NamedHosts(resolver), counters: counters.ctl });
+  const view: DaemonView = {
+    version, startedAt, now, engine, counters, clients, restrictions, listeners, clocks, traps,
+    get settings() { return configurator.settings; },
+    get savedAs() { return changes.savedAs; },
+    kernel: () => host.kernel?.clock.tryRead(),
+    linkOf: (source) => ({ port: poller.portOf(source) ?? 0, variables: guardOf(source).variables?.() ?? {} }),
+  };
+  const recorder = new Recorder(view, statistics, () => resetCounters(counters, "sys", now().instant));
+  const parts: Part[] = [
+    log, statistics, driftFile, timekeeper, keyRing, ruleKeeper, clients, autokey, ntsClient, ntsServer, keyExchange,
+    clocks, associations, resolver, poller, announcer, unsolicited, traps, recorder, listeners,
+  ];
+  const configurator: Configurator = new Configurator(settings, { files, family, log, load, parts, deferred: () => listeners.deferred });
+  const changes: RemoteChanges = new RemoteChanges(configurator, { associations, traps, timekeeper, listeners, engine, counters }, log);
+  const dispatcher: Dispatcher = new Dispatcher({
+    restrictions, timebase,
+    mode6: mode6Service({ view, changes, traps, keyRing, counters }),
+    mode7: mode7Service({ view, changes, keyRing, log, counters: counters.sys }),
+    time: {
+      counters, keyRing, clients, time: host.time,
+      get cookieKeys() { return ntsServer.cookieKeys; },
+      standing: (arrived) => engine.state(arrived),
+      acceptAutokey: (arrival) => autokey.accept(arrival),
+      takeUnasked: (arrival) => unsolicited.take(arrival),
+      isManycastWanted: (arrival) => unsolicited.isManycastWanted(arrival),
+    },
+  });
+  // The thread is told of a change once every part has it.
+  parts.push(dispatcher, { configure: (next) => servingThread.configure(next) });
+  configurator.commit(settings);
+  return { daemon: new Daemon({ parts, configurator, timekeeper, listeners, servingThread, files }), view, dispatcher };
+}
