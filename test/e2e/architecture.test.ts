@@ -58,7 +58,5 @@ test.for(["engine", "packet", "mode6", "mode7", "chrony", "http-time"])(
 test("each promise of the security page names a test that is there", () => {
   const named = [...read("docs", "security.md").matchAll(/`([\w/.-]+\.ts)`: `(.+)` \|/g)];
   expect(named.length).toBeGreaterThan(20);
-  expect(named.filter(([, file, title]) => !read("test", file).includes(title)).map(([row]) => row)).toEqual(
-    [],
-  );
+  expect(named.filter(([, file, title]) => !read(file).includes(title)).map(([row]) => row)).toEqual([]);
 });

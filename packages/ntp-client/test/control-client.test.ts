@@ -1,8 +1,8 @@
-import { ControlChannel, DaemonClient, readMruList, reverseNames } from "@ntpkit/ntp-client";
 import { describe, expect, test } from "vitest";
-import { atEnd, scratch } from "../support/process.js";
-import { controlReply, loadFixture, replayer, wholeDaemon } from "../support/replay.js";
-import { closedPort, udpServer } from "../support/udp.js";
+import { atEnd, scratch } from "../../../test/support/process.js";
+import { controlReply, loadFixture, replayer, wholeDaemon } from "../../../test/support/replay.js";
+import { closedPort, udpServer } from "../../../test/support/udp.js";
+import { ControlChannel, DaemonClient, readMruList, reverseNames } from "../src/index.js";
 
 const recording = loadFixture("classic-ntpq");
 
