@@ -15,7 +15,7 @@ export type Protocol = (typeof PROTOCOLS)[number];
 
 /** On a port of the user's choosing both protocols would share it, so chrony's waits, and ntpd sees none of it. */
 const SHARED_PORT_WAIT: Seconds = 0.25;
-/** A nearby ntpd answers within this, which spares a second socket. */
+/** The likelier daemon answers within this if it is near, which spares a second socket. */
 const HEAD_START: Seconds = 0.02;
 /** A closed NTP port is reported about as soon as chrony would answer. */
 const GRACE: Seconds = 0.2;
@@ -79,11 +79,6 @@ export class DaemonChannel implements Channel {
     return this.#racing;
   }
 
-  get #headStart(): Seconds {
-    if (this.#sharesPort) return SHARED_PORT_WAIT;
-    return this.isOwn && mayExist(USUAL_SOCKET) ? 0 : HEAD_START;
-  }
-
   /** Gives mode 6's reply, or nothing if chrony has answered first. */
   #race(request: ControlRequest, options: ControlOptions): Promise<Reply | undefined> {
     const { ntp, chrony } = this.#channels;
@@ -100,20 +95,24 @@ export class DaemonChannel implements Channel {
           (error: unknown) => (isRefusal(error) ? settle("chrony") : error),
         );
       };
-      timer = setTimeout(askChrony, this.#headStart * 1000);
-      ntp.request(request, options).then(
-        (reply) => settle("ntp", reply),
-        (error: unknown) => {
-          clearTimeout(timer);
-          if (this.protocol) return reject(error);
-          if (error instanceof ControlError) this.protocol = "ntp";
-          if (!probe && !this.#sharesPort && isSilence(error)) askChrony();
-          if (!probe || !isSilence(error)) return reject(error);
-          // This machine does not keep us waiting for a closed port.
-          if (!this.isOwn) timer = setTimeout(reject, GRACE * 1000, error).unref();
-          void probe.then((failure) => reject(failure instanceof SocketError ? failure : error));
-        },
-      );
+      const askNtp = (): void =>
+        void ntp.request(request, options).then(
+          (reply) => settle("ntp", reply),
+          (error: unknown) => {
+            clearTimeout(timer);
+            if (this.protocol) return reject(error);
+            if (error instanceof ControlError) this.protocol = "ntp";
+            if (!probe && !this.#sharesPort && isSilence(error)) askChrony();
+            if (!probe || !isSilence(error)) return reject(error);
+            // This machine does not keep us waiting for a closed port.
+            if (!this.isOwn) timer = setTimeout(reject, GRACE * 1000, error).unref();
+            void probe.then((failure) => reject(failure instanceof SocketError ? failure : error));
+          },
+        );
+      const [first, second] =
+        this.isOwn && mayExist(USUAL_SOCKET) ? [askChrony, askNtp] : [askNtp, askChrony];
+      timer = setTimeout(second, (this.#sharesPort ? SHARED_PORT_WAIT : HEAD_START) * 1000);
+      first();
     }).finally(() => {
       clearTimeout(timer);
       // This ends the loser's retries.
