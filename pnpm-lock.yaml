@@ -379,6 +379,9 @@ importers:
       '@ntpkit/config':
         specifier: workspace:*
         version: link:../config
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../mode6
       '@ntpkit/ntp-client':
         specifier: workspace:*
         version: link:../ntp-client

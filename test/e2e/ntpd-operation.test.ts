@@ -33,7 +33,7 @@ test.for([
   ["driftfile missing/drift", 0, "ntp.conf:1: driftfile needs the folder missing, which is not there"],
   ["includefile ntp.conf", 1, "does a file include itself?"],
   ["keys missing", 0, "there are no keys"],
-  ["keys missing\nserver 127.0.0.1:1 key 4", 1, "ntp.conf:2: key 4 is not in the key file"],
+  ["keys missing\nserver 127.0.0.1:1 key 4", 1, "ntp.conf:2: key 4 needs the key file missing, but there is no such file"],
   ["server 127.0.0.1:1 autokey", 1, "autokey"],
   ["includefile missing", 1, "missing cannot be read"],
   ["filegen loopstats file ../x", 1, "cannot leave statsdir"],

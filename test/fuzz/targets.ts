@@ -44,7 +44,7 @@ const same = (a, b) => ok(Buffer.compare(a, b) === 0, "the round trip changed it
 const isText = (shown) => ok(!/[^\n\P{Cc}]/u.test(shown), "a control character got through");
 function dispatcherOf(config) {
   const files = new Files();
-  return wire(readSettings(config, { files }).settings, {
+  return wire(readSettings({ statements: config, faults: [] }, { files }).settings, {
     version: "0",
     host: PORTABLE_HOST,
     files,

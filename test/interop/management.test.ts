@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
 import { MANAGED, MANAGED_KEYS, SIGNED } from "../support/managed.js";
-import { bin, commands, run } from "../support/process.js";
+import { bin, commands, run, until } from "../support/process.js";
 
 const has = (text) => expect.stringContaining(text);
 const lacks = (text) => expect.not.stringContaining(text);
@@ -60,6 +60,13 @@ test.concurrent.for([
   for (const [line, question, answer] of CHANGES) {
     // NTP 4.2.8p15 looks for the source at port 0, so nobody's preset works there.
     if (kind === "classic" && line.startsWith("preset")) continue;
+    // A poll may come between the change and the read.
+    if (line.startsWith("preset")) {
+      const isReset = async () =>
+        (await change(line)) === "done!" && answer.asymmetricMatch(await read(question));
+      await until(isReset, line);
+      continue;
+    }
     expect.soft(await change(line), line).toBe("done!");
     expect.soft(await read(question), line).toEqual(answer);
   }

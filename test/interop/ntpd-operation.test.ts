@@ -50,7 +50,7 @@ test.concurrent("a server whose name comes late, and whose first address is dead
   const host = await startDaemon("ours", "server -4 late.test iburst");
   await until(() => host.daemon.stderr.includes("late.test"), "the warning");
   appendFileSync(host.path("hosts"), "192.0.2.250 late.test\n");
-  await until(async () => (await peersOf(host)).length === 1, "the first address");
+  await until(async () => (await peersOf(host))[0].address === "192.0.2.250", "the first address");
   appendFileSync(host.path("hosts"), named("late.test"));
   expect(await waited(host)).toBe(0);
   expect(host.daemon.stderr).toContain("in place of 192.0.2.250");

@@ -110,6 +110,7 @@ test.concurrent("a reload changes a server, a key and a rule, and no other clien
 test.concurrent("it can begin to serve NTS, and take another certificate", async ({ expect }) => {
   const host = await startServer("ours");
   for (const name of ["first", "second"]) {
+    mkdirSync(host.path(name));
     await host.run(bin("ntp-keygen"), ["--nts", "--san", host.address, "--dir", name]);
     host.write(
       "daemon.conf",
@@ -136,7 +137,10 @@ test.concurrent("after -u it takes the files that it can still read, and keeps i
     host.write("daemon.conf", `${config}server 192.0.2.250\ninterface listen eth0`),
   ])
     chmodSync(path, 0o755);
-  expect(await reload(daemon)).toMatch(/keys is out of reach.*added server.*interface needs a restart/s);
+  expect(await reload(daemon)).toMatch(/added server.*interface needs a restart/s);
+  host.write("keys", "1 MD5 another");
+  expect(await reload(daemon)).toMatch(/keys: cannot be read: permission denied.*nothing has changed/s);
+  host.write("keys", KEYS);
   expect((await asked(host, "peers")).peers).toMatchObject([{ address: "192.0.2.250" }]);
   expect((await ours("sntp", ["-k", host.path("keys"), "-a", "1", host.address])).status).toBe(0);
 });
@@ -162,4 +166,33 @@ test.concurrent("after -i it looks inside the jail, and follows files that are r
       existsSync(host.path("jail/log")) && readFileSync(host.path("jail/log"), "utf8").includes("reloaded"),
     "a new log",
   );
+});
+
+test.concurrent("a name in a restrict line is looked up again", async ({ expect }) => {
+  const [host, old, next] = await Promise.all([newHost(), newHost(), newHost()]);
+  const isServed = async (client) => (await client.run(bin("sntp"), ["-t", "1", host.address])).status === 0;
+  host.write("hosts", `${old.address} client.test`);
+  const config = "tos orphan 1 orphanwait 1\nrestrict default ignore\nrestrict client.test";
+  const daemon = await startDaemon("ours", config, host);
+  await until(() => isServed(old), "the first client");
+  host.write("hosts", `${next.address} client.test`);
+  await reload(daemon);
+  await until(() => isServed(next), "the second client");
+  expect(await isServed(old)).toBe(false);
+});
+
+test.concurrent("an NTS source is held to the authorities that are in the file now", async ({ expect }) => {
+  const [upstream, host] = await Promise.all([newHost(), newHost()]);
+  for (const each of [upstream, host])
+    await each.run(bin("ntp-keygen"), ["--nts", "--san", upstream.address]);
+  await startServer("chrony", "ntsservercert nts-cert.pem\nntsserverkey nts-key.pem", upstream);
+  const trust = (whose) => host.write("ca", readFileSync(whose.path("nts-ca.pem")));
+  const reach = async () => (await asked(host, "peers")).peers[0].reach;
+  trust(upstream);
+  const daemon = await startDaemon("ours", `server ${upstream.address} nts ca ca ${QUICK}`, host);
+  await until(reach, "the first reply");
+  trust(host);
+  await reload(daemon);
+  await until(() => /certificate/.test(daemon.daemon.stderr), "the refusal");
+  expect(await reach()).toBe(0);
 });

@@ -9,19 +9,19 @@ export const peer = (command) => join(process.env.PEERS, command);
 
 /** Other test files take numbers too, so `add-host` has the last word. */
 const claimed = new Set();
-async function claim(n) {
-  claimed.add(n);
-  return (await run(join(import.meta.dirname, "add-host"), [`${n}`])).status === 0;
+/** 100 to 199 are for guests, and 250 to 253 are never there. */
+async function claimAny() {
+  for (let n = 1; n < 250; n = n === 99 ? 200 : n + 1) {
+    if (claimed.has(n) || existsSync(`/run/netns/h${n}`)) continue;
+    claimed.add(n);
+    if ((await run(join(import.meta.dirname, "add-host"), [`${n}`])).status === 0) return n;
+    claimed.delete(n);
+  }
 }
 
 /** A host of its own on the private network. `hosts` is its /etc/hosts, and its folder `run` is /run/chrony. */
 export async function newHost({ hosts, env } = {}) {
-  let n = 1;
-  // 100 to 199 are for guests, and 250 to 253 are never there.
-  while (claimed.has(n) || existsSync(`/run/netns/h${n}`) || !(await claim(n))) {
-    n = n === 99 ? 200 : n + 1;
-    if (n === 250) throw new Error("the private network is full");
-  }
+  const n = await until(claimAny, "room on the private network", 600);
   atEnd(() => run("sh", ["-c", `ip link del port${n}; ip netns del h${n}`]));
   const files = scratch({ hosts: `127.0.0.1 localhost\n${hosts ?? ""}` });
   for (const folder of ["/run/chrony", files.path("run")])

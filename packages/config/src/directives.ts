@@ -6,6 +6,7 @@ import {
   clamped,
   date,
   flag,
+  type Host,
   host,
   integer,
   keyId,
@@ -14,10 +15,11 @@ import {
   number,
   oneOf,
   text,
+  toHost,
 } from "./values.js";
 import { type Reader, StatementError, type Words } from "./words.js";
 
-// The grammar of NTP 4.2.8p15's ntp.conf. The `un` directives are added, so that a line can say every change.
+// The grammars of NTP 4.2.8p15's ntp.conf and of NTPsec's. The `un` directives are added, so that a line can say every change.
 
 function one<T>(read: Reader<T>): Reader<{ value: T }> {
   return (words, what) => ({ value: read(words, what) });
@@ -38,8 +40,17 @@ function named<Table extends Record<string, Reader<unknown>>>(table: Table) {
 const pollExponent = clamped(3, 17);
 const stratum = clamped(0, 16);
 
+const signed = number(-MOST);
+
+// biome-ignore format: a table
+const FUDGE_OPTIONS = {
+  time1: signed, time2: signed, stratum, refid: text, flag1: boolean, flag2: boolean, flag3: boolean, flag4: boolean,
+};
+
 // biome-ignore format: a table
 const ASSOCIATION_OPTIONS = {
+  ...FUDGE_OPTIONS, subtype: integer(), baud: integer(), path: text, ppspath: text,
+  bias: signed, aead: text, cert: text, ask: text, require: text, expire: integer(),
   autokey: flag, burst: flag, iburst: flag, noselect: flag, preempt: flag, prefer: flag, true: flag, xleave: flag, xmtnonce: flag,
   nts: flag, noval: flag, ca: text,
   ident: text, key: keyId, maxpoll: pollExponent, minpoll: pollExponent, mode: integer(), ttl: integer(0, 255), version: integer(1, 4),
@@ -48,6 +59,22 @@ const ASSOCIATION_OPTIONS = {
 function association(words: Words, what: string) {
   return { host: host(words, what), options: words.options(ASSOCIATION_OPTIONS, what) };
 }
+
+/** NTPsec's names for the drivers. */
+// biome-ignore format: a table
+const DRIVER_NUMBERS = {
+  local: 1, spectracom: 4, truetime: 5, generic: 8, arbiter: 11, modem: 18, nmea: 20, pps: 22, hpgps: 26, shm: 28, trimble: 29,
+  oncore: 30, jjy: 40, zyfer: 42, neoclock: 44, gpsd: 46,
+};
+
+/** `shm unit 2` */
+function namedClock(words: Words, what: string): Host {
+  const name = words.expect(Object.keys(DRIVER_NUMBERS) as (keyof typeof DRIVER_NUMBERS)[], what);
+  const unit = words.accept("unit") ? integer(0, 255)(words, "unit") : 0;
+  return toHost(`127.127.${DRIVER_NUMBERS[name]}.${unit}`, undefined);
+}
+
+const unpeer = one((words, what) => (words.accept("clock") ? namedClock : host)(words, what));
 
 // biome-ignore format: one line of words reads better than a column
 const systemFlags = list(oneOf(
@@ -64,6 +91,10 @@ const statistic = oneOf(
   "rawstats",
   "sysstats",
   "timingstats",
+  "usestats",
+  "ntsstats",
+  "ntskestats",
+  "ntskelog",
 );
 
 function filegen(words: Words, what: string) {
@@ -85,7 +116,7 @@ function interfaceRule(
   const kind = words.accept("all", "ipv4", "ipv6", "wildcard");
   if (kind) return { action, match: { kind } };
   const name = words.take(action);
-  const subnet = parseSubnet(name);
+  const subnet = parseSubnet(name.replace(/^\[(.*)\]/, "$1"));
   if (!subnet && /\/|^[\d.]+$/.test(name))
     throw new StatementError(`"${name}" is not an interface, an address or address/bits`);
   return { action, match: subnet ? { kind: "subnet", subnet } : { kind: "name", name } };
@@ -130,8 +161,6 @@ function trap(words: Words, what: string) {
   };
 }
 
-const signed = number(-MOST);
-
 /** Each directive, and how the rest of its line is read. */
 // biome-ignore format: a table
 export const DIRECTIVES = {
@@ -140,8 +169,9 @@ export const DIRECTIVES = {
   peer: association,
   broadcast: association,
   manycastclient: association,
-  unpeer: one(host),
-  unconfig: one(host),
+  refclock: (words: Words, what: string) => ({ host: namedClock(words, what), options: words.options(ASSOCIATION_OPTIONS, what) }),
+  unpeer,
+  unconfig: unpeer,
   broadcastclient: (words: Words) => ({ novolley: words.accept("novolley") !== undefined }),
   manycastserver: list(address),
   multicastclient: (words: Words, what: string) => ({ values: words.done ? [] : words.many(address, what) }),
@@ -150,10 +180,7 @@ export const DIRECTIVES = {
   mdnstries: one(integer()),
   fudge: (words: Words, what: string) => ({
     clock: address(words, what),
-    ...named({
-      time1: signed, time2: signed, minjitter: number(), stratum, refid: text, abbrev: text,
-      flag1: boolean, flag2: boolean, flag3: boolean, flag4: boolean,
-    })(words, what),
+    ...named({ ...FUDGE_OPTIONS, minjitter: number(), abbrev: text })(words, what),
   }),
   phone: list(text),
 
@@ -162,7 +189,10 @@ export const DIRECTIVES = {
   untrustedkey: one(keyIds),
   controlkey: one(keyId),
   requestkey: one(keyId),
-  nts: named({ enable: flag, disable: flag, cert: text, key: text, ca: text, cookie: text, port: integer(1, 0xffff), mintls: text, maxtls: text, aead: text }),
+  nts: named({
+    enable: flag, disable: flag, cert: text, key: text, ca: text, cookie: text, port: integer(1, 0xffff), mintls: text, maxtls: text,
+    aead: text, tlsciphers: text, tlsciphersuites: text, tlsecdhcurves: text, tlscipherserverpreference: flag, pool: number(),
+  }),
   crypto,
   keysdir: one(text),
   ident: one(text),
@@ -173,8 +203,10 @@ export const DIRECTIVES = {
   restrict,
   unrestrict: restrict,
   discard: named({ average: integer(0, 17), minimum: integer(), monitor: integer() }),
+  limit: named({ average: number(1e-6), burst: number(1), kod: number(1e-6) }),
+  extra: named({ port: integer(1, 0xffff) }),
   mru: named({
-    maxdepth: integer(-1), maxmem: integer(-1), mindepth: integer(-1), maxage: integer(-1),
+    maxdepth: integer(-1), maxmem: integer(-1), mindepth: integer(-1), maxage: integer(-1), minage: integer(-1),
     initalloc: integer(), initmem: integer(), incalloc: integer(), incmem: integer(),
   }),
   interface: interfaceRule,
@@ -184,7 +216,7 @@ export const DIRECTIVES = {
   tos: named({
     floor: stratum, ceiling: stratum, orphan: clamped(1, 16), orphanwait: integer(), minclock: clamped(1, 1000),
     maxclock: clamped(1, 1000), minsane: integer(), mindist: number(), maxdist: number(), basedate: date,
-    cohort: boolean, beacon: integer(), bcpollbstep: integer(0, 4),
+    maxdisp: number(), cohort: boolean, beacon: integer(), bcpollbstep: integer(0, 4),
   }),
   tinker: named({
     step: number(), stepfwd: number(), stepback: number(), stepout: number(), panic: number(), huffpuff: number(),
@@ -192,7 +224,7 @@ export const DIRECTIVES = {
   }),
   enable: systemFlags,
   disable: systemFlags,
-  driftfile: (words: Words, what: string) => ({ value: text(words, what), threshold: words.done ? undefined : number()(words, what) }),
+  driftfile: (words: Words, what: string) => ({ value: words.done ? undefined : text(words, what), threshold: words.done ? undefined : number()(words, what) }),
   nonvolatile: one(number()),
   leapfile: (words: Words, what: string) => ({ value: text(words, what), checkHash: words.accept("checkhash", "ignorehash") !== "ignorehash" }),
   leapsmearinterval: one(integer()),

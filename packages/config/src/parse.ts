@@ -1,6 +1,7 @@
-import { dirname, isAbsolute, join } from "node:path";
+import { basename, dirname, isAbsolute, join, normalize } from "node:path";
 import { DISK, InputError, type Problem, Problems, splitLines, type TextFiles } from "@ntpkit/text";
 import { DIRECTIVE_NAMES, DIRECTIVES, type Statement } from "./directives.js";
+import { type Fault, faultOf } from "./fault.js";
 import { StatementError, Words } from "./words.js";
 
 /** The statements in order, with included files in their place. */
@@ -12,9 +13,10 @@ type Place = Omit<Problem, "message">;
 const MOST_NESTING = 5;
 const MOST_FILES = 1000;
 
-/** NTPsec's and chrony's words, which people bring along. */
+/** chrony's words and older ntpd's, which people bring along. */
 const FOREIGN = new Map([
-  ["refclock", "NTPsec's and chrony's; write server 127.127.DRIVER.UNIT"],
+  ["authenticate", 'from NTPv3; the line is now "enable auth" or "disable auth"'],
+  ["monitor", 'from NTPv3; the line is now "enable monitor" or "disable monitor"'],
   ["allow", "chrony's; time is served to all unless restrict says otherwise"],
   ["makestep", "chrony's; see tinker step, and the -g option"],
 ]);
@@ -44,44 +46,74 @@ export function parseLine(line: string, place: Place): Statement | undefined {
   }
 }
 
-class ConfigReader {
+/** A file's sound lines, and the others. */
+export interface SiftedConfig {
+  readonly statements: Config;
+  readonly faults: readonly Fault[];
+}
+
+class ConfigReader implements SiftedConfig {
   readonly statements: Statement[] = [];
-  readonly problems = new Problems();
+  readonly faults: Fault[] = [];
+  readonly #problems = new Problems();
+  readonly #seen = new Set<string>();
   #included = 0;
 
   constructor(private readonly files: TextFiles) {}
 
-  read(file: string, depth: number): void {
-    const lines = splitLines(this.files.read(file).text);
-    for (let index = 0; index < lines.length; index += 1) {
-      const place = { file, line: index + 1 };
-      try {
-        const statement = parseLine(lines[index] ?? "", place);
-        if (statement?.directive === "end") return;
-        if (statement?.directive === "simulate") index = endOfBlock(lines, index, place);
-        if (statement?.directive === "includefile") this.#include(statement.value, place, depth);
-        else if (statement) this.statements.push(statement);
-      } catch (error) {
-        if (!(error instanceof InputError)) throw error;
-        for (const problem of error.problems) {
-          this.problems.add(
-            problem.line ? problem : { ...place, message: `${problem.file} ${problem.message}` },
-          );
-        }
+  /** As NTPsec does, it goes on with the folder ntp.d, where that stands beside a file called ntp.conf. */
+  readAll(file: string): this {
+    const folder = join(dirname(file), "ntp.d");
+    this.#read(file, 0);
+    for (const path of basename(file) === "ntp.conf" ? (this.#filesIn(folder) ?? []) : [])
+      if (!this.#seen.has(path)) this.#attempt({ file }, "includefile", () => this.#read(path, 1));
+    return this;
+  }
+
+  #filesIn(folder: string): string[] | undefined {
+    const names = this.files.list(folder)?.filter((name) => name.endsWith(".conf"));
+    return names?.sort().map((name) => join(folder, name));
+  }
+
+  /** A file that is nothing but faults is given up. */
+  #attempt(place: Place, line: string, work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      for (const each of error.problems) {
+        const problem = each.line ? each : { ...place, message: `${each.file} ${each.message}` };
+        this.#problems.add(problem);
+        this.faults.push(faultOf(problem, line));
       }
+    }
+  }
+
+  #read(file: string, depth: number): void {
+    const lines = splitLines(this.files.read(file).text);
+    this.#seen.add(normalize(file));
+    for (let index = 0; index < lines.length; index += 1) {
+      const [place, line = ""] = [{ file, line: index + 1 }, lines[index]];
+      this.#attempt(place, line, () => {
+        const statement = parseLine(line, place);
+        if (statement?.directive === "simulate") index = endOfBlock(lines, index, place);
+        if (statement?.directive === "end") index = lines.length;
+        else if (statement?.directive === "includefile") this.#include(statement.value, place, depth);
+        else if (statement) this.statements.push(statement);
+      });
     }
   }
 
   /** Classic ntpd looks in the current folder. Beside the including file is what people expect, so that comes next. */
   #include(name: string, place: Place, depth: number): void {
-    if (depth >= MOST_NESTING || ++this.#included > MOST_FILES) {
-      const message = `includefile goes more than ${MOST_NESTING} deep, or past ${MOST_FILES} files; does a file include itself?`;
-      throw new InputError([{ ...place, message }]);
+    const path = isAbsolute(name) || this.files.exists(name) ? name : join(dirname(place.file), name);
+    for (const file of this.#filesIn(path) ?? [path]) {
+      if (depth >= MOST_NESTING || ++this.#included > MOST_FILES) {
+        const message = `includefile goes more than ${MOST_NESTING} deep, or past ${MOST_FILES} files; does a file include itself?`;
+        throw new InputError([{ ...place, message }]);
+      }
+      this.#read(file, depth + 1);
     }
-    this.read(
-      isAbsolute(name) || this.files.exists(name) ? name : join(dirname(place.file), name),
-      depth + 1,
-    );
   }
 }
 
@@ -96,19 +128,15 @@ function endOfBlock(lines: readonly string[], start: number, place: Place): numb
   throw new InputError([{ ...place, message: "the { of simulate is not closed" }]);
 }
 
+/** Throws an {@link InputError} only if the file cannot be read, or is no configuration at all. */
+export const siftConfig = (path: string, files: TextFiles = DISK): SiftedConfig =>
+  new ConfigReader(files).readAll(path);
+
 /** Throws an {@link InputError} that lists every bad line. */
 export function readConfig(path: string, files: TextFiles = DISK): Config {
-  const reader = new ConfigReader(files);
-  reader.read(path, 0);
-  reader.problems.check();
-  return reader.statements;
-}
-
-/** The lines that are right, of a file that another daemon may be running on. */
-export function readSoundLines(path: string): Config {
-  const reader = new ConfigReader(DISK);
-  reader.read(path, 0);
-  return reader.statements;
+  const { statements, faults } = siftConfig(path, files);
+  if (faults.length > 0) throw new InputError(faults);
+  return statements;
 }
 
 export function formatConfig(config: Config): string {

@@ -1,5 +1,6 @@
 import { RESTRICT_FLAGS, type RestrictFlag } from "@ntpkit/mode6";
 import { type Address, type Family, familyOf, maskOf, parseAddress, parseSubnet } from "@ntpkit/packet";
+import { editDistance } from "./spelling.js";
 import { address, family, flag, type Host, integer, oneOf, toHost } from "./values.js";
 import { StatementError, type Words } from "./words.js";
 
@@ -25,7 +26,7 @@ function target(words: Words, what: string): RestrictTarget {
   if (keyword) return keyword === "source" ? { kind: keyword } : { kind: keyword, family: wanted };
   const word = words.take(what);
   if (word.includes("/")) {
-    const subnet = parseSubnet(word);
+    const subnet = parseSubnet(word.replace(/^\[(.*)\]/, "$1"));
     if (!subnet) throw new StatementError(`"${word}" is not an address/bits`);
     return {
       kind: "hosts",
@@ -36,6 +37,11 @@ function target(words: Words, what: string): RestrictTarget {
   // Otherwise a forgotten address would turn "restrict noquery" into a rule for a host of that name.
   if (Object.hasOwn(OPTIONS, word.toLowerCase()))
     throw new StatementError(`${what} needs an address, "default" or "source" before ${word}`);
+  const meant = ["default", "source"].find((each) => editDistance(word.toLowerCase(), each) <= 2);
+  if (meant)
+    throw new StatementError(
+      `"${word}" is taken for a misspelling of "${meant}"; name such a host by its address`,
+    );
   const host = toHost(word, wanted);
   const mask = words.accept("mask") && address(words, "mask");
   const literal = parseAddress(host.host);

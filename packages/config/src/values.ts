@@ -75,7 +75,7 @@ export const keyIds: Reader<number[]> = (words, what) => {
 
 export const address: Reader<Address> = (words, what) => {
   const word = words.take(what);
-  const parsed = parseAddress(word);
+  const parsed = parseAddress(word.replace(/^\[(.*)\]$/, "$1"));
   if (!parsed) throw new StatementError(`${what} needs an IP address, not "${word}"`);
   return parsed;
 };

@@ -10,5 +10,7 @@ export interface Part {
   hourly?(): void;
   /** On SIGHUP, for logrotate. */
   reopen?(): void;
+  /** After a reload that has worked. */
+  reloaded?(): void;
   stop?(): void;
 }

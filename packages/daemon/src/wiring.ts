@@ -1,4 +1,4 @@
-import type { Config } from "@ntpkit/config";
+import type { SiftedConfig } from "@ntpkit/config";
 import { Engine, type EngineOptions, type Source } from "@ntpkit/engine";
 import type { Family } from "@ntpkit/packet";
 import { type Host, randomNonce } from "@ntpkit/system";
@@ -33,7 +33,7 @@ import { type Guard, keyGuard } from "./sources/guard.js";
 import { NamedHosts } from "./sources/named-hosts.js";
 import { Poller } from "./sources/poller.js";
 import { Resolver } from "./sources/resolver.js";
-import { actOnSource } from "./sources/source-actions.js";
+import { actOnSource, followSources } from "./sources/source-actions.js";
 import { UnsolicitedSources } from "./sources/unsolicited.js";
 import { Recorder } from "./statistics/records.js";
 import { Statistics } from "./statistics/statistics.js";
@@ -48,7 +48,7 @@ export interface DaemonOptions {
   readonly log: LogSink;
   readonly files: Files;
   /** Reads ntp.conf again, with whatever the command line adds. */
-  load(files: TextFiles): Config;
+  load(files: TextFiles): SiftedConfig;
   readonly family?: Family | undefined;
   /** The script that calls `runServingThread`. */
   readonly servingThread?: string;
@@ -80,17 +80,18 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
 
   const keyRing = new KeyRing(counters.auth);
   const restrictions = new Restrictions();
-  const ruleKeeper = new RuleKeeper(restrictions, new NamedHosts(resolver));
+  const [ruleNames, trapNames] = [new NamedHosts(resolver), new NamedHosts(resolver)];
+  const ruleKeeper = new RuleKeeper(restrictions, ruleNames);
   const clients = new Clients();
   const autokey = new Autokey({ engine, now, statistics, log });
-  const ntsClient = new NtsClient({ files, family, log, counters: counters.nts });
+  const ntsClient: NtsClient = new NtsClient({ files, family, log, counters: counters.nts, settle: (...wish) => associations.settle(...wish) });
   const ntsServer = new NtsServer(files, log);
   const keyExchange = new KeyExchangeServer({ ntsServer, restrictions, log, counters: counters.nts });
 
   const servingThread: ServingThread = new ServingThread({
     file: options.servingThread, host, log, timebase, engine, counters, restrictions, clients, ntsServer,
     ready: () => void listeners.rescan(),
-    refer: (address, datagram) => listeners.receive(address, datagram),
+    refer: (listener, datagram) => listeners.receive(listener, datagram),
   });
   const listeners: Listeners = new Listeners({
     udp: host.udp, family, log, servingThread, keyExchange, counters: counters.io,
@@ -99,19 +100,20 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
   });
 
   const clocks = new ReferenceClocks({ host, timebase, engine, statistics, log });
-  const associations = new Associations({
+  const associations: Associations = new Associations({
     engine, resolver, log, now, changed,
+    moved: () => followSources(restrictions, engine),
     guardFor: (line, source) => ntsClient.guard(line, source) ?? autokey.guard(line, source),
   });
   const guardOf = (source: Source): Guard => associations.guards.get(source) ?? keyGuard(keyRing, source);
   const poller: Poller = new Poller({
-    udp: host.udp, engine, timebase, restrictions, counters, log, guardOf, changed,
+    udp: host.udp, engine, timebase, restrictions, listeners, counters, log, guardOf, changed,
     answered: (...exchange) => recorder.noteExchange(...exchange),
   });
   const announcer = new Announcer(listeners, keyRing, counters.timer);
   const unsolicited = new UnsolicitedSources({ engine, associations, changed });
 
-  const traps = new Traps({ listeners, engine, now, names: new NamedHosts(resolver), counters: counters.ctl });
+  const traps = new Traps({ listeners, engine, now, names: trapNames, counters: counters.ctl });
   const view: DaemonView = {
     version, startedAt, now, engine, counters, clients, restrictions, listeners, clocks, traps,
     get settings() { return configurator.settings; },
@@ -122,7 +124,7 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
   const recorder = new Recorder(view, statistics, () => resetCounters(counters, "sys", now().instant));
   const parts: Part[] = [
     log, statistics, driftFile, timekeeper, keyRing, ruleKeeper, clients, autokey, ntsClient, ntsServer, keyExchange,
-    clocks, associations, resolver, poller, announcer, unsolicited, traps, recorder, listeners,
+    clocks, associations, resolver, poller, announcer, unsolicited, traps, recorder, listeners, ruleNames, trapNames,
   ];
   const configurator: Configurator = new Configurator(settings, { files, family, log, load, parts, deferred: () => listeners.deferred });
   const changes: RemoteChanges = new RemoteChanges(configurator, { associations, traps, timekeeper, listeners, engine, counters }, log);

@@ -48,13 +48,7 @@ const FILES = fc
       .map((lines) => `keys k\ntrustedkey 1\n${lines.join("\n")}`),
     k: KEYS,
   })
-  .filter((files) => {
-    try {
-      return Boolean(wired(files));
-    } catch {
-      return false;
-    }
-  });
+  .filter((files) => wired(files).view.settings.faults.length === 0);
 
 /** What the parts hold, and what they do with some requests. */
 function portrait({ view, ask }) {
@@ -145,6 +139,8 @@ test.for([
   ["a damaged key file", (texts) => ({ ...texts, k: "1 MD5" }), /^k:1: /],
   ["a key file that has gone", ({ k, ...others }) => others, /^k: there is no such file/],
   ["a damaged leap file", (texts) => ({ ...texts, leaps: "?" }), /^leaps:1: /],
+  ["a mistyped key file", (texts) => ({ ...texts, "ntp.conf": "keys kk" }), /^kk: there is no such file/],
+  ["an empty file", (texts) => ({ ...texts, "ntp.conf": "" }), /^the configuration is empty/],
   ["no file", () => ({}), /^ntp.conf: cannot be read/],
 ])("%s changes nothing", ([, damage, reason]) => {
   const daemon = wired({

@@ -1,4 +1,4 @@
-import { readConfig } from "@ntpkit/config";
+import { siftConfig } from "@ntpkit/config";
 import { PORTABLE_HOST } from "@ntpkit/system";
 import { InputError } from "@ntpkit/text";
 import { readSettings, wire } from "../src/index.js";
@@ -10,10 +10,11 @@ export const filesOf = (texts) => ({
     if (path in texts) return { text: texts[path], encoding: "utf8" };
     throw new InputError([{ file: path, message: "cannot be read" }]);
   },
+  list: () => undefined,
   takeRecalled: () => [],
 });
 
-const load = (files) => readConfig("ntp.conf", files);
+const load = (files) => siftConfig("ntp.conf", files);
 
 /** A daemon that is wired, and has no socket or timer. `reload` takes the files that change. */
 export function wired(first) {

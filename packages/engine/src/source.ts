@@ -54,6 +54,8 @@ export interface SourceSpec extends PollOptions {
   readonly ephemeral?: boolean | undefined;
   /** Stands in for one that did not answer, so it gets no quick first requests until it does. */
   readonly replacement?: boolean | undefined;
+  /** Added to each offset, for a path that is known to be uneven. */
+  readonly bias?: Seconds | undefined;
   readonly ttl?: number | undefined;
   /** For a broadcast server, the one-way delay, where it is not to be measured. */
   readonly broadcastDelay?: Seconds | undefined;
@@ -115,14 +117,16 @@ export class Source {
   packetFlash: Flash | undefined;
   /** The last request. */
   request: { readonly nonce: Timestamp; sentAt: Moment; answered: boolean } | undefined;
-  readonly #addressId: number;
+  /** Its address is one of this daemon's own. */
+  isSelf = false;
+  #addressId: number;
   #falsePolls = 0;
   #missedPolls = 0;
   #handshakes = 0;
 
   constructor(
     readonly id: number,
-    readonly spec: SourceSpec,
+    public spec: SourceSpec,
     protected readonly world: Surroundings,
     now: Now,
   ) {
@@ -153,6 +157,14 @@ export class Source {
   get isSecured(): boolean {
     const { keyId, nts, autokey } = this.spec;
     return keyId !== undefined || Boolean(nts || autokey);
+  }
+
+  /** An NTS key exchange has named the server to ask. What another has said does not count for it. */
+  moveTo(endpoint: Endpoint): void {
+    this.spec = { ...this.spec, endpoint };
+    this.#addressId = referenceIdOfAddress(endpoint.address);
+    [this.header, this.reach] = [undefined, 0];
+    this.track.forget();
   }
 
   resetCounters(): void {
@@ -275,7 +287,10 @@ export class Source {
     this.packetFlash = undefined;
     if (!world.trustsSamples(arrived)) return;
 
-    const offset = offsetInEra(measurement.offset, arrived.time, world.tuning.basedate) + arrived.slewed;
+    const offset =
+      offsetInEra(measurement.offset, arrived.time, world.tuning.basedate) +
+      arrived.slewed +
+      (this.spec.bias ?? 0);
     const outcome = track.add({ ...measurement, offset, at: arrived.raw }, world.prior());
     const reading = track.read(arrived.raw);
     if (outcome === "used" && reading) schedule.adapt(reading.estimate, track.noise);
@@ -319,10 +334,11 @@ export class Source {
         !header || (header.stratum < floor && this.spec.kind !== "refclock") || header.stratum >= ceiling,
       peer_dist: this.rootDistance(reading) >= maxdist + dispersion * 2 ** this.schedule.poll,
       peer_loop:
-        header &&
-        header.stratum > 1 &&
-        localAddress &&
-        header.referenceId === referenceIdOfAddress(localAddress),
+        this.isSelf ||
+        (header &&
+          header.stratum > 1 &&
+          localAddress &&
+          header.referenceId === referenceIdOfAddress(localAddress)),
       peer_unreach: this.reach === 0 || this.spec.noselect,
     };
     return Object.entries(checks).flatMap(([flash, failed]) => (failed ? [flash as Flash] : []));

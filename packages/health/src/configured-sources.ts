@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { basename, isAbsolute, join } from "node:path";
-import { type Config, readSoundLines } from "@ntpkit/config";
+import { type Config, siftConfig } from "@ntpkit/config";
 import type { ClockState } from "@ntpkit/ntp-client";
 import {
   type Endpoint,
@@ -65,7 +65,9 @@ function filesInUse(): string[] {
 /** Anyone can start a process by that name, and point it at a pipe. */
 function readIfTrusted(file: string): Config[] {
   const status = statSync(file);
-  return status.isFile() && [0, process.geteuid?.()].includes(status.uid) ? [readSoundLines(file)] : [];
+  return status.isFile() && [0, process.geteuid?.()].includes(status.uid)
+    ? [siftConfig(file).statements]
+    : [];
 }
 
 /** What this machine's ntpd is told to follow. Undefined where its configuration cannot be read. */
@@ -78,7 +80,11 @@ export function readConfiguredSources(
   if (configs.length === 0) return undefined;
   const lines = configs.flat();
   const servers = lines
-    .flatMap((line) => (line.directive === "server" || line.directive === "peer" ? [line.host] : []))
+    .flatMap((line) =>
+      line.directive === "server" || line.directive === "peer" || line.directive === "refclock"
+        ? [line.host]
+        : [],
+    )
     .filter(({ host }) => {
       const address = parseAddress(host);
       return !address || referenceClockOf(address)?.driver !== LOCAL_DRIVER;

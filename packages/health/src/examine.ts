@@ -1,4 +1,6 @@
+import { FAULT_VARIABLES } from "@ntpkit/mode6";
 import type { Seconds } from "@ntpkit/packet";
+import { printableBytes } from "@ntpkit/text";
 import { examineSource } from "./causes.js";
 import { type Finding, finding, gravestFirst } from "./findings.js";
 import { isLocalClock, type Report, upstreamOf } from "./report.js";
@@ -20,6 +22,17 @@ const RESERVATIONS: Partial<Record<Standing, Finding["code"]>> = {
   holdover: "lost-sources",
   island: "local-clock",
 };
+
+function configurationFaults({ values }: Report): Finding[] {
+  const told = FAULT_VARIABLES.flatMap((name) => values[name] ?? []).map(printableBytes);
+  const untold = (values.faults ?? 0) - told.length;
+  return [
+    ...(values.loopback_only
+      ? [finding("loopback-only", "the daemon serves only loopback, because of a fault in its configuration")]
+      : []),
+    ...[...told, ...(untold > 0 ? [`and ${untold} more`] : [])].map((text) => finding("config-fault", text)),
+  ];
+}
 
 /**
  * All that is wrong with a daemon. Something is critical if, and only if, the clock cannot be trusted.
@@ -51,6 +64,7 @@ export function examine(report: Report, now: Seconds, causes?: readonly Finding[
         "too-few-sources",
         `only ${answering === 1 ? "1 source answers" : `${answering} sources answer`}, so a wrong one cannot be outvoted`,
       ),
+    configurationFaults(report),
     leapFileExpires < now &&
       finding(
         "leap-file-expired",

@@ -35,6 +35,8 @@ const FINDINGS = {
   unreachable: ["warning", "Check that it is up, and that UDP port 123 is open both ways."],
   falseticker: ["warning", "Mend that server's clock, or replace it."],
   "too-few-sources": ["warning", "Use four, so that one can be wrong and another down."],
+  "config-fault": ["warning", "The daemon goes on without that line. Mend it, and reload. ntpd --check lists every fault."],
+  "loopback-only": ["warning", "A faulty line may have been meant to narrow access. Mend it, and reload."],
   "leap-file-expired": ["warning", "Install a current leap-seconds.list; the tzdata package has one."],
   "mode6-open": ["warning", `Its replies can amplify an attack. Unless every host that can reach it is trusted, add ${LOOPBACK_ONLY}.`],
   "exposure-unknown": ["ok", "Run this outside the sandbox, or from another host."],

@@ -47,6 +47,18 @@ function all<const Name extends string, T>(kind: Kind<T>, ...names: Name[]): Rec
   return Object.fromEntries(names.map((name) => [name, kind])) as Record<Name, Kind<T>>;
 }
 
+/** The first faults of our daemon's configuration. */
+export const FAULT_VARIABLES = [
+  "fault1",
+  "fault2",
+  "fault3",
+  "fault4",
+  "fault5",
+  "fault6",
+  "fault7",
+  "fault8",
+] as const;
+
 // biome-ignore format: a table
 export const SYSTEM_VARIABLES = {
   ...all(quoted, "version", "processor", "system", "kstflags", "sys_var_list", "host", "digest", "signature"),
@@ -67,6 +79,9 @@ export const SYSTEM_VARIABLES = {
     "iostats_reset", "total_rbuf", "free_rbuf", "used_rbuf", "rbuf_lowater", "io_dropped", "io_ignored",
     "io_received", "io_sent", "io_sendfailed", "io_wakeups", "io_goodwakeups",
     "timerstats_reset", "timer_overruns", "timer_xmts"),
+  // Ours.
+  ...all(integer, "faults", "loopback_only"),
+  ...all(quoted, ...FAULT_VARIABLES),
   // NTPsec's own.
   ...all(integer,
     "ss_numctlreq", "ss_ver1", "ss_ver1client", "ss_ver1zero", "ss_ver1symm", "mru_hashslots", "mru_minage",

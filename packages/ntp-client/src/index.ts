@@ -14,7 +14,14 @@ export {
   QueryError,
   SocketError,
 } from "./errors.js";
-export { certificateFault, exchangeKeys, readAuthorities, readRecords } from "./key-exchange.js";
+export {
+  certificateFault,
+  exchangeKeys,
+  type KeyExchange,
+  readAuthorities,
+  readRecords,
+  type TlsChoices,
+} from "./key-exchange.js";
 export { type MruEntry, type MruFilter, type MruList, readMruList } from "./mru-list.js";
 export { type InterfaceStats, type Restriction, readInterfaces, readRestrictions } from "./ordered-lists.js";
 export type { Peer, PeerType } from "./peer.js";

@@ -12,14 +12,17 @@ import {
   readKeResponse,
 } from "@ntpkit/nts";
 import type { Endpoint, Family, Seconds } from "@ntpkit/packet";
-import { concat, NTP_PORT, parseAddress } from "@ntpkit/packet";
+import { concat, familyOf, NTP_PORT, parseAddress } from "@ntpkit/packet";
 import { describeError, errorCode, InputError, readTextFile, splitLines } from "@ntpkit/text";
 import type { FailureCode } from "./errors.js";
 import { QueryError } from "./errors.js";
 import { resolveTarget } from "./resolve.js";
 import { BlockedError } from "./wire.js";
 
+export type TlsChoices = Pick<ConnectionOptions, "ciphers" | "ecdhCurve">;
+
 export interface KeyExchange {
+  tls?: TlsChoices;
   /** The name or address that the certificate must bear. */
   name: string;
   /** PEM certificates to trust instead of the system's. */
@@ -55,10 +58,24 @@ export function readAuthorities(path: string): string {
   return found.join("\n");
 }
 
-/** An administrator's own authorities are in the system's file, which Node.js does not read. */
+/** An administrator's own authorities are in the system's file, which Node.js does not read. OpenSSL's variables move that. */
 function systemAuthorities(): string | undefined {
-  const bundle = SYSTEM_BUNDLES.find(existsSync);
-  return bundle && !process.env.NODE_EXTRA_CA_CERTS ? readFileSync(bundle, "latin1") : undefined;
+  const { SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS } = process.env;
+  const bundle = SSL_CERT_FILE || SYSTEM_BUNDLES.find(existsSync);
+  if (!SSL_CERT_FILE && !SSL_CERT_DIR)
+    return bundle && !NODE_EXTRA_CA_CERTS ? readFileSync(bundle, "latin1") : undefined;
+  const found = [bundle, ...(SSL_CERT_DIR?.split(":") ?? []), NODE_EXTRA_CA_CERTS].flatMap((path) => {
+    try {
+      return path ? readAuthorities(path) : [];
+    } catch {
+      return [];
+    }
+  });
+  if (found.length > 0) return found.join("\n");
+  throw new QueryError(
+    "authentication",
+    "NTS key exchange failed: SSL_CERT_FILE and SSL_CERT_DIR lead to no certificate",
+  );
 }
 
 function certificateCauses(name: string): Record<string, string> {
@@ -143,15 +160,16 @@ export function readRecords(socket: TLSSocket, limit: number): Promise<KeRecord[
   });
 }
 
-/** NTS-KE (RFC 8915 section 4). Gives the session, and where to ask the time. */
+/** NTS-KE (RFC 8915 section 4). Gives the session, and the time server's addresses, those of the exchange's family first. */
 export async function exchangeKeys(
   { address, port }: Endpoint,
   options: KeyExchange,
-): Promise<{ session: NtsSession; endpoint: Endpoint }> {
+): Promise<{ session: NtsSession; endpoints: Endpoint[] }> {
   const { name, ca = systemAuthorities(), timeout = 5, signal } = options;
   signal?.throwIfAborted();
   const socket = process.getBuiltinModule("node:tls").connect({
     ...connectionTo({ address, port }, name),
+    ...options.tls,
     ...(ca && { ca }),
     // Said outright, so that NODE_TLS_REJECT_UNAUTHORIZED cannot turn it off.
     rejectUnauthorized: true,
@@ -174,8 +192,12 @@ export async function exchangeKeys(
       server = address,
       port: timePort,
     } = readKeResponse(await readRecords(socket, MOST_BYTES));
-    const [endpoint] = await resolveTarget({ host: server, port: timePort }, options.family);
-    return { session: new NtsSession(keys as SessionKeys, cookies), endpoint: endpoint as Endpoint };
+    const isOther = (each: Endpoint): number => Number(familyOf(each.address) !== familyOf(address));
+    const endpoints = await resolveTarget({ host: server, port: timePort }, options.family);
+    return {
+      session: new NtsSession(keys as SessionKeys, cookies),
+      endpoints: endpoints.sort((a, b) => isOther(a) - isOther(b)),
+    };
   } catch (error) {
     signal?.throwIfAborted();
     throw error instanceof QueryError ? error : explain(error, name);

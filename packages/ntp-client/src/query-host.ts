@@ -13,15 +13,27 @@ export interface HostOptions extends Omit<QueryOptions, "nts"> {
 /** A host's next address is tried after this, and the earlier ones are still heard. */
 const NEXT_ADDRESS: Seconds = 2;
 
-async function queryAddress(endpoint: Endpoint, { nts, ...options }: HostOptions): Promise<TimeReading> {
-  const granted = nts && (await exchangeKeys(endpoint, { ...options, ...nts }));
-  return queryEndpoint(granted?.endpoint ?? endpoint, { ...options, nts: granted?.session });
+/** The first usable answer from any of one host's addresses. Throws a {@link QueryError}. */
+export function queryHost(
+  endpoints: readonly Endpoint[],
+  { nts, ...options }: HostOptions,
+): Promise<TimeReading> {
+  return firstAnswer(endpoints, options, async (endpoint, signal) => {
+    if (!nts) return queryEndpoint(endpoint, { ...options, signal });
+    const { session, endpoints: servers } = await exchangeKeys(endpoint, { ...options, ...nts, signal });
+    return firstAnswer(servers, { signal }, (server, own) =>
+      queryEndpoint(server, { ...options, nts: session, signal: own }),
+    );
+  });
 }
 
-/** The first usable answer from any of one host's addresses. Throws a {@link QueryError}. */
-export function queryHost(endpoints: readonly Endpoint[], options: HostOptions): Promise<TimeReading> {
+function firstAnswer(
+  endpoints: readonly Endpoint[],
+  options: Pick<HostOptions, "signal" | "onFailure">,
+  ask: (endpoint: Endpoint, signal: AbortSignal | undefined) => Promise<TimeReading>,
+): Promise<TimeReading> {
   const [only] = endpoints;
-  if (only && endpoints.length === 1 && !options.onFailure) return queryAddress(only, options);
+  if (only && endpoints.length === 1 && !options.onFailure) return ask(only, options.signal);
   const over = new AbortController();
   const signal = options.signal ? AbortSignal.any([over.signal, options.signal]) : over.signal;
   const waiting = [...endpoints];
@@ -33,7 +45,7 @@ export function queryHost(endpoints: readonly Endpoint[], options: HostOptions):
       const endpoint = waiting.shift();
       if (!endpoint) return;
       timer = setTimeout(next, NEXT_ADDRESS * 1000);
-      queryAddress(endpoint, { ...options, signal }).then(resolve, (error: unknown) => {
+      ask(endpoint, signal).then(resolve, (error: unknown) => {
         if (!(error instanceof QueryError) || signal.aborted) return reject(error);
         options.onFailure?.(endpoint, error);
         // Having no route to one family says least.

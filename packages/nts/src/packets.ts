@@ -50,14 +50,15 @@ function open(siv: Siv, { extensions }: Packet, data: Uint8Array): Uint8Array | 
       );
 }
 
-function cookiesIn(plain: Uint8Array): Uint8Array[] {
-  const cookies: Uint8Array[] = [];
+/** Of the encrypted fields. */
+function fieldsIn(plain: Uint8Array, wanted: number): Uint8Array[] {
+  const values: Uint8Array[] = [];
   for (let rest = plain; rest.length >= 4; ) {
     const length = Math.max(viewOf(rest).getUint16(2), 4);
-    if (viewOf(rest).getUint16(0) === Type.cookie) cookies.push(Uint8Array.from(rest.subarray(4, length)));
+    if (viewOf(rest).getUint16(0) === wanted) values.push(Uint8Array.from(rest.subarray(4, length)));
     rest = rest.subarray(length);
   }
-  return cookies;
+  return values;
 }
 
 /** A client's keys and cookies, from one key exchange. */
@@ -114,7 +115,7 @@ export class NtsSession {
     }
     if (!plain) return "the reply was changed on the way";
     this.#awaited.splice(place, 1);
-    this.#cookies = [...this.#cookies, ...cookiesIn(plain)].slice(-MOST_COOKIES);
+    this.#cookies = [...this.#cookies, ...fieldsIn(plain, Type.cookie)].slice(-MOST_COOKIES);
     return undefined;
   }
 }
@@ -139,10 +140,11 @@ export function acceptRequest(
   if (!identifier || identifier.length < IDENTIFIER_BYTES || !cookie || another || extra) return undefined;
   const echo = encodeExtension(Type.identifier, identifier);
   const keys = cookieKeys.open(cookie);
-  if (!keys || !open(new Siv(keys.clientToServer), request, data))
-    return { isAuthentic: false, reply: (header) => concat([header(), echo]) };
-  const wanted =
-    1 + coveredFields(request, Type.placeholder).filter(({ length }) => length === cookie.length).length;
+  const plain = keys && open(new Siv(keys.clientToServer), request, data);
+  if (!keys || !plain) return { isAuthentic: false, reply: (header) => concat([header(), echo]) };
+  // RFC 8915 section 5.7 lets a client encrypt them.
+  const placeholders = [...coveredFields(request, Type.placeholder), ...fieldsIn(plain, Type.placeholder)];
+  const wanted = 1 + placeholders.filter(({ length }) => length === cookie.length).length;
   const room = data.length - HEADER.size - echo.length - (4 + LENGTHS.size + NONCE_BYTES + BLOCK);
   const count = Math.min(wanted, MOST_COOKIES, Math.floor(room / (cookie.length + 4)));
   return {

@@ -69,8 +69,12 @@ function parseLine(words: readonly string[], encoding: DecodedText["encoding"], 
   return new Key(id, algorithm, secret, parseAddresses(id, addresses));
 }
 
-/** Reads ntp.keys, or a chrony key file. Throws an {@link InputError} that lists every bad line. */
-export function parseKeyFile({ text, encoding }: DecodedText, file: string): KeyFile {
+/** As {@link parseKeyFile}, going on without the keys of bad lines. */
+export function siftKeyFile(
+  { text, encoding }: DecodedText,
+  file: string,
+): KeyFile & { faults: readonly Problem[] } {
+  const faults: Problem[] = [];
   const keys = new Map<number, Key>();
   const warnings: Problem[] = [];
   const errors = new Problems();
@@ -86,10 +90,18 @@ export function parseKeyFile({ text, encoding }: DecodedText, file: string): Key
     } catch (error) {
       if (!(error instanceof LineError)) throw error;
       errors.add(at(error.message));
+      faults.push(at(error.message));
+      keys.delete(Number(words[0]));
     }
   }
-  errors.check();
-  return { keys, warnings };
+  return { keys, warnings, faults };
+}
+
+/** Reads ntp.keys, or a chrony key file. Throws an {@link InputError} that lists every bad line. */
+export function parseKeyFile(text: DecodedText, file: string): KeyFile {
+  const { faults, ...keyFile } = siftKeyFile(text, file);
+  if (faults.length > 0) throw new InputError(faults);
+  return keyFile;
 }
 
 export function readKeyFile(path: string): KeyFile {

@@ -1,4 +1,4 @@
-import { closeSync, existsSync, openSync, readSync } from "node:fs";
+import { closeSync, existsSync, openSync, readdirSync, readSync } from "node:fs";
 import { describeError, InputError } from "./problem.js";
 
 /** Three times the largest key file: 65,535 keys of 32 bytes. */
@@ -70,6 +70,16 @@ export function readTextFile(path: string | 0): DecodedText {
 export interface TextFiles {
   exists(path: string): boolean;
   read(path: string): DecodedText;
+  /** The names in a folder. Undefined if it is none, or cannot be read. */
+  list(path: string): string[] | undefined;
 }
 
-export const DISK: TextFiles = { exists: existsSync, read: readTextFile };
+function listFolder(path: string): string[] | undefined {
+  try {
+    return readdirSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+export const DISK: TextFiles = { exists: existsSync, read: readTextFile, list: listFolder };

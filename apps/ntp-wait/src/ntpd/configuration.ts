@@ -1,5 +1,5 @@
 import { UsageError } from "@ntpkit/command-line";
-import { type Config, parseLine, readConfig } from "@ntpkit/config";
+import { parseLine, type SiftedConfig, siftConfig } from "@ntpkit/config";
 import type { TextFiles } from "@ntpkit/text";
 import { type Options, USUAL_CONFIG } from "./options.js";
 
@@ -35,15 +35,17 @@ function linesOf(options: Options, servers: readonly string[]): string[] {
 }
 
 /** The file, and then the command line. Servers named there need no file. */
-export function loadConfig(options: Options, servers: readonly string[], files: TextFiles): Config {
+export function loadConfig(options: Options, servers: readonly string[], files: TextFiles): SiftedConfig {
   const misplaced = servers.find((name) => name.endsWith(".conf"));
   if (misplaced) throw new UsageError(`${misplaced} is not a server; name a configuration file with -c`);
   const flags = linesOf(options, servers).flatMap(
     (line) => parseLine(line, { file: "the command line" }) ?? [],
   );
   const needsFile = options.configfile !== undefined || servers.length === 0 || files.exists(USUAL_CONFIG);
-  const file = needsFile ? readConfig(options.configfile ?? USUAL_CONFIG, files) : [];
+  const { statements = [], faults = [] } = needsFile
+    ? siftConfig(options.configfile ?? USUAL_CONFIG, files)
+    : {};
   const isReplaced = (directive: string): boolean =>
     SINGLE.includes(directive) && flags.some((flag) => flag.directive === directive);
-  return [...file.filter(({ directive }) => !isReplaced(directive)), ...flags];
+  return { statements: [...statements.filter(({ directive }) => !isReplaced(directive)), ...flags], faults };
 }

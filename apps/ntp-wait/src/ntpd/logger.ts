@@ -18,10 +18,20 @@ function isJournal(): boolean {
   return process.env.JOURNAL_STREAM === `${dev}:${ino}`;
 }
 
+interface LogFile {
+  readonly path: string;
+  descriptor: number;
+}
+
+/** As logrotate does. A file that is out of sight in a jail counts too. */
+const wasMoved = ({ path, descriptor }: LogFile): boolean =>
+  statSync(path, { throwIfNoEntry: false })?.ino !== fstatSync(descriptor).ino;
+
 /** Sends lines to standard error in the foreground, and to the log file, or else to syslog when detached. */
 export class Logger {
   readonly #marksLevels = isJournal();
-  #file: { readonly path: string; descriptor: number } | undefined;
+  #file: LogFile | undefined;
+  #warnings: string[] | undefined;
   #syslog: ((level: number, message: string) => void) | undefined;
 
   /** `relay` stands in for standard error in a detached daemon. */
@@ -34,7 +44,7 @@ export class Logger {
   open(path: string | undefined, kernel: Kernel | undefined): void {
     const old = this.#file;
     try {
-      if (path !== old?.path)
+      if (path !== old?.path || (old && wasMoved(old)))
         this.#file = path === undefined ? undefined : { path, descriptor: openSync(path, "a", 0o644) };
       if (old && old !== this.#file) closeSync(old.descriptor);
     } catch (error) {
@@ -50,7 +60,17 @@ export class Logger {
     this.write("info", `debug level changed from ${before} to ${this.debugLevel}`);
   }
 
+  /** Does the work, and gives the warnings that it logged. */
+  overhear(work: () => void): string[] {
+    const warnings: string[] = [];
+    this.#warnings = warnings;
+    work();
+    this.#warnings = undefined;
+    return warnings;
+  }
+
   readonly write: LogSink = (level, message) => {
+    if (level === "warning" || level === "error") this.#warnings?.push(message);
     if (level === "debug" && this.debugLevel === 0) return;
     for (const line of printableLines(message).split("\n")) {
       if (this.relay) this.relay(level, line);
@@ -64,8 +84,8 @@ export class Logger {
     const file = this.#file;
     if (!file) return;
     try {
-      // logrotate has moved it. If we may not make another, the old one will do.
-      if (statSync(file.path, { throwIfNoEntry: false })?.ino !== fstatSync(file.descriptor).ino) {
+      // If we may not make another, the old one will do.
+      if (wasMoved(file)) {
         const old = file.descriptor;
         file.descriptor = openSync(file.path, "a", 0o644);
         closeSync(old);

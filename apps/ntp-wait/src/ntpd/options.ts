@@ -44,6 +44,7 @@ export interface Options {
   readonly slew?: boolean;
   readonly check?: boolean;
   readonly reload?: boolean;
+  readonly strict?: boolean;
   readonly clock: boolean;
   readonly port: number;
 }
@@ -89,7 +90,11 @@ export const OPTIONS: readonly Option[] = [
     .conflicts("nofork"),
   new Option("-x, --slew", "slew errors of up to 600 s"),
   new Option("--check", "check the configuration, and exit"),
-  ...addedIn(2, new Option("--reload", "have the daemon under systemd reload, and fail if it does not")),
+  ...addedIn(
+    2,
+    new Option("--strict", "do not start if the configuration has a fault"),
+    new Option("--reload", "have the daemon under systemd reload, and fail if it does not"),
+  ),
   new Option("--no-clock", "track and serve the true time, and leave the system clock alone"),
   new Option("--port <port>", "the UDP port; 0 takes a free one")
     .argParser(integerOption(0, 0xffff))

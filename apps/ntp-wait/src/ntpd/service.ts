@@ -6,7 +6,7 @@ import { type Host, replaceFile } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import type { Report } from "./detach.js";
 import type { Options } from "./options.js";
-import { takeReloads } from "./reload-socket.js";
+import { type Reloaded, takeReloads } from "./reload-socket.js";
 
 export interface Service {
   readonly daemon: Daemon;
@@ -15,8 +15,8 @@ export interface Service {
   readonly log: LogSink;
   readonly report: ((report: Report) => void) | undefined;
   readonly first: Parameters<Daemon["correctOnce"]>[2];
-  /** Gives the reason if it fails. */
-  reload(): string | undefined;
+  readonly onHangUp: ((handle: () => void) => void) | undefined;
+  reload(): Reloaded;
 }
 
 /** How long `-q` waits for a usable answer. */
@@ -84,7 +84,7 @@ async function keepTime(service: Service, setsClock: boolean): Promise<void> {
   const confinement = { hasChangedUser: options.user !== undefined, isJailed: options.jaildir !== undefined };
   const isConfined = confinement.hasChangedUser || confinement.isJailed;
   if (isConfined) await daemon.prepareFor(confinement);
-  process.on("SIGHUP", service.reload);
+  service.onHangUp?.(service.reload);
   const stopReloads = await takeReloads(service.reload, (message) => log("warning", message));
   if (pidFile) optionally(service, `write ${pidFile}`, () => replaceFile(pidFile, `${process.pid}\n`, 0o644));
   try {

@@ -110,7 +110,7 @@ export class Witness {
         timeout: PATIENCE,
       });
     const gap = clockGap();
-    const reading = await queryEndpoint(this.#granted?.endpoint ?? endpoint, {
+    const reading = await queryEndpoint(this.#granted?.endpoints[0] ?? endpoint, {
       key,
       nts: this.#granted?.session,
       timeout: PATIENCE,
@@ -140,6 +140,7 @@ export class Witness {
     }
     if (error.code === "unknown-host" || error.code === "unreachable") this.#pace.unsent(now);
     else this.#pace.sent(now);
+    this.#granted?.endpoints.push(...this.#granted.endpoints.splice(0, 1));
     if (this.#granted?.session.cookies && error.code !== "authentication") return;
     this.#granted = undefined;
     this.#endpoints.shift();

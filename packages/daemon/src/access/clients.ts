@@ -4,8 +4,6 @@ import { type AddressKey, addressOf, hashOf, keyOf } from "./address-key.js";
 import { ClientTable, Value, Word } from "./client-table.js";
 
 export const MOST_CLIENTS = 4_000_000;
-/** A client may run this many requests ahead of its average. */
-const BURST = 8;
 const { limited: LIMITED, kod: KOD } = RESTRICT_BITS;
 
 /** Times are Unix time. */
@@ -27,9 +25,14 @@ export interface ClientLimits {
   /** Beyond `mindepth` entries, one older than `maxage` is reused before the list grows. */
   readonly mindepth: number;
   readonly maxage: Seconds;
-  /** `discard`: the least average gap between requests, and the least gap. */
+  /** The least average gap between requests, and that as a kiss names it. */
+  readonly gap: Seconds;
   readonly average: Log2Seconds;
+  /** The least gap between two requests, and between two kisses. */
   readonly minimum: Seconds;
+  readonly kissGap: Seconds;
+  /** A client may run this many requests ahead of its average. */
+  readonly burst: number;
 }
 
 export const USUAL_LIMITS: ClientLimits = {
@@ -37,7 +40,10 @@ export const USUAL_LIMITS: ClientLimits = {
   capacity: 16_384,
   mindepth: 600,
   maxage: 64,
+  gap: 8,
   average: 3,
+  kissGap: 8,
+  burst: 8,
   minimum: 2,
 };
 
@@ -104,17 +110,17 @@ export class Clients {
   /** A leaky bucket. Gaps are taken without their sign, so that a step of the clock locks nobody out. */
   #limit(entry: number, bits: number, now: Seconds): number {
     const { table } = this;
-    const cost = 1 << this.limits.average;
+    const { gap: cost, burst, minimum, kissGap } = this.limits;
     const gap =
       table.value(entry, Value.count) === 0
         ? Number.POSITIVE_INFINITY
         : Math.abs(now - table.value(entry, Value.last));
     const debt = Math.max(0, table.value(entry, Value.debt) - gap);
     // The spare second is for the network's jitter.
-    const isAllowed = gap + 1 >= this.limits.minimum && debt + cost <= BURST * cost;
+    const isAllowed = gap + 1 >= minimum && debt + cost <= burst * cost;
     table.setValue(entry, Value.debt, isAllowed ? debt + cost : debt);
     if (isAllowed) return bits & ~(LIMITED | KOD);
-    if (Math.abs(now - table.value(entry, Value.kissed)) < cost) return bits & ~KOD;
+    if (Math.abs(now - table.value(entry, Value.kissed)) < kissGap) return bits & ~KOD;
     table.setValue(entry, Value.kissed, now);
     return bits;
   }

@@ -7,6 +7,7 @@ import {
   type Endpoint,
   type Family,
   familyOf,
+  isLoopback,
   isUnspecified,
   maskOf,
 } from "@ntpkit/packet";
@@ -46,10 +47,37 @@ export const defaultMatch = (family: Family, ntpport = false): Match =>
 
 const nameOf = ({ address, mask, ntpport }: Match): string => `${address} ${mask} ${ntpport}`;
 
+interface Index {
+  readonly rules: readonly Restriction[];
+  readonly finder: RuleIndex;
+}
+
+const indexOf = (rules: readonly Restriction[]): Index => ({ rules, finder: new RuleIndex(rules) });
+const find = ({ rules, finder }: Index, { address, port }: Endpoint): Restriction =>
+  rules[finder.find(keyOf(address), port)] as Restriction;
+
+/** Everyone else is ignored. Loopback keeps what the rules give it, but may change nothing. */
+function forLoopbackOnly(written: Index): Index {
+  const isWithin = (rule: Match): boolean => isLoopback(rule.address);
+  const around = indexOf(written.rules.filter((rule) => !isWithin(rule)));
+  const missing = ([4, 6] as const)
+    .map((family) => LOOPBACK[family])
+    .filter((match) => !written.rules.some((rule) => nameOf(rule) === nameOf(match)))
+    .map((match) => ({ ...find(around, { address: match.address, port: 0 }), ...match, hits: 0 }));
+  const { ignore, nomodify, notrap } = RESTRICT_BITS;
+  return indexOf(
+    [...written.rules, ...missing].map((rule) => ({
+      ...rule,
+      bits: rule.bits | (isWithin(rule) ? nomodify | notrap : ignore),
+    })),
+  );
+}
+
 /** The `restrict` rules. Until a family has a written default, only its loopback may query. */
 export class Restrictions {
   readonly #rules = new Map<string, Restriction>();
-  #index: { readonly rules: readonly Restriction[]; readonly finder: RuleIndex } | undefined;
+  #index: { readonly written: Index; readonly served: Index } | undefined;
+  #isLoopbackOnly = false;
   #forSources: Pick<Restriction, "bits" | "ippeerlimit"> | undefined;
   #sources: readonly Address[] = [];
 
@@ -71,7 +99,8 @@ export class Restrictions {
   }
 
   /** Starts again from no rules, which `write` then adds to. A rule that comes back keeps its hits. */
-  rebuild(write: () => void): void {
+  rebuild(isLoopbackOnly: boolean, write: () => void): void {
+    this.#isLoopbackOnly = isLoopbackOnly;
     const [earlier, sources] = [new Map(this.#rules), this.#sources];
     this.#rules.clear();
     [this.#forSources, this.#sources] = [undefined, []];
@@ -158,23 +187,22 @@ export class Restrictions {
     return ranked.sort((a, b) => Number(b.rank - a.rank)).map(({ rule }) => rule);
   }
 
-  get #current(): { readonly rules: readonly Restriction[]; readonly finder: RuleIndex } {
+  get #current(): { readonly written: Index; readonly served: Index } {
     if (!this.#index) {
-      const rules = [...this.#rules.values()];
-      this.#index = { rules, finder: new RuleIndex(rules) };
+      const written = indexOf([...this.#rules.values()]);
+      this.#index = { written, served: this.#isLoopbackOnly ? forLoopbackOnly(written) : written };
     }
     return this.#index;
   }
 
-  /** It is the same array until a rule changes. */
+  /** For those who ask us. It is the same array until a rule changes. */
   get all(): readonly Restriction[] {
-    return this.#current.rules;
+    return this.#current.served.rules;
   }
 
-  /** The rule for a sender. This counts as a hit. */
-  match({ address, port }: Endpoint): Restriction {
-    const { rules, finder } = this.#current;
-    const rule = rules[finder.find(keyOf(address), port)] as Restriction;
+  /** The rule for someone who asks us, or for the reply of a source that we have asked. This counts as a hit. */
+  match(sender: Endpoint, role: "client" | "source" = "client"): Restriction {
+    const rule = find(this.#current[role === "client" ? "served" : "written"], sender);
     rule.hits += 1;
     return rule;
   }

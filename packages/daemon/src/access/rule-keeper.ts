@@ -10,15 +10,16 @@ type Line = StatementOf<"restrict" | "unrestrict">;
 /** Keeps the restrictions as the `restrict` lines say, also as their names resolve. */
 export class RuleKeeper {
   #lines: readonly Line[] = [];
+  #isLoopbackOnly = false;
 
   constructor(
     private readonly restrictions: Restrictions,
     private readonly names: Pick<NamedHosts, "follow" | "addressesOf">,
   ) {}
 
-  configure({ rules }: Pick<Settings, "rules">): void {
-    if (isDeepStrictEqual(rules, this.#lines)) return;
-    this.#lines = rules;
+  configure({ rules, isLoopbackOnly }: Pick<Settings, "rules" | "isLoopbackOnly">): void {
+    if (isDeepStrictEqual(rules, this.#lines) && isLoopbackOnly === this.#isLoopbackOnly) return;
+    [this.#lines, this.#isLoopbackOnly] = [rules, isLoopbackOnly];
     const hosts = rules.flatMap(({ target }) => (target.kind === "hosts" ? [target.host] : []));
     this.names.follow(hosts, () => this.#rebuild());
     this.#rebuild();
@@ -40,7 +41,7 @@ export class RuleKeeper {
 
   #rebuild(): void {
     const { restrictions } = this;
-    restrictions.rebuild(() => {
+    restrictions.rebuild(this.#isLoopbackOnly, () => {
       for (const line of this.#lines) {
         const [bits, adds] = [bitsOf(line.flags), line.directive === "restrict"];
         if (line.target.kind === "source" && adds) restrictions.addForSources(bits, line.ippeerlimit);

@@ -23,6 +23,8 @@ export interface Driver {
   readonly description: string;
   readonly refid: string;
   readonly stratum: number;
+  /** The options of `fudge` that mean nothing to it, with spaces between. */
+  readonly idleFudges: string;
   /** Gives a function that is called each second. It returns nothing when there is no news. */
   open(host: Host, unit: number, mode: number): (fudge: Readonly<Fudge>) => ClockReading | "bad" | undefined;
 }

@@ -13,6 +13,7 @@ const local: Driver = {
   description: "Undisciplined local clock",
   refid: "LOCL",
   stratum: 5,
+  idleFudges: "time1 time2 flag1 flag2 flag3 flag4",
   open(host) {
     const precision = host.precision();
     return () => {
@@ -46,6 +47,7 @@ const sharedMemory: Driver = {
   description: "SHM/Shared memory interface",
   refid: "SHM",
   stratum: 0,
+  idleFudges: "flag2 flag3 flag4",
   open(host, unit, mode) {
     if (!host.kernel) throw new Error(host.lacks);
     // By convention units 0 and 1 are root's, and anyone may write the others unless `mode 1` is given.

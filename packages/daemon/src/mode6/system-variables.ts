@@ -1,5 +1,5 @@
 import { machine, release, type } from "node:os";
-import { leapName, type SystemStatus, type SystemValues, systemStatus } from "@ntpkit/mode6";
+import { FAULT_VARIABLES, leapName, type SystemStatus, type SystemValues, systemStatus } from "@ntpkit/mode6";
 import {
   ANY_ADDRESS,
   addSeconds,
@@ -10,6 +10,7 @@ import {
   unixOf,
 } from "@ntpkit/packet";
 import type { KernelClockState } from "@ntpkit/system";
+import { formatProblem } from "@ntpkit/text";
 import { ENTRY_BYTES } from "../access/client-table.js";
 import type { DaemonView } from "../view.js";
 import { hostMode, refidText } from "./peer-variables.js";
@@ -128,6 +129,20 @@ function autokeyValues({ settings }: DaemonView): SystemValues {
   return { host: issuer.name, flags, digest: files.digest.name.toLowerCase(), signature: issuer.scheme.name };
 }
 
+/** Within what classic ntpq takes for one value. */
+const LONGEST_FAULT = 400;
+
+function faultValues({ settings: { faults, isLoopbackOnly } }: DaemonView): SystemValues {
+  if (faults.length === 0) return {};
+  const texts = faults
+    .slice(0, FAULT_VARIABLES.length)
+    .map((fault, index) => [
+      FAULT_VARIABLES[index],
+      formatProblem(fault).replaceAll('"', "'").slice(0, LONGEST_FAULT),
+    ]);
+  return { faults: faults.length, loopback_only: Number(isLoopbackOnly), ...Object.fromEntries(texts) };
+}
+
 export function systemReadout(view: DaemonView): Readout<SystemValues> {
   const { engine, settings } = view;
   const now = view.now();
@@ -162,6 +177,7 @@ export function systemReadout(view: DaemonView): Readout<SystemValues> {
       expire: minuteStamp(table?.expires),
       savedconfig: view.savedAs,
       ...autokeyValues(view),
+      ...faultValues(view),
     },
     more: {
       peeradr: formatEndpoint(peer?.spec.endpoint ?? { address: ANY_ADDRESS[4], port: 0 }),

@@ -7,6 +7,7 @@ import {
   validityFault,
 } from "@ntpkit/certificates";
 import type { StatementOf } from "@ntpkit/config";
+import type { TlsChoices } from "@ntpkit/ntp-client";
 import { unixTime } from "@ntpkit/system";
 import { describeError, InputError, type TextFiles } from "@ntpkit/text";
 
@@ -23,6 +24,11 @@ export interface Identity {
 
 export const servesNts = ({ enable, disable }: NtsOptions): boolean => enable === true && !disable;
 
+export const tlsOptionsOf = (options: NtsOptions): TlsChoices => ({
+  ...(options.tlsciphersuites && { ciphers: options.tlsciphersuites }),
+  ...(options.tlsecdhcurves && { ecdhCurve: options.tlsecdhcurves }),
+});
+
 /** Gives `earlier` if the files have not changed. Throws an {@link InputError}. */
 export function readIdentity(files: TextFiles, options: NtsOptions, earlier?: Identity): Identity {
   const { cert: file = "", key: keyFile = file } = options;
@@ -36,9 +42,13 @@ export function readIdentity(files: TextFiles, options: NtsOptions, earlier?: Id
     const certificate = parseCertificate(cert);
     const privateKey = openPrivateKey({ label: "", text: key, isEncrypted: key.includes("ENCRYPTED") });
     if (!certificate.x509.checkPrivateKey(privateKey)) throw new Error(`it is not for the key in ${keyFile}`);
-    const context = process
-      .getBuiltinModule("node:tls")
-      .createSecureContext({ cert, key, minVersion: "TLSv1.3" });
+    const context = process.getBuiltinModule("node:tls").createSecureContext({
+      ...tlsOptionsOf(options),
+      honorCipherOrder: options.tlscipherserverpreference ?? options.tlsciphersuites !== undefined,
+      cert,
+      key,
+      minVersion: "TLSv1.3",
+    });
     return { file, text: cert + key, certificate, context };
   } catch (error) {
     throw new InputError([{ file, message: describeError(error) }]);

@@ -1,10 +1,10 @@
 import { once } from "node:events";
-import type { Server, Socket } from "node:net";
+import type { AddressInfo, Server, Socket } from "node:net";
 import { RESTRICT_BITS } from "@ntpkit/mode6";
 import { readRecords } from "@ntpkit/ntp-client";
 import { answerKeRequest, exportKeys, NTS_ALPN, NTS_KE_PORT } from "@ntpkit/nts";
 import type { Address, Seconds } from "@ntpkit/packet";
-import { formatEndpoint, parseAddress } from "@ntpkit/packet";
+import { formatEndpoint, NTP_PORT, parseAddress } from "@ntpkit/packet";
 import { describeError } from "@ntpkit/text";
 import type { Restrictions } from "../access/restrictions.js";
 import type { Counters } from "../counters.js";
@@ -31,6 +31,7 @@ export class KeyExchangeServer {
   readonly #connections = new Map<Socket, Address>();
   /** Undefined while NTS is not served. */
   #port: number | undefined;
+  #timePort = NTP_PORT;
 
   constructor(private readonly needs: KeyExchangeNeeds) {}
 
@@ -42,18 +43,23 @@ export class KeyExchangeServer {
   /** Throws if an address cannot be had, after trying all. */
   async follow(addresses: readonly Address[], timePort: number): Promise<void> {
     const port = this.#port;
+    this.#timePort = timePort;
     const wanted = new Map(
       port ? addresses.map((address) => [formatEndpoint({ address, port }), address]) : [],
     );
-    for (const [where, server] of this.#servers)
-      if (!wanted.has(where) && this.#servers.delete(where)) server.close();
+    const closeUnwanted = (isSpared?: (server: Server) => boolean): void => {
+      for (const [where, server] of this.#servers)
+        if (!wanted.has(where) && !isSpared?.(server) && this.#servers.delete(where)) server.close();
+    };
+    // The old port serves until the new one does.
+    closeUnwanted((server) => port !== undefined && (server.address() as AddressInfo).port !== port);
     await Promise.all(
       [...wanted]
         .filter(([where]) => !this.#servers.has(where))
         .map(async ([where, address]) => {
           const server = process
             .getBuiltinModule("node:net")
-            .createServer((socket) => void this.#serve(socket, timePort));
+            .createServer((socket) => void this.#serve(socket, this.#timePort));
           await once(server.listen({ host: address, port, ipv6Only: true }), "listening").catch(
             (error: unknown) => {
               throw new Error(`cannot serve NTS on TCP ${where}: ${describeError(error)}`);
@@ -66,6 +72,7 @@ export class KeyExchangeServer {
           this.needs.log.write("info", `serving NTS on TCP ${where}`);
         }),
     );
+    closeUnwanted();
   }
 
   #admits(address: Address, port: number): boolean {

@@ -39,9 +39,20 @@ export function localAddresses(): LocalAddress[] {
   );
 }
 
-function matches({ match }: InterfaceRule, { name, address }: LocalAddress): boolean {
-  if (match.kind === "wildcard" || isUnspecified(address))
-    return match.kind === "wildcard" && isUnspecified(address);
+/** `wildcard`, or the address 0.0.0.0 or ::. */
+const isForWildcard = ({ match }: InterfaceRule): boolean =>
+  match.kind === "wildcard" ||
+  (match.kind === "subnet" && isUnspecified(match.subnet.address) && match.subnet.prefixLength >= 32);
+
+export function matches(rule: InterfaceRule, { name, address }: LocalAddress): boolean {
+  const { match, action } = rule;
+  // A wildcard socket hears every address of its family.
+  if (isForWildcard(rule))
+    return (
+      (isUnspecified(address) || action === "listen") &&
+      (match.kind !== "subnet" || familyOf(match.subnet.address) === familyOf(address))
+    );
+  if (isUnspecified(address)) return false;
   if (match.kind === "name") return match.name === name;
   if (match.kind === "subnet") return inSubnet(address, match.subnet);
   return match.kind === "all" || match.kind === `ipv${familyOf(address)}`;
@@ -53,7 +64,11 @@ function matches({ match }: InterfaceRule, { name, address }: LocalAddress): boo
  */
 export function actionFor(rules: readonly InterfaceRule[], local: LocalAddress): InterfaceRule["action"] {
   if (local.address === "127.0.0.1") return "listen";
-  const isOpen = !isUnspecified(local.address) && rules.every(({ match }) => match.kind === "wildcard");
+  const isOpen =
+    !isUnspecified(local.address) &&
+    rules.every(
+      (rule) => rule.match.kind === "wildcard" || (isForWildcard(rule) && rule.action !== "listen"),
+    );
   return rules.findLast((rule) => matches(rule, local))?.action ?? (isOpen ? "listen" : "ignore");
 }
 

@@ -25,6 +25,7 @@ import {
   type Listener,
   type LocalAddress,
   localAddresses,
+  matches,
 } from "./interfaces.js";
 import type { ServingThread } from "./serving-thread.js";
 
@@ -40,7 +41,7 @@ export interface ListenersNeeds {
   moved(): void;
 }
 
-type Plan = Pick<Settings, "interfaces" | "flags" | "multicastGroups" | "manycastGroups">;
+type Plan = Pick<Settings, "interfaces" | "extraPort" | "flags" | "multicastGroups" | "manycastGroups">;
 
 const FIRST_HIGH_PORT = 1024;
 
@@ -76,7 +77,7 @@ export class Listeners {
   #plan: Plan = DEFAULTS;
   /** `-L`: leave out aliases, such as eth0:1. */
   #skipsAliases = false;
-  readonly #open = new Map<Address, Listener>();
+  readonly #open = new Map<string, Listener>();
   #port = 0;
   #isListening = false;
   #known: string | undefined;
@@ -89,13 +90,28 @@ export class Listeners {
     return [...this.#open.values()];
   }
 
+  #at(address: Address, port = this.#port): Listener | undefined {
+    return this.#open.get(formatEndpoint({ address, port }));
+  }
+
+  get #extraPort(): number | undefined {
+    return this.#plan.extraPort === this.#port ? undefined : this.#plan.extraPort;
+  }
+
+  /** Whether a request to there would come to us. `from` is the address that it would leave from. */
+  hears({ address, port }: Endpoint, from: Address): boolean {
+    const isHere =
+      address === from || isLoopback(address) || this.#present.some((local) => local.address === address);
+    return Boolean(this.#at(address, port) ?? (isHere && this.#at(ANY_ADDRESS[familyOf(address)], port)));
+  }
+
   /** A socket that cannot be opened must not cost us those that we have. */
   configure(plan: Plan): void {
     const isStuck =
       !this.mayBindLowPorts &&
       this.#port < FIRST_HIGH_PORT &&
       !isDeepStrictEqual(plan.interfaces, this.#plan.interfaces) &&
-      this.#wanted(plan, this.#present).some(({ address }) => !this.#open.has(address));
+      this.#wanted(plan, this.#present).some(({ address }) => !this.#at(address));
     this.deferred = isStuck ? ["interface"] : [];
     this.#plan = isStuck ? { ...plan, interfaces: this.#plan.interfaces } : plan;
     // After the reply to a remote change has left, since its socket may close.
@@ -145,7 +161,7 @@ export class Listeners {
   /** On every link, since one may have come up since the last time. */
   #joinGroups(present: readonly LocalAddress[]): void {
     for (const group of groupsOf(this.#plan)) {
-      const listener = this.#open.get(group) ?? this.#open.get(ANY_ADDRESS[familyOf(group)]);
+      const listener = this.#at(group) ?? this.#at(ANY_ADDRESS[familyOf(group)]);
       const links = present.filter(
         (local) =>
           familyOf(local.address) === familyOf(group) &&
@@ -177,18 +193,25 @@ export class Listeners {
     let present: LocalAddress[] = [];
     if (!log.attempt("list this machine's addresses", () => (present = localAddresses())) && !isFirst) return;
     const wanted = this.#isListening ? this.#wanted(this.#plan, present) : [];
-    const unwanted = this.all.filter((old) => !wanted.some(({ address }) => address === old.address));
+    const unwanted = this.all.filter(
+      (old) =>
+        ![this.#port, this.#extraPort].includes(old.socket.local.port) ||
+        !wanted.some(({ address }) => address === old.address),
+    );
     await this.#lendAllBut(unwanted);
     for (const { address, socket } of unwanted) {
       socket.close();
-      this.#open.delete(address);
+      this.#open.delete(formatEndpoint({ address, port: socket.local.port }));
       log.note("syncinfo", `no longer listening on ${formatEndpoint(socket.local)}`);
     }
     for (const local of wanted) {
-      const listener = this.#open.get(local.address) ?? (await this.#listen(local, isFirst));
-      if (listener)
-        listener.drops = !isUnspecified(local.address) && actionFor(this.#plan.interfaces, local) === "drop";
+      const drops = !isUnspecified(local.address) && actionFor(this.#plan.interfaces, local) === "drop";
+      const own = this.#at(local.address) ?? (await this.#listen(local, this.#port, isFirst));
+      const port = local.name === SHARED ? undefined : this.#extraPort;
+      const extra = port && (this.#at(local.address, port) ?? (await this.#listen(local, port, false)));
+      for (const listener of [own, extra]) if (listener) listener.drops = drops;
     }
+    if (this.#isListening) this.#noteIdleRules([...present, ...wanted]);
     await this.#lendAllBut([]);
     this.#joinGroups(present);
     await this.#serveNts(isFirst);
@@ -198,9 +221,26 @@ export class Listeners {
     if (before !== undefined && before !== known) moved();
   }
 
+  #noteIdleRules(locals: readonly LocalAddress[]): void {
+    const idle = this.#plan.interfaces.flatMap((rule) => {
+      const { action, match } = rule;
+      if (action !== "listen" || locals.some((local) => matches(rule, local))) return [];
+      return match.kind === "name" ? match.name : match.kind === "subnet" ? match.subnet.address : [];
+    });
+    const message = `interface listen ${idle.join(", ")} matches no address that this machine has now`;
+    this.needs.log.complain("interface", idle.length > 0 ? message : undefined);
+  }
+
   #lendAllBut(kept: readonly Listener[]): Promise<void> {
     return this.needs.servingThread.serve(
       this.all.filter((each) => each.name !== SHARED && !each.drops && !kept.includes(each)),
+    );
+  }
+
+  /** As NTPsec does, the key exchange sends clients to the extra port. */
+  get #timePort(): number {
+    return (
+      this.all.find(({ socket }) => socket.local.port === this.#extraPort)?.socket.local.port ?? this.#port
     );
   }
 
@@ -208,42 +248,41 @@ export class Listeners {
     const addresses = this.all
       .filter(({ name, drops }) => name !== SHARED && !drops)
       .map(({ address }) => address);
-    await this.needs.keyExchange.follow(addresses, this.#port).catch((error: unknown) => {
+    await this.needs.keyExchange.follow(addresses, this.#timePort).catch((error: unknown) => {
       if (isFirst) throw error;
       this.needs.log.complain("nts", describeError(error));
     });
   }
 
-  async #listen(local: LocalAddress, isFirst: boolean): Promise<Listener | undefined> {
+  async #listen(local: LocalAddress, port: number, isFirst: boolean): Promise<Listener | undefined> {
     const { log, udp } = this.needs;
-    const endpoint = { address: local.address, port: this.#port };
+    const endpoint = { address: local.address, port };
     try {
-      const socket = await udp.listen(endpoint, (datagram) => this.receive(local.address, datagram));
-      const listener = {
+      const socket = await udp.listen(endpoint, (datagram) => this.receive(listener, datagram));
+      const listener: Listener = {
         ...local,
         socket,
         since: monotonicTime(),
         drops: false,
         counters: { received: 0, sent: 0, sendFailed: 0 },
       };
-      this.#open.set(local.address, listener);
-      this.#port = socket.local.port;
+      this.#open.set(formatEndpoint({ ...endpoint, port: socket.local.port }), listener);
+      this.#port ||= socket.local.port;
       log.write("info", `listening on ${formatEndpoint(socket.local)}`);
       return listener;
     } catch (error) {
       const message = `cannot listen on ${formatEndpoint(endpoint)}: ${describeError(error)}`;
       const code = errorCode(error) ?? "";
       if (isFirst && !PASSING_FAULTS.includes(code)) throw new Error(message + (HINTS[code] ?? ""));
-      if (code !== "EAFNOSUPPORT") log.complain(local.address, message);
+      if (code !== "EAFNOSUPPORT") log.complain(formatEndpoint(endpoint), message);
       return undefined;
     }
   }
 
-  receive(address: Address, datagram: Datagram): void {
-    const listener = this.#open.get(address);
+  receive(listener: Listener, datagram: Datagram): void {
     const { counters: io, servingThread, respond } = this.needs;
     // Nothing can be sent to port 0.
-    if (!listener || listener.drops || datagram.from.port === 0 || this.#isOwn(datagram.from)) {
+    if (listener.drops || datagram.from.port === 0 || this.#isOwn(datagram.from)) {
       io.ignored += 1;
       return;
     }
@@ -270,7 +309,8 @@ export class Listeners {
     { broadcast, hops }: { broadcast?: boolean; hops?: number | undefined } = {},
   ): void {
     const usable = this.all.filter(
-      ({ name, address }) => name !== SHARED && familyOf(address) === familyOf(to.address),
+      ({ name, address, socket }) =>
+        name !== SHARED && socket.local.port === this.#port && familyOf(address) === familyOf(to.address),
     );
     const listener =
       usable.find(({ address }) => address === from || isUnspecified(address)) ??

@@ -1,6 +1,6 @@
 import type { Worker } from "node:worker_threads";
 import type { Engine } from "@ntpkit/engine";
-import { type Address, type Seconds, unixOf } from "@ntpkit/packet";
+import { type Seconds, unixOf } from "@ntpkit/packet";
 import type { Key } from "@ntpkit/symmetric";
 import type { Bell, Datagram, Host } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
@@ -28,8 +28,8 @@ export interface ServingThreadNeeds {
   readonly log: Pick<Log, "warn">;
   /** It can take sockets now. */
   ready(): void;
-  /** A datagram that the thread does not answer, and the address of its socket. */
-  refer(address: Address, datagram: Datagram): void;
+  /** A datagram that the thread does not answer, and where it came in. */
+  refer(listener: Listener, datagram: Datagram): void;
 }
 
 type ServingSettings = Pick<Settings, "keyFile" | "trustedKeys" | "clientLimits" | "autokey">;
@@ -128,7 +128,7 @@ export class ServingThread {
             if (sums) sums[name] += traffic[name];
       for (const { descriptor, datagram } of notice.referrals) {
         const listener = this.#lent.get(descriptor);
-        if (listener) refer(listener.address, datagram);
+        if (listener) refer(listener, datagram);
         Atomics.sub(this.#shared, laneOf(datagram.data[0] ?? 0), 1);
       }
     }

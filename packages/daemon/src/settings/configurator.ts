@@ -1,9 +1,9 @@
-import type { Config, Directive, Statement } from "@ntpkit/config";
+import type { Directive, SiftedConfig, Statement } from "@ntpkit/config";
 import type { Family } from "@ntpkit/packet";
 import { describeFailure, formatProblem, InputError, type Problem, type TextFiles } from "@ntpkit/text";
 import type { Log } from "../log.js";
 import type { Part } from "../part.js";
-import { describeChanges, lostFiles, needingRestart } from "./difference.js";
+import { describeChanges, describeFaults, needingRestart, newErrors } from "./difference.js";
 import type { Files } from "./files.js";
 import { amend, type Reading, readSettings } from "./read.js";
 import type { Settings } from "./settings.js";
@@ -13,8 +13,8 @@ export interface ConfiguratorNeeds {
   readonly family: Family | undefined;
   readonly log: Pick<Log, "write" | "warn" | "complain">;
   /** Reads ntp.conf, with whatever the command line adds. */
-  load(files: TextFiles): Config;
-  readonly parts: readonly Pick<Part, "configure" | "reopen">[];
+  load(files: TextFiles): SiftedConfig;
+  readonly parts: readonly Pick<Part, "configure" | "reopen" | "reloaded">[];
   /** What the parts have had to leave as it was, by its directive. */
   deferred(): readonly string[];
 }
@@ -67,8 +67,8 @@ export class Configurator {
   }
 
   #checked(reading: Reading): Reading {
-    const lost = lostFiles(this.#settings, reading.settings);
-    if (lost.length > 0) throw new InputError(lost);
+    const errors = newErrors(this.#settings, reading.settings);
+    if (errors.length > 0) throw new InputError(errors);
     return reading;
   }
 
@@ -80,6 +80,9 @@ export class Configurator {
     let reading: Reading;
     try {
       reading = this.#checked(readSettings(load(files), this.needs));
+      // An editor may be half way through writing it.
+      if (reading.settings.statements.length === 0 && this.#settings.statements.length > 0)
+        throw new Error("the configuration is empty");
     } catch (error) {
       const failure = `${describeFailure(error)}\nthe configuration was not reloaded, and nothing has changed`;
       log.write("error", failure);
@@ -87,7 +90,9 @@ export class Configurator {
     }
     const changes = describeChanges(this.#settings, reading.settings);
     this.commit(reading.settings);
+    for (const part of parts) part.reloaded?.();
     for (const warning of reading.warnings) log.warn(formatProblem(warning));
+    for (const line of describeFaults(reading.settings)) log.write("error", line);
     for (const path of files.takeRecalled())
       log.warn(`${path} is out of reach since -u or -i, so it stays as it was last read`);
     for (const change of changes) log.write("info", `reload: ${change}`);

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
-import type { Statement } from "@ntpkit/config";
+import type { Fault, Statement } from "@ntpkit/config";
 import type { Key } from "@ntpkit/symmetric";
-import type { Problem } from "@ntpkit/text";
+import { InputError, type Problem } from "@ntpkit/text";
 import type { Settings } from "./settings.js";
 
 const MOST_TOLD = 20;
@@ -57,6 +57,7 @@ export function describeChanges(before: Settings, after: Settings): string[] {
     ...brief(added.map((statement) => `added ${shown(statement)}`)),
     ...(isReordered ? ["took the lines in their new order"] : []),
     ...brief(keyChanges(before.keyFile?.keys, after.keyFile?.keys)),
+    ...(before.isLoopbackOnly && !after.isLoopbackOnly ? ["the network is served again"] : []),
     ...renewed("NTS certificate", ({ nts }) => nts.identity?.text),
     ...renewed("Autokey files", ({ autokey }) => autokey.files?.fingerprint),
     ...renewed("leap file", ({ leapFile }) => leapFile?.table && { ...leapFile.table }),
@@ -69,12 +70,25 @@ export function describeChanges(before: Settings, after: Settings): string[] {
   ];
 }
 
-/** Files that were in use, and are now missing or damaged. A start would go on without them. */
-export function lostFiles(before: Settings, after: Settings): Problem[] {
-  return [before.keyFile?.path, before.leapFile?.path].flatMap((path = "") =>
-    before.unusableFiles.has(path) ? [] : (after.unusableFiles.get(path) ?? []),
-  );
+/** New faults, and files that were in use and are now missing or damaged. A start would go on without them. */
+export function newErrors(before: Settings, after: Settings): Problem[] {
+  const nameOf = ({ file, message, words }: Fault): string => `${file} ${words.length > 0 ? words : message}`;
+  const known = new Set(before.faults.map(nameOf));
+  const lost = (["keyFile", "leapFile"] as const).flatMap((file) => {
+    const wasInUse = before[file] && !before.unusableFiles.has(before[file].path);
+    return (wasInUse && after[file] && after.unusableFiles.get(after[file].path)) || [];
+  });
+  return [...lost, ...after.faults.filter((fault) => !known.has(nameOf(fault)))];
 }
+
+export const LOOPBACK_ONLY =
+  "a faulty line may have been meant to narrow access, so only loopback is served until it is mended";
+
+/** What the log says of the lines that were left out. */
+export const describeFaults = ({ faults, isLoopbackOnly }: Settings): string[] => [
+  ...(faults.length > 0 ? [new InputError(faults).message, "the daemon goes on without what is faulty"] : []),
+  ...(isLoopbackOnly ? [LOOPBACK_ONLY] : []),
+];
 
 /** What is read only at the start. */
 const FIXED: Readonly<Record<string, (first: Settings, now: Settings) => boolean>> = {

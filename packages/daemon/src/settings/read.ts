@@ -1,11 +1,12 @@
-import type { Config, Directive, Statement } from "@ntpkit/config";
-import { InputError, type Problem, Problems } from "@ntpkit/text";
+import { type Directive, faultOf, type SiftedConfig, type Statement } from "@ntpkit/config";
+import { InputError, type Problem } from "@ntpkit/text";
 import { ACCESS } from "./directives/access.js";
 import { type Context, type Handlers, Refusal, type Surroundings } from "./directives/handler.js";
 import { OPERATION } from "./directives/operation.js";
 import { AFTER_THE_LAST, SECURITY } from "./directives/security.js";
 import { SOURCES } from "./directives/sources.js";
 import { TIMEKEEPING } from "./directives/timekeeping.js";
+import { needsLoopbackOnly, whyTainted } from "./precautions.js";
 import { DEFAULTS, type Draft, draftOf, type Settings } from "./settings.js";
 
 export interface Reading {
@@ -60,21 +61,30 @@ const FOUNDATIONS: readonly Directive[] = ["keys", "trustedkey", "untrustedkey",
 const rank = ({ directive }: Statement): number =>
   directive === "keysdir" ? 0 : FOUNDATIONS.includes(directive) ? 1 : 2;
 
-/** Reads the files that `config` names, and needs no daemon. Throws an {@link InputError} that lists every refused line. */
-export function readSettings(config: Config, surroundings: Surroundings): Reading {
-  const draft = { ...draftOf(DEFAULTS), statements: config.toSorted((a, b) => rank(a) - rank(b)) };
-  const lastLines = new Set(new Map(config.map((statement) => [statement.directive, statement])).values());
-  const errors = new Problems();
-  const warnings = draft.statements.flatMap((statement) => {
-    try {
-      return take(draft, statement, surroundings, lastLines.has(statement));
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      for (const problem of error.problems) errors.add(problem);
-      return [];
-    }
-  });
-  errors.check();
+/** Reads the files that the lines name, and needs no daemon. A line that is refused becomes a fault. */
+export function readSettings({ statements, faults }: SiftedConfig, surroundings: Surroundings): Reading {
+  const draft = { ...draftOf(DEFAULTS), faults: [...faults] };
+  const lastLines = new Set(
+    new Map(statements.map((statement) => [statement.directive, statement])).values(),
+  );
+  const warnings = statements
+    .toSorted((a, b) => rank(a) - rank(b))
+    .flatMap((statement) => {
+      const { file, line, text } = statement;
+      try {
+        const taint = whyTainted(statement, draft.faults);
+        if (taint) throw new InputError([{ file, line, message: taint }]);
+        const said = take(draft, statement, surroundings, lastLines.has(statement));
+        draft.statements.push(statement);
+        return said;
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+        const suspects = [statement.directive];
+        draft.faults.push(...error.problems.map((problem) => ({ ...faultOf(problem, text), suspects })));
+        return [];
+      }
+    });
+  draft.isLoopbackOnly = needsLoopbackOnly(draft.faults, draft.statements);
   return { settings: draft, warnings };
 }
 
@@ -82,5 +92,7 @@ export function readSettings(config: Config, surroundings: Surroundings): Readin
 export function amend(settings: Settings, statement: Statement, surroundings: Surroundings): Reading {
   const draft = draftOf(settings);
   if (!draft.statements.includes(statement)) draft.statements.push(statement);
+  else if (statement.directive === "keys")
+    draft.faults = draft.faults.filter(({ file }) => file !== statement.value);
   return { settings: draft, warnings: take(draft, statement, surroundings, false) };
 }

@@ -20,7 +20,14 @@ const FILE_ONLY: readonly Directive[] = [
   "crypto", "driftfile", "end", "includefile", "keys", "keysdir", "leapfile", "logfile", "nts", "ntpsigndsocket", "pidfile",
   "saveconfigdir", "simulate", "statsdir",
 ];
-const ASSOCIATIONS: readonly Directive[] = ["server", "pool", "peer", "broadcast", "manycastclient"];
+const ASSOCIATIONS: readonly Directive[] = [
+  "server",
+  "refclock",
+  "pool",
+  "peer",
+  "broadcast",
+  "manycastclient",
+];
 const MOST_STATEMENTS = 100_000;
 
 const namesFile = ([name, value]: [string, unknown]): boolean =>
@@ -132,6 +139,8 @@ export class RemoteChanges {
 
   /** Throws the system's error. */
   save(folder: string, name: string, from: Endpoint): void {
+    // Without its faulty lines, the file could give away what they were to guard.
+    if (this.configurator.settings.faults.length > 0) throw new Error("the configuration has faults");
     createFile(join(folder, name), formatConfig(this.configurator.settings.statements), 0o600);
     this.log.write("info", `${from.address} saved the configuration as ${name}`);
     this.savedAs = name;

@@ -1,4 +1,4 @@
-import type { Statement, StatementOf } from "@ntpkit/config";
+import type { Fault, Statement, StatementOf } from "@ntpkit/config";
 import { defaultTuning, type LeapTable, type Tuning } from "@ntpkit/engine";
 import type { Address, Log2Seconds, Ppm, Seconds } from "@ntpkit/packet";
 import type { Key } from "@ntpkit/symmetric";
@@ -11,7 +11,9 @@ import type { Identity, NtsOptions } from "../nts/identity.js";
 import type { InterfaceRule } from "../serving/interfaces.js";
 import type { FileSetSettings, Statistic } from "../statistics/file-set.js";
 
-export type AssociationStatement = StatementOf<"server" | "pool" | "peer" | "broadcast" | "manycastclient">;
+export type AssociationStatement = StatementOf<
+  "server" | "refclock" | "pool" | "peer" | "broadcast" | "manycastclient"
+>;
 
 export interface SourceLine {
   readonly statement: AssociationStatement;
@@ -33,6 +35,10 @@ export interface ClockSettings {
 export interface Settings {
   /** What `saveconfig` writes. */
   readonly statements: readonly Statement[];
+  /** Lines that were left out. */
+  readonly faults: readonly Fault[];
+  /** One of those may have been meant to narrow access. */
+  readonly isLoopbackOnly: boolean;
   /** Files that the daemon does without, by their paths. */
   readonly unusableFiles: ReadonlyMap<string, Problem>;
   /** `enable` and `disable`. */
@@ -53,6 +59,8 @@ export interface Settings {
   /** In order, since a later one may take from an earlier one. */
   readonly rules: readonly StatementOf<"restrict" | "unrestrict">[];
   readonly interfaces: readonly InterfaceRule[];
+  /** A second UDP port to serve on. */
+  readonly extraPort?: number | undefined;
   readonly clientLimits: ClientLimits;
 
   readonly nts: { readonly options: NtsOptions; readonly identity?: Identity };
@@ -69,7 +77,7 @@ export interface Settings {
   /** `tinker freq` */
   readonly frequency?: Ppm | undefined;
   /** A change below `threshold` is not worth wearing flash memory for, until the daemon stops. */
-  readonly drift: { readonly path?: string; readonly threshold: Ppm };
+  readonly drift: { readonly path?: string | undefined; readonly threshold: Ppm };
   readonly leapFile?: { readonly path: string; readonly table: LeapTable | undefined };
 
   readonly statistics: { readonly enabled: boolean; readonly folder: string };
@@ -86,6 +94,8 @@ export interface Settings {
 /** Those of an empty file. */
 export const DEFAULTS: Settings = {
   statements: [],
+  faults: [],
+  isLoopbackOnly: false,
   unusableFiles: new Map(),
   flags: { auth: true, ntp: true, bclient: false, mode7: false },
   sources: [],

@@ -1,5 +1,5 @@
 import type { Source } from "@ntpkit/engine";
-import { HEADER, type Header, isMulticast } from "@ntpkit/packet";
+import { HEADER, type Header, isLoopback, isMulticast } from "@ntpkit/packet";
 import type { KeyRing } from "../access/key-ring.js";
 import type { Counters } from "../counters.js";
 import type { Listeners } from "../serving/listeners.js";
@@ -8,6 +8,7 @@ import type { Settings } from "../settings/settings.js";
 /** Sends from the NTP port, where a peer and a multicast group expect us. */
 export class Announcer {
   #hops: readonly number[] = [];
+  #isLoopbackOnly = false;
 
   constructor(
     private readonly listeners: Pick<Listeners, "send">,
@@ -15,14 +16,15 @@ export class Announcer {
     private readonly counters: Counters["timer"],
   ) {}
 
-  configure({ hops }: Pick<Settings, "hops">): void {
-    this.#hops = hops;
+  configure({ hops, isLoopbackOnly }: Pick<Settings, "hops" | "isLoopbackOnly">): void {
+    [this.#hops, this.#isLoopbackOnly] = [hops, isLoopbackOnly];
   }
 
   send(source: Source, header: Header): void {
     const { keyRing, listeners, counters } = this;
     const hops = this.#hops;
     const { endpoint, keyId, kind, ttl = 0 } = source.spec;
+    if (this.#isLoopbackOnly && !isLoopback(endpoint.address)) return;
     const key = keyId === undefined ? undefined : keyRing.find(keyId, endpoint.address);
     if (keyId !== undefined && !key) return;
     // A manycast client searches in ever wider rings. As in classic ntpd, `ttl N` picks from the list.

@@ -22,10 +22,13 @@ export interface AssociationsNeeds {
   /** Nothing, for a line with a symmetric key or none. */
   guardFor(line: SourceLine, source: Source): Guard | undefined;
   changed(): void;
+  /** A source has another address. */
+  moved(): void;
 }
 
 const KINDS = {
   server: "server",
+  refclock: "refclock",
   pool: "server",
   peer: "active",
   broadcast: "broadcast",
@@ -54,6 +57,7 @@ function specOf({ statement }: SourceLine, endpoint: Endpoint, more: Partial<Sou
     maxpoll: Math.max(minpoll, maxpoll),
     version,
     keyId: options.key,
+    bias: clock ? undefined : options.bias,
     ...more,
   };
 }
@@ -150,6 +154,18 @@ export class Associations {
     this.#lines.delete(source);
     this.needs.engine.removeSource(source);
     this.needs.changed();
+  }
+
+  /** Moves a source to the first of these that is no other's, so that no server has two votes. Gives that. */
+  settle(source: Source, endpoints: readonly Endpoint[]): Endpoint | undefined {
+    const isPresent = (each: Endpoint): boolean =>
+      formatEndpoint(each) === formatEndpoint(source.spec.endpoint);
+    const endpoint = endpoints.find((each) => isPresent(each) || !this.#isTaken(each));
+    if (endpoint && !isPresent(endpoint)) {
+      source.moveTo(endpoint);
+      this.needs.moved();
+    } else if (!endpoint && source.spec.ephemeral) this.#remove(source);
+    return endpoint;
   }
 
   /** The lines whose own sources have this address or association number. */

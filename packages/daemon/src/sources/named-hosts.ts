@@ -3,6 +3,7 @@ import { type Address, parseAddress } from "@ntpkit/packet";
 import type { Resolver } from "./resolver.js";
 
 interface Entry {
+  readonly host: Host;
   addresses: readonly Address[];
   giveUp(): void;
 }
@@ -29,9 +30,18 @@ export class NamedHosts {
     for (const [key, { giveUp }] of earlier) if (!this.#entries.has(key)) giveUp();
   }
 
-  #lookUp(host: Host): Entry {
+  /** Asks for every name again. Each keeps its addresses until there is an answer. */
+  reloaded(): void {
+    for (const [key, { host, addresses, giveUp }] of this.#entries) {
+      giveUp();
+      this.#entries.set(key, this.#lookUp(host, addresses));
+    }
+  }
+
+  #lookUp(host: Host, addresses: readonly Address[] = []): Entry {
     const entry: Entry = {
-      addresses: [],
+      host,
+      addresses,
       giveUp: this.resolver.persist(host, (endpoints) => {
         entry.addresses = endpoints.map(({ address }) => address);
         if (!this.#isDue) setImmediate(() => this.#tell());

@@ -6,6 +6,7 @@ import { isRefused } from "../access/refusal.js";
 import type { Restrictions } from "../access/restrictions.js";
 import type { Counters } from "../counters.js";
 import type { Log } from "../log.js";
+import type { Listeners } from "../serving/listeners.js";
 import type { Timebase } from "../timekeeping/timebase.js";
 import type { Guard } from "./guard.js";
 
@@ -14,6 +15,7 @@ export interface PollerNeeds {
   readonly engine: Pick<Engine, "sources" | "departing" | "onReply">;
   readonly timebase: Pick<Timebase, "now" | "arrival">;
   readonly restrictions: Pick<Restrictions, "match">;
+  readonly listeners: Pick<Listeners, "hears">;
   readonly counters: Pick<Counters, "sys" | "io" | "timer">;
   readonly log: Pick<Log, "complain">;
   guardOf(source: Source): Guard;
@@ -33,7 +35,7 @@ export class Poller {
   }
 
   async send(source: Source, request: Header): Promise<void> {
-    const { counters, engine, udp, timebase, guardOf } = this.needs;
+    const { counters, engine, udp, timebase, listeners, guardOf } = this.needs;
     const guard = guardOf(source);
     const endpoint = await guard.prepare();
     if (!endpoint || source.request?.nonce !== request.transmitTime) return;
@@ -48,6 +50,7 @@ export class Poller {
       return;
     }
     this.#sockets.set(source, socket);
+    source.isSelf = listeners.hears(endpoint, socket.local.address);
     const datagram = guard.seal(HEADER.encode(request), socket.local.address);
     if (!datagram) return;
     counters.timer.transmits += 1;
@@ -63,7 +66,7 @@ export class Poller {
     const arrived = timebase.arrival(datagram);
     io.received += 1;
     sys.received += 1;
-    const { bits } = restrictions.match(datagram.from);
+    const { bits } = restrictions.match(datagram.from, "source");
     const reply = tryDecode(decodePacket, datagram.data);
     if (isRefused(bits, datagram.data[0] ?? 0) || (bits & RESTRICT_BITS.notrust && !source.isSecured)) {
       sys.restricted += 1;

@@ -24,6 +24,14 @@ function noteMembership(
 ): void {
   if (!engine.sources.includes(source)) poller.forget(source);
   counters[isNew ? "allocations" : "demobilizations"] += 1;
+  followSources(restrictions, engine);
+}
+
+/** For `restrict source`. */
+export function followSources(
+  restrictions: SourceActionsNeeds["restrictions"],
+  engine: Pick<Engine, "sources">,
+): void {
   restrictions.followSources(
     engine.sources.flatMap(({ spec, givesTime }) =>
       givesTime && (spec.kind === "server" || !spec.ephemeral) ? [spec.endpoint.address] : [],

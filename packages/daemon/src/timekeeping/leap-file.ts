@@ -39,3 +39,6 @@ export function parseLeapFile(text: string, file: string, checkHash: boolean): L
     throw fault(claimed ? "does not match its hash (#h)" : "has no hash (#h); ignorehash allows that");
   return { entries, expires };
 }
+
+export const expiryMessage = (path: string): string =>
+  `${path} has expired; leap seconds come from the sources instead`;

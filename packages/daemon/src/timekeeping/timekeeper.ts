@@ -5,6 +5,7 @@ import type { Counters } from "../counters.js";
 import type { Log } from "../log.js";
 import type { Settings } from "../settings/settings.js";
 import type { DriftFile } from "./drift-file.js";
+import { expiryMessage } from "./leap-file.js";
 import type { Timebase } from "./timebase.js";
 
 export interface Watcher {
@@ -192,7 +193,6 @@ export class Timekeeper {
     const { engine, log, timebase } = this.needs;
     const then = timebase.now();
     const isExpired = engine.leaps.isExpired(unixOf(then.time) + engine.state(then).offset);
-    const message = `${this.#settings?.leapFile?.path} has expired; leap seconds come from the sources instead`;
-    log.complain("leap expiry", isExpired ? message : undefined);
+    log.complain("leap expiry", isExpired ? expiryMessage(this.#settings?.leapFile?.path ?? "") : undefined);
   }
 }

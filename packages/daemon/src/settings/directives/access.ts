@@ -1,4 +1,4 @@
-import { parseKeyFile } from "@ntpkit/symmetric";
+import { siftKeyFile } from "@ntpkit/symmetric";
 import { formatProblem } from "@ntpkit/text";
 import { ENTRY_BYTES } from "../../access/client-table.js";
 import { MOST_CLIENTS } from "../../access/clients.js";
@@ -23,6 +23,8 @@ export const ACCESS: Handlers<
   | "untrustedkey"
   | "requestkey"
   | "discard"
+  | "limit"
+  | "extra"
   | "mru"
   | "interface"
   | "nic"
@@ -42,12 +44,43 @@ export const ACCESS: Handlers<
 
   discard(draft, { options }, { warn }) {
     warnOfIdle(options, { monitor: "a full list always drops its oldest client" }, warn);
-    const { average = draft.clientLimits.average, minimum = draft.clientLimits.minimum } = options;
-    draft.clientLimits = { ...draft.clientLimits, average, minimum };
+    const limits = draft.clientLimits;
+    const { average, minimum = limits.minimum } = options;
+    const pace = average === undefined ? {} : { average, gap: 2 ** average, kissGap: 2 ** average };
+    draft.clientLimits = { ...limits, ...pace, minimum };
+  },
+
+  /** NTPsec's, in packets a second, with its defaults. */
+  limit(draft, { options }) {
+    const earlier = draft.clientLimits.minimum === 0 ? draft.clientLimits : { gap: 1, burst: 20, kissGap: 2 };
+    const { average = 1 / earlier.gap, burst = earlier.burst, kod = 1 / earlier.kissGap } = options;
+    const poll = Math.max(0, Math.min(Math.ceil(-Math.log2(average)), 17));
+    draft.clientLimits = {
+      ...draft.clientLimits,
+      average: poll,
+      gap: 1 / average,
+      burst,
+      kissGap: 1 / kod,
+      minimum: 0,
+    };
+  },
+
+  extra(draft, { options }) {
+    draft.extraPort = options.port;
   },
 
   mru(draft, { options }, { warn }) {
-    warnOfIdle(options, { initalloc: GROWS, initmem: GROWS, incalloc: GROWS, incmem: GROWS }, warn);
+    warnOfIdle(
+      options,
+      {
+        minage: "a full list always drops its oldest client",
+        initalloc: GROWS,
+        initmem: GROWS,
+        incalloc: GROWS,
+        incmem: GROWS,
+      },
+      warn,
+    );
     const unlimited = (value: number): number => (value < 0 ? MOST_CLIENTS : value);
     const limits = draft.clientLimits;
     const {
@@ -69,16 +102,18 @@ export const ACCESS: Handlers<
   nic: addInterfaceRule,
 
   keys(draft, { value: path }, { files, warn }) {
-    // Stock files name one that is not there. With no keys, whatever needs one is refused.
-    const absence = { file: path, message: "there is no such file, so there are no keys" };
-    const { keys, warnings } = files.exists(path)
-      ? parseKeyFile(files.read(path), path)
-      : { keys: new Map(), warnings: [absence] };
+    draft.keyFile = { path, keys: new Map() };
+    draft.unusableFiles.set(path, {
+      file: path,
+      message: files.exists(path) ? "it cannot be read" : "there is no such file",
+    });
+    // Stock files name one that is not there. With no keys, whatever needs one is left out.
+    if (!files.exists(path)) return warn(`${path}: there is no such file, so there are no keys`);
+    const { keys, warnings, faults } = siftKeyFile(files.read(path), path);
     draft.keyFile = { path, keys };
-    if (warnings.includes(absence))
-      draft.unusableFiles.set(path, { file: path, message: "there is no such file" });
-    else draft.unusableFiles.delete(path);
+    draft.unusableFiles.delete(path);
     for (const warning of warnings) warn(formatProblem(warning));
+    draft.faults.push(...faults.map((fault) => ({ ...fault, suspects: [], words: [] })));
   },
 
   trustedkey({ trustedKeys }, { value: ids }) {

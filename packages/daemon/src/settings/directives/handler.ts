@@ -12,7 +12,7 @@ export type Warn = (message: string) => void;
 
 /** What settings depend on, beyond their statements. */
 export interface Surroundings {
-  readonly files: Pick<Files, "exists" | "read" | "readAuthorities">;
+  readonly files: Pick<Files, "exists" | "list" | "read" | "readAuthorities">;
   /** `-4` or `-6` */
   readonly family?: Family | undefined;
 }
@@ -36,7 +36,14 @@ export function warnOfIdle(options: object, reasons: Readonly<Record<string, str
 }
 
 /** For a directive that names a key. `outcome` says what follows from the fault. */
-export function keyFault({ keyFile, trustedKeys }: Draft, id: number, outcome = ""): string | undefined {
-  if (!keyFile?.keys.has(id)) return `key ${id} is not in the key file${outcome}`;
+export function keyFault(
+  { keyFile, trustedKeys, unusableFiles }: Draft,
+  id: number,
+  outcome = "",
+): string | undefined {
+  const lack = keyFile && unusableFiles.get(keyFile.path);
+  if (lack) return `key ${id} needs the key file ${lack.file}, but ${lack.message}${outcome}`;
+  if (!keyFile?.keys.has(id))
+    return `key ${id} is not in the key file${outcome}${keyFile ? "" : "; no keys line names one"}`;
   return trustedKeys.has(id) ? undefined : `key ${id} is not trusted${outcome}; add "trustedkey ${id}"`;
 }

@@ -22,6 +22,8 @@ const setFlags: Handler<"enable" | "disable"> = (draft, { directive, values }, {
 
 function checkStatistic(name: Statistic, warn: Warn): void {
   if (name === "timingstats") warn("timingstats has no effect: it is for debugging classic ntpd");
+  else if (name === "usestats" || name.startsWith("nts"))
+    warn(`${name} has no effect: that file is not written`);
 }
 
 const fileSetOf = ({ fileSets }: Draft, name: Statistic): FileSetSettings =>

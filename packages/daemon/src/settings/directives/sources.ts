@@ -1,8 +1,10 @@
+import type { StatementOf } from "@ntpkit/config";
 import type { Address, Family } from "@ntpkit/packet";
-import { driverName, familyOf, isMulticast, parseAddress, referenceClockOf } from "@ntpkit/packet";
+import { familyOf, isMulticast, parseAddress, referenceClockOf } from "@ntpkit/packet";
 import { DRIVERS } from "../../clocks/drivers.js";
+import { gpsdAdvice } from "../../clocks/gpsd-advice.js";
 import type { AssociationStatement, ClockSettings, Draft, SourceLine } from "../settings.js";
-import { type Handler, type Handlers, keyFault, Refusal, warnOfIdle } from "./handler.js";
+import { type Handler, type Handlers, keyFault, Refusal, type Warn, warnOfIdle } from "./handler.js";
 import { checkSecurity } from "./security.js";
 
 export const MOST_ASSOCIATIONS = 1000;
@@ -10,22 +12,36 @@ export const TOO_MANY = `there can be at most ${MOST_ASSOCIATIONS} associations`
 const USUAL_GROUP = "224.0.1.1" as Address;
 
 /** `fudge` may come before its `server` line, so either makes the clock. */
-function clockAt({ clocks }: Draft, address: Address): ClockSettings {
+function clockAt({ clocks }: Draft, address: Address, device?: string): ClockSettings {
   const { driver: number, unit } = referenceClockOf(address) ?? {};
   if (number === undefined || unit === undefined)
     throw new Refusal(`${address} is not a reference clock; those are 127.127.DRIVER.UNIT`);
   const driver = DRIVERS.get(number);
-  if (!driver) {
-    throw new Refusal(
-      `reference clock driver ${number}, ${driverName(number) ?? "unknown"}, is not supported; let gpsd read the device, and use "server 127.127.28.0"`,
-    );
-  }
+  if (!driver) throw new Refusal(gpsdAdvice(number, unit, device));
   const fudge = { time1: 0, time2: 0, stratum: driver.stratum, refid: driver.refid, flags: 0 };
   return clocks.get(address) ?? { driver, unit, mode: 0, fudge };
 }
 
+const FUDGE_WORDS = "time1 time2 stratum refid flag1 flag2 flag3 flag4";
+
+const because = (reason: string, names: string): Record<string, string> =>
+  Object.fromEntries(names.split(" ").map((name) => [name, reason]));
+
+function fudged(clock: ClockSettings, options: StatementOf<"fudge">["options"], warn: Warn): ClockSettings {
+  const { fudge, driver } = clock;
+  const { time1 = fudge.time1, time2 = fudge.time2, stratum = fudge.stratum, refid = fudge.refid } = options;
+  const flags = [options.flag1, options.flag2, options.flag3, options.flag4].reduce(
+    (word, flag, bit) => (flag === undefined ? word : (word & ~(1 << bit)) | (Number(flag) << bit)),
+    fudge.flags,
+  );
+  const inUse = Object.fromEntries(Object.entries(options).filter(([, value]) => value));
+  warnOfIdle(inUse, because("this driver has no use for it", driver.idleFudges), warn);
+  if (refid.length > 4) warn(`refid has four characters, so it is ${refid.slice(0, 4)}`);
+  return { ...clock, fudge: { time1, time2, stratum, refid: refid.slice(0, 4), flags } };
+}
+
 function checkAddress({ directive }: AssociationStatement, address: Address): void {
-  if (referenceClockOf(address) && directive !== "server")
+  if (referenceClockOf(address) && directive !== "server" && directive !== "refclock")
     throw new Refusal("a reference clock needs a server line");
   if (directive === "manycastclient" && !isMulticast(address))
     throw new Refusal(`${address} is not a multicast address`);
@@ -49,16 +65,30 @@ function whyLeftOut(
 
 const associate: Handler<AssociationStatement["directive"]> = (draft, statement, context) => {
   const { directive, host, options } = statement;
-  const { key, mode = 0, minpoll, maxpoll, autokey, nts, ca = draft.nts.options.ca } = options;
+  const { key, mode = 0, minpoll, maxpoll } = options;
   const address = parseAddress(host.host);
   const fault = key === undefined ? undefined : keyFault(draft, key);
   if (fault) throw new Refusal(fault);
   if (address) checkAddress(statement, address);
   if (draft.sources.length >= MOST_ASSOCIATIONS) throw new Refusal(TOO_MANY);
-  const verifiers = checkSecurity(draft, statement, context);
-  if (address && referenceClockOf(address)) draft.clocks.set(address, { ...clockAt(draft, address), mode });
+  const { verifiers, trust } = checkSecurity(draft, statement, context);
+  if (address && referenceClockOf(address)) {
+    draft.clocks.set(
+      address,
+      fudged({ ...clockAt(draft, address, options.path), mode }, options, context.warn),
+    );
+    warnOfIdle(
+      options,
+      because("the clock is read from this machine", "baud path ppspath subtype key bias"),
+      context.warn,
+    );
+  } else
+    warnOfIdle(
+      options,
+      because("it is for a reference clock", `${FUDGE_WORDS} baud path ppspath subtype mode`),
+      context.warn,
+    );
 
-  const trust = autokey ? [draft.autokey.files?.fingerprint, verifiers?.fingerprint] : nts && ca;
   const signature = JSON.stringify([directive, host, Object.entries(options).sort(), trust]);
   const omission = whyLeftOut(draft, statement, context.family);
   if (omission) context.warn(omission);
@@ -68,6 +98,7 @@ const associate: Handler<AssociationStatement["directive"]> = (draft, statement,
   warnOfIdle(
     options,
     {
+      ...because("NTPsec ignores it too", "cert ask require expire"),
       noval: "a certificate is always checked",
       xleave: "there is no interleaved mode",
       preempt: "a source with a name is replaced when it fails",
@@ -107,6 +138,7 @@ type SourceDirective =
 /** Where the time comes from, and where it is sent unasked. */
 export const SOURCES: Handlers<SourceDirective> = {
   server: associate,
+  refclock: associate,
   pool: associate,
   peer: associate,
   broadcast: associate,
@@ -132,22 +164,7 @@ export const SOURCES: Handlers<SourceDirective> = {
   },
 
   fudge(draft, { clock: address, options }, { warn }) {
-    const clock = clockAt(draft, address);
-    const { fudge } = clock;
-    const {
-      time1 = fudge.time1,
-      time2 = fudge.time2,
-      stratum = fudge.stratum,
-      refid = fudge.refid,
-    } = options;
-    const flags = [options.flag1, options.flag2, options.flag3, options.flag4].reduce(
-      (word, flag, bit) => (flag === undefined ? word : (word & ~(1 << bit)) | (Number(flag) << bit)),
-      fudge.flags,
-    );
-    draft.clocks.set(address, {
-      ...clock,
-      fudge: { time1, time2, stratum, refid: refid.slice(0, 4), flags },
-    });
+    draft.clocks.set(address, fudged(clockAt(draft, address), options, warn));
     warnOfIdle(options, { minjitter: "a clock's noise is learnt", abbrev: "it is for other drivers" }, warn);
   },
 };

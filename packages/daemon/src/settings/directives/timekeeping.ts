@@ -15,6 +15,7 @@ export const TIMEKEEPING: Handlers<"tos" | "tinker" | "driftfile" | "nonvolatile
     warnOfIdle(
       options,
       {
+        maxdisp: "maxdist limits a source's whole distance",
         cohort: "a manycast server answers only higher strata",
         beacon: "a manycast client searches at each poll",
         bcpollbstep: "a broadcast from the past is never accepted",

@@ -1,0 +1,80 @@
+import type { Problem } from "@ntpkit/text";
+import { DIRECTIVE_NAMES, DIRECTIVES, type Directive } from "./directives.js";
+import { editDistance } from "./spelling.js";
+import { StatementError, Words } from "./words.js";
+
+/** A line that was left out. */
+export interface Fault extends Problem {
+  /** The directives that it may have been meant as. */
+  readonly suspects: readonly Directive[];
+  /** In lower case. Any may be a secret. */
+  readonly words: readonly string[];
+}
+
+/** So much of a line is looked at. */
+const MOST_WORDS = 64;
+const ON_ACCESS: readonly Directive[] = ["restrict", "unrestrict", "interface", "nic", "includefile"];
+/** No sentence reads as their arguments. */
+const TELLING: readonly Directive[] = [
+  ...ON_ACCESS,
+  "enable",
+  "disable",
+  "untrustedkey",
+  "controlkey",
+  "requestkey",
+  "nts",
+];
+
+function resembles(word: string, directive: Directive, count: number): boolean {
+  if (count === 1 && directive.startsWith(word)) return true;
+  // Many words of a sentence are one letter from a short one.
+  if (directive.length <= 4) return word === directive || (count <= 3 && editDistance(word, directive) <= 1);
+  return word.includes(directive) || editDistance(word, directive) <= 2;
+}
+
+/** Whether these could follow the directive, and would say something. */
+function fits(directive: Directive, rest: readonly string[]): boolean {
+  try {
+    const words = new Words(rest.join(" "));
+    const body = DIRECTIVES[directive](words, directive);
+    if (directive === "includefile") return words.done && /\/|\.conf$/.test(rest[0] ?? "");
+    return words.done && !("flags" in body && Array.isArray(body.flags) && body.flags.length === 0);
+  } catch (error) {
+    if (error instanceof StatementError) return false;
+    throw error;
+  }
+}
+
+/** The first word may be misspelt, split, lost or behind some junk, and a lost line break may have joined two lines. */
+function suspectsOf(words: readonly string[]): Directive[] {
+  const [first = "", second = ""] = words;
+  const known = DIRECTIVE_NAMES.find((name) => name === first);
+  return DIRECTIVE_NAMES.filter((directive) => {
+    const isNamed = (word: string, index: number): boolean =>
+      word.endsWith(directive) && fits(directive, words.slice(index + 1));
+    if (directive === known || (TELLING.includes(directive) && words.some(isNamed))) return true;
+    if (TELLING.includes(directive) && directive !== "includefile" && fits(directive, words.slice(1)))
+      return !known || ON_ACCESS.includes(directive);
+    return (
+      !known &&
+      (resembles(first, directive, words.length) ||
+        first + second === directive ||
+        (TELLING.includes(directive) && fits(directive, words)))
+    );
+  });
+}
+
+export function faultOf(problem: Problem, line: string): Fault {
+  const plain = line.replace(/#.*/s, "").toLowerCase();
+  const words = plain.match(/[^\s"“”\p{Cc}]{1,256}/gu)?.slice(0, MOST_WORDS) ?? [];
+  // A stretch of bytes that are no text may have been any lines at all.
+  const isGarbled = /\p{Cc}/u.test(plain.replace(/\s/g, ""));
+  return {
+    ...problem,
+    words,
+    suspects: isGarbled ? [...suspectsOf(words), ...ON_ACCESS] : suspectsOf(words),
+  };
+}
+
+export const mayNarrowAccess = ({ suspects }: Fault): boolean =>
+  suspects.some((directive) => [...ON_ACCESS, "untrustedkey", "end", "simulate"].includes(directive));
