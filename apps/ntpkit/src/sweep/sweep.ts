@@ -12,12 +12,13 @@ import {
 } from "@ntpkit/command-line";
 import { readBriefReport } from "@ntpkit/health";
 import { asQueryError, mapConcurrently, resolveWithin } from "@ntpkit/ntp-client";
-import { formatTarget, parseTarget } from "@ntpkit/packet";
+import { formatTarget } from "@ntpkit/packet";
 import { toJson } from "@ntpkit/text";
 import type { AskingOptions } from "../asking.js";
 import { askingOptions, visitOf, widenThreadPool } from "../asking.js";
 import { glanceAt } from "../glance.js";
 import { readHostList } from "../host-list.js";
+import { parseListedHost } from "../listed-host.js";
 import { rowsCsv, rowsTable, toRow } from "./rows.js";
 
 interface Options extends AskingOptions {
@@ -51,8 +52,8 @@ const program = new Program<Options>({
 
 await program.run(async ({ options, operands }) => {
   const named = [
-    ...operands.map(parseTarget),
-    ...(options.file ?? []).flatMap((file) => readHostList(file, parseTarget)),
+    ...operands.map(parseListedHost),
+    ...(options.file ?? []).flatMap((file) => readHostList(file, parseListedHost)),
   ];
   const targets = [...new Map(named.map((target) => [formatTarget(target), target]))];
   if (targets.length === 0) throw new UsageError("name some hosts, or a file that has some");
