@@ -4,6 +4,8 @@ import { homeFolder, replaceFile } from "@ntpkit/system";
 import { describeError, formatProblem, InputError, Problems, readTextFile, splitLines } from "@ntpkit/text";
 import type { Option } from "commander";
 import { findLongOption, type Setting, scanArguments, UsageError } from "./arguments.js";
+import { withSection } from "./preset-section.js";
+import { type Entry, formatEntry, presetParts, variableName } from "./preset-syntax.js";
 
 // Option presets in the format of GNU AutoOpts, which classic NTP uses: docs/options.md.
 
@@ -15,58 +17,34 @@ export interface PresetScope {
 
 const FILE_NAME = ".ntprc";
 
-const variableName = (name: string): string => name.toUpperCase().replaceAll("-", "_");
-
-/** The program whose section this line opens, if it opens one. */
-function sectionOf(line: string): string | undefined {
-  const [, bracketed, directive] =
-    /^\s*(?:\[\s*([\w-]+)\s*\]|<\?program\s+([\w-]+)\s*\??>)\s*$/i.exec(line) ?? [];
-  const name = bracketed ?? directive;
-  return name && variableName(name);
-}
-
-const ENTITIES: Readonly<Record<string, string>> = { lt: "<", gt: ">", amp: "&", quot: '"', apos: "'" };
-
-function parseEntry(line: string): { name: string; value: string } {
-  const element = /^<([\w-]+)(?:\s*\/>|>(.*)<\/\1>)$/s.exec(line);
-  if (element) {
-    const value = (element[2] ?? "").replace(
-      /&(lt|gt|amp|quot|apos);/g,
-      (_, name: string) => ENTITIES[name] ?? "",
-    );
-    return { name: element[1] ?? "", value };
-  }
-  const [, name, value = ""] = /^(?:--)?([\w-]+)(?:\s*[=:]\s*|\s+|$)(.*)$/s.exec(line) ?? [];
-  if (name === undefined) throw new UsageError('a line must be "name" or "name = value"');
-  return { name, value: value.replace(/^(["'])(.*)\1$/s, "$2") };
-}
-
 function toSettings(option: Option, value: string): Setting[] {
   if (option.required && value === "") throw new UsageError(`${option.long} needs a value`);
   if (option.required || option.optional) return [{ option, value: value || undefined }];
   return /^(?:0|no|off|false)$/i.test(value) ? [] : [{ option, value: undefined }];
 }
 
+/** Padding is no part of a number or a choice, but may be of free text such as a password. */
+function entrySettings(option: Option, { value, mayBePadded }: Entry): Setting[] {
+  return toSettings(option, mayBePadded && option.parseArg ? value.trim() : value);
+}
+
+const withUnixLineEnds = (text: string): string => splitLines(text).join("\n");
+
 export function parsePresets(text: string, file: string, scope: PresetScope): Setting[] {
   const settings: Setting[] = [];
   const problems = new Problems();
-  const lines = splitLines(text);
-  let section: string | undefined;
-  for (let index = 0; index < lines.length; index += 1) {
-    const line = index + 1;
-    const pieces = [(lines[index] ?? "").trim()];
-    while (pieces.at(-1)?.endsWith("\\") && !pieces[0]?.startsWith("#"))
-      pieces.push(pieces.pop()?.slice(0, -1) ?? "", (lines[++index] ?? "").trimEnd());
-    const content = pieces.join("");
-    section = sectionOf(content) ?? section;
-    if (content === "" || content.startsWith("#") || sectionOf(content)) continue;
+  for (const part of presetParts(withUnixLineEnds(text))) {
+    const { section, line } = part;
     if (section !== undefined && section !== variableName(scope.program)) continue;
+    if (part.kind === "fault") problems.add({ file, line, message: part.message });
+    if (part.kind !== "entry") continue;
     try {
-      const { name, value } = parseEntry(content);
       // Lines above the first section are for every program, so some are not for this one.
-      const ours = scope.options.some(({ long }) => variableName(long ?? "") === variableName(`--${name}`));
+      const ours = scope.options.some(
+        ({ long }) => variableName(long ?? "") === variableName(`--${part.name}`),
+      );
       if (ours || section !== undefined)
-        settings.push(...toSettings(findLongOption(scope.options, name), value));
+        settings.push(...entrySettings(findLongOption(scope.options, part.name), part));
     } catch (error) {
       if (!(error instanceof UsageError)) throw error;
       problems.add({ file, line, message: error.message });
@@ -140,26 +118,12 @@ export function standingPresets(scope: PresetScope, withFiles: boolean): Setting
   return [...usable.map((file) => readPresets(file, scope)), ...environmentPresets(scope)];
 }
 
-/** Rewrites this program's section of the file, and keeps every other line. Returns the file's name. */
+/** Rewrites the options in this program's section of the file, and keeps the rest. Returns the file's name. */
 export function savePresets(program: string, settings: readonly Setting[], file = homeFile()): string {
-  const kept: string[] = [];
-  let section: string | undefined;
-  for (const line of existsSync(file) ? splitLines(readTextFile(file).text) : []) {
-    section = sectionOf(line) ?? section;
-    if (section !== variableName(program)) kept.push(line);
-  }
-  const header = kept.some((line) => /^\s*<\?program/i.test(line))
-    ? `<?program ${program}>`
-    : `[${variableName(program)}]`;
-  const entries = settings.map(({ option, value }) => {
-    if (value === undefined) return option.name();
-    if (/[\r\n]/.test(value))
-      throw new UsageError(`${option.long} cannot be saved: its value has a line break`);
-    return `${option.name()} = ${/^["'\s]|[\\\s]$/.test(value) ? `"${value}"` : value}`;
-  });
-  const others = kept.join("\n").trimEnd();
+  const text = existsSync(file) ? withUnixLineEnds(readTextFile(file).text) : "";
+  const entries = settings.map(({ option, value }) => formatEntry(option.name(), value));
   try {
-    replaceFile(file, `${[...(others ? [others, ""] : []), header, ...entries].join("\n")}\n`, 0o600);
+    replaceFile(file, withSection(text, program, entries), 0o600);
   } catch (error) {
     throw new InputError([{ file, message: `cannot be written: ${describeError(error)}` }]);
   }
