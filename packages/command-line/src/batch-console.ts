@@ -1,4 +1,5 @@
 import { openSync } from "node:fs";
+import { streamLines } from "@ntpkit/text";
 import { CommandError, type Console } from "./command.js";
 import { isTerminal, print, printError, STDERR } from "./output.js";
 
@@ -54,12 +55,9 @@ export class BatchConsole implements Console {
     printError(`\r${text}\x1b[K`);
   }
 
-  /** The next line of standard input. */
+  /** The next line of standard input. Throws an `InputError` for one that is too long, and then has no more. */
   async readLine(): Promise<string | undefined> {
-    const { createInterface } = process.getBuiltinModule("node:readline");
-    this.#input ??= createInterface({ input: process.stdin, crlfDelay: Number.POSITIVE_INFINITY })[
-      Symbol.asyncIterator
-    ]();
+    this.#input ??= streamLines(process.stdin, "standard input");
     const next = await this.#input.next();
     return next.done ? undefined : next.value;
   }

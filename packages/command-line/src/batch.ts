@@ -67,7 +67,11 @@ export class Batch {
   async runInput(prompt: string): Promise<void> {
     while (!this.stopped && isRead()) {
       printError(prompt);
-      const line = await this.console.readLine();
+      const line = await this.console.readLine().catch(async (error: unknown) => {
+        this.#failed = true;
+        await this.interpreter.report(error, this.console);
+        return undefined;
+      });
       if (line === undefined) return;
       await this.execute(line);
     }

@@ -1,3 +1,4 @@
+export { streamLines } from "./line-stream.js";
 export { printable, printableBytes, printableLines, toJson } from "./printable.js";
 export {
   describeError,

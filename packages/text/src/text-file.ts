@@ -10,7 +10,7 @@ export interface DecodedText {
   readonly encoding: "utf8" | "latin1";
 }
 
-function utf16Order(bytes: Uint8Array): "le" | "be" | undefined {
+export function utf16Order(bytes: Uint8Array): "le" | "be" | undefined {
   const [first, second] = bytes;
   if (first === 0xff && second === 0xfe) return "le";
   if (first === 0xfe && second === 0xff) return "be";
@@ -20,16 +20,24 @@ function utf16Order(bytes: Uint8Array): "le" | "be" | undefined {
   return undefined;
 }
 
+/** UTF-8 if it is valid, and otherwise Latin-1. */
+export function decodeEightBit(bytes: Buffer): DecodedText {
+  const encoding = process.getBuiltinModule("node:buffer").isUtf8(bytes) ? "utf8" : "latin1";
+  return { text: bytes.toString(encoding), encoding };
+}
+
+/** Joining files leaves byte-order marks at the start of inner lines too. */
+export const withoutMarks = (text: string): string => text.replace(/^(?:\ufeff|\xef\xbb\xbf)+/gm, "");
+
 /** Decodes UTF-8 or UTF-16, with or without a byte-order mark. Anything else is read as Latin-1. */
 export function decodeText(bytes: Uint8Array): DecodedText {
   const order = utf16Order(bytes);
   const copy = Buffer.from(order ? bytes.subarray(0, bytes.length & ~1) : bytes);
   if (order === "be") copy.swap16();
-  const { isUtf8 } = process.getBuiltinModule("node:buffer");
-  const encoding = order || isUtf8(copy) ? "utf8" : "latin1";
-  // Joining files leaves marks at the start of inner lines too.
-  const text = copy.toString(order ? "utf16le" : encoding).replace(/^(?:\ufeff|\xef\xbb\xbf)+/gm, "");
-  return { text, encoding };
+  const { text, encoding }: DecodedText = order
+    ? { text: copy.toString("utf16le"), encoding: "utf8" }
+    : decodeEightBit(copy);
+  return { text: withoutMarks(text), encoding };
 }
 
 /** Splits at Unix, Windows and old Macintosh line ends, and drops DOS's end-of-file mark. */
