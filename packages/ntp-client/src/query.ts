@@ -8,6 +8,7 @@ import {
   type Measurement,
   Mode,
   measure,
+  NTP_VERSION,
   offsetInEra,
   type Packet,
   replyFault,
@@ -15,7 +16,7 @@ import {
   type Timestamp,
   tryDecode,
 } from "@ntpkit/packet";
-import { type Key, sign, verify } from "@ntpkit/symmetric";
+import { hasTwoForms, type Key, sign, verify } from "@ntpkit/symmetric";
 import { clockPrecision, randomNonce, systemTime } from "@ntpkit/system";
 import { KissError, QueryError } from "./errors.js";
 import { Link } from "./link.js";
@@ -51,6 +52,17 @@ function retryWaits(timeout: Seconds): Seconds[] {
   );
 }
 
+/** Long enough for most servers to have answered the cut digest, so that they never see the whole one. */
+const WHOLE_DIGEST_DELAY: Seconds = 0.5;
+
+/** Makes each try two: one with the cut digest, and one with the whole. */
+function inBothForms(waits: readonly Seconds[]): Seconds[] {
+  return waits.flatMap((wait) => {
+    const first = Math.min(WHOLE_DIGEST_DELAY, wait / 2);
+    return [first, wait - first];
+  });
+}
+
 /** Throws a {@link QueryError} unless the reply carries a time that may be used. */
 export function checkReply(reply: Packet, key: Key | undefined): void {
   if (key && !verify(reply.mac, key)) {
@@ -72,11 +84,15 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
   const { key, nts, timeout = 5, signal } = options;
   const sentAtByNonce = new Map<Timestamp, Timestamp>();
   const precision = clockPrecision();
+  const triesBothForms = key !== undefined && hasTwoForms(key, options.version ?? NTP_VERSION);
+  const wholeNonces = new Set<Timestamp>();
 
   function send(): Uint8Array {
     const nonce = randomNonce();
     const request = HEADER.encode(clientRequest(nonce, 0, options.version));
-    const datagram = nts ? nts.seal(request) : key ? sign(request, key) : request;
+    const form = triesBothForms && sentAtByNonce.size % 2 === 1 ? "whole" : "cut";
+    if (form === "whole") wholeNonces.add(nonce);
+    const datagram = nts ? nts.seal(request) : key ? sign(request, key, form) : request;
     if (!datagram) throw timedOut();
     sentAtByNonce.set(nonce, systemTime());
     return datagram;
@@ -91,6 +107,8 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
     const ntsFault = nts?.fault(reply, datagram);
     doubt = ntsFault ?? doubt;
     if (ntsFault) return undefined;
+    // A server that cuts digests may refuse the whole one, and still answer the other.
+    if (key && wholeNonces.has(reply.originTime) && !verify(reply.mac, key)) return undefined;
     checkReply(reply, key);
     const sample = measure(sentAt, reply, arrivedAt, precision);
     const error = (sample.delay + reply.rootDelay) / 2 + sample.dispersion + reply.rootDispersion;
@@ -105,9 +123,10 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
           `no answer in ${timeout} s${key ? `; some servers ignore a key that they do not share` : ""}`,
         );
 
+  const waits = triesBothForms ? inBothForms(retryWaits(timeout)) : retryWaits(timeout);
   const link = new Link(overUdp(endpoint, options.localPort));
   try {
-    return await link.converse({ waits: retryWaits(timeout), send, receive, timedOut }, signal);
+    return await link.converse({ waits, send, receive, timedOut }, signal);
   } finally {
     link.close();
   }

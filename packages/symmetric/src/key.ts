@@ -1,4 +1,4 @@
-import { type Address, concat, inSubnet, type Mac, type Subnet, viewOf } from "@ntpkit/packet";
+import { type Address, concat, inSubnet, type Mac, NTP_VERSION, type Subnet, viewOf } from "@ntpkit/packet";
 import type { Algorithm } from "./algorithms.js";
 
 /** Higher numbers are Autokey's session keys. */
@@ -53,11 +53,25 @@ export function mayUse(key: Key, address: Address): boolean {
   return key.addresses.length === 0 || key.addresses.some((subnet) => inSubnet(address, subnet));
 }
 
+/**
+ * A digest of more than 20 bytes is cut in NTPv4. Earlier versions have no rule: chrony sends and
+ * demands it whole, and classic ntpd and NTPsec cut it.
+ */
+export type DigestForm = "cut" | "whole";
+
+export const formOf = ({ digest }: Mac): DigestForm => (digest.length > MAX_DIGEST_BYTES ? "whole" : "cut");
+
+/** Whether servers differ in the form that they take from a request of this version. */
+export function hasTwoForms(key: Key, version: number): boolean {
+  return version < NTP_VERSION && key.digest(new Uint8Array()).length > MAX_DIGEST_BYTES;
+}
+
 /** `message` followed by its MAC. */
-export function sign(message: Uint8Array, key: Key): Uint8Array {
+export function sign(message: Uint8Array, key: Key, form: DigestForm = "cut"): Uint8Array {
   const id = new Uint8Array(4);
   viewOf(id).setUint32(0, key.id);
-  return concat([message, id, key.digest(message).subarray(0, MAX_DIGEST_BYTES)]);
+  const digest = key.digest(message);
+  return concat([message, id, form === "whole" ? digest : digest.subarray(0, MAX_DIGEST_BYTES)]);
 }
 
 /** Compares in constant time. Takes a long digest cut to 20 bytes, or whole, as chrony sends it in NTPv3. */

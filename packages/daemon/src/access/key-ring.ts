@@ -1,5 +1,5 @@
 import type { Address, Mac } from "@ntpkit/packet";
-import { type Key, mayUse, sign, verify } from "@ntpkit/symmetric";
+import { type DigestForm, type Key, mayUse, sign, verify } from "@ntpkit/symmetric";
 import type { Counters } from "../counters.js";
 import type { Settings } from "../settings/settings.js";
 
@@ -38,9 +38,9 @@ export class KeyRing {
     return key;
   }
 
-  sign(message: Uint8Array, key: Key | undefined): Uint8Array {
+  sign(message: Uint8Array, key: Key | undefined, form?: DigestForm): Uint8Array {
     if (!key) return message;
     this.counters.signed += 1;
-    return sign(message, key);
+    return sign(message, key, form);
   }
 }

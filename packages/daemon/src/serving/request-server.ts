@@ -160,7 +160,7 @@ export class RequestServer implements TimeServer {
     }
     const isPlain = length === HEADER.size;
     const isDropped = isPlain && isSilenced(bits, true);
-    const key = isPlain || bits & RESTRICT_BITS.limited ? undefined : this.#signer();
+    const key = isPlain || bits & RESTRICT_BITS.limited ? undefined : this.#signer(version);
     if (!isDropped && !key && (!isPlain || bits & NEEDS_MORE)) {
       this.#answerFully(descriptor, traffic, rule, bits);
       return;
@@ -173,11 +173,12 @@ export class RequestServer implements TimeServer {
     else if (!isDropped) this.#plain.queue();
   }
 
-  /** The key, if the selected request is a header and a good MAC of one of the two usual sizes. */
-  #signer(): Key | undefined {
+  /** The key, if the selected request is a header and a good MAC. Only before NTPv4 can a digest pass 20 bytes. */
+  #signer(version: number): Key | undefined {
     const batch = this.#batch;
     const { length } = batch;
-    if (length !== MAC_DIGEST + 16 && length !== MAC_DIGEST + 20) return undefined;
+    const isWhole = version < NTP_VERSION && length > MAC_DIGEST + 20;
+    if (length !== MAC_DIGEST + 16 && length !== MAC_DIGEST + 20 && !isWhole) return undefined;
     return this.keyRing.takeForReply({
       keyId: batch.view.getUint32(batch.at + HEADER.size),
       digest: batch.slice(MAC_DIGEST, length),

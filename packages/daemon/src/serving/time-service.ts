@@ -17,7 +17,7 @@ import {
   referenceIdOfText,
   tryDecode,
 } from "@ntpkit/packet";
-import { type Key, MAX_KEY_ID } from "@ntpkit/symmetric";
+import { formOf, type Key, MAX_KEY_ID } from "@ntpkit/symmetric";
 import type { Datagram } from "@ntpkit/system";
 import type { Clients } from "../access/clients.js";
 import type { KeyRing } from "../access/key-ring.js";
@@ -99,9 +99,10 @@ function credentialsOf(
     const seal = acceptAutokey?.(arrival);
     return seal === "busy" ? undefined : seal ? { status: "authentic", seal } : FORGED;
   }
+  const form = packet.mac && formOf(packet.mac);
   return packet.mac && !key
     ? FORGED
-    : { status: key ? "authentic" : "none", seal: (header) => keyRing.sign(header(), key) };
+    : { status: key ? "authentic" : "none", seal: (header) => keyRing.sign(header(), key, form) };
 }
 
 /** The reply to a request (RFC 5905 section 9.2). Except in Autokey's dance, it is never longer than the request. */

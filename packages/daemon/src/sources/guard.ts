@@ -1,6 +1,7 @@
 import type { Authenticity, Source } from "@ntpkit/engine";
 import type { PeerValues } from "@ntpkit/mode6";
 import type { Address, Endpoint, Packet } from "@ntpkit/packet";
+import { type DigestForm, formOf, hasTwoForms } from "@ntpkit/symmetric";
 import type { Datagram } from "@ntpkit/system";
 import type { KeyRing } from "../access/key-ring.js";
 
@@ -14,22 +15,41 @@ export interface Guard {
   variables?(): PeerValues;
 }
 
-/** A symmetric key, or nothing. */
-export function keyGuard(
-  keyRing: Pick<KeyRing, "find" | "sign" | "authenticate">,
-  { spec: { keyId, endpoint } }: Source,
-): Guard {
+/** A form that has worked outlasts this many requests without a good reply. The server may have been replaced by then. */
+const PATIENCE = 4;
+
+interface FormTrial {
+  readonly form: DigestForm;
+  readonly triesLeft: number;
+}
+
+/** The cut form goes first, since more servers take it. */
+const FIRST_TRIAL: FormTrial = { form: "cut", triesLeft: 1 };
+/** A key's guard lasts for one packet, and this must last as long as the source. */
+const trials = new WeakMap<Source, FormTrial>();
+
+function nextForm(source: Source): DigestForm {
+  const { form, triesLeft } = trials.get(source) ?? FIRST_TRIAL;
+  const next = triesLeft > 0 ? form : form === "cut" ? "whole" : "cut";
+  trials.set(source, { form: next, triesLeft: Math.max(triesLeft - 1, 0) });
+  return next;
+}
+
+/** A symmetric key, or nothing. Where servers differ in the digest's form, each is tried in turn until one is answered. */
+export function keyGuard(keyRing: Pick<KeyRing, "find" | "sign" | "authenticate">, source: Source): Guard {
+  const { keyId, endpoint, version } = source.spec;
   return {
     prepare: async () => endpoint,
     seal(header) {
       const key = keyId === undefined ? undefined : keyRing.find(keyId, endpoint.address);
-      return keyId !== undefined && !key ? undefined : keyRing.sign(header, key);
+      if (!key) return keyId === undefined ? header : undefined;
+      return keyRing.sign(header, key, hasTwoForms(key, version) ? nextForm(source) : "cut");
     },
-    check: ({ mac }) =>
-      !mac
-        ? "unsigned"
-        : mac.keyId === keyId && keyRing.authenticate(mac, endpoint.address)
-          ? "valid"
-          : "invalid",
+    check({ mac }) {
+      if (!mac) return "unsigned";
+      if (mac.keyId !== keyId || !keyRing.authenticate(mac, endpoint.address)) return "invalid";
+      trials.set(source, { form: formOf(mac), triesLeft: PATIENCE });
+      return "valid";
+    },
   };
 }

@@ -1,0 +1,113 @@
+import { algorithmNames, findAlgorithm } from "@ntpkit/symmetric";
+import { beforeAll, test } from "vitest";
+import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
+import { bin, scratch, until } from "../support/process.js";
+
+// A daemon has one association for each address, so a server has an address for each key.
+
+const KEYS = algorithmNames().map((type, index) => ({
+  id: index + 1,
+  type,
+  chronyType: findAlgorithm(type).chronyName,
+  secret: (index + 17).toString(16).repeat(type === "AES256CMAC" ? 32 : 16),
+}));
+const KEYS_OF = {
+  ours: KEYS,
+  classic: KEYS.filter(({ type }) => !/^(AES256|BLAKE)/.test(type)),
+  ntpsec: KEYS,
+  chrony: KEYS.filter(({ chronyType }) => chronyType),
+};
+const NTPSEC_TYPES = { AES128CMAC: "AES-128", AES256CMAC: "AES-256" };
+const files = scratch();
+
+function trusting(kind) {
+  const lines = KEYS_OF[kind].map(({ id, type, chronyType, secret }) =>
+    kind === "chrony"
+      ? `${id} ${chronyType} HEX:${secret}\n`
+      : `${id} ${(kind === "ntpsec" && NTPSEC_TYPES[type]) || type} ${secret}\n`,
+  );
+  const file = files.write(kind, lines.join(""));
+  return kind === "chrony"
+    ? `keyfile ${file}\n`
+    : `keys ${file}\ntrustedkey ${KEYS_OF[kind].map(({ id }) => id).join(" ")}\n`;
+}
+const TRUSTING = Object.fromEntries(Object.keys(KEYS_OF).map((kind) => [kind, trusting(kind)]));
+
+const addressFor = (host, id) => `198.18.${host.name.slice(1)}.${id}`;
+
+async function hostWith(ids) {
+  const host = await newHost();
+  const batch = ids.map((id) => `addr add ${addressFor(host, id)}/16 dev eth0\n`).join("");
+  await host.run("ip", ["-batch", host.write("addresses", batch)]);
+  return host;
+}
+
+const servers = {};
+beforeAll(() =>
+  Promise.all(
+    Object.keys(KEYS_OF).map(async (kind) => {
+      servers[kind] = await startServer(kind, TRUSTING[kind], await hostWith(KEYS.map(({ id }) => id)));
+    }),
+  ),
+);
+
+/** Waits until a client has had a signed reply by each key. Gives the types, and the client. */
+async function reachedTypes(kind, server, keys, options = "") {
+  const lines = keys.map(({ id }) => `server ${addressFor(server, id)} iburst key ${id} ${options}\n`);
+  const client = await startDaemon(kind, TRUSTING[kind] + lines.join(""), await hostWith([254]));
+  const [command, args, column] =
+    kind === "chrony" ? ["chronyc", ["-n", "sources"], 4] : ["classic-ntpq", ["-pn"], 6];
+  let reached = [];
+  const hasAll = async () => {
+    const rows = (await client.run(peer(command), args)).stdout.split("\n");
+    const isReached = (address) =>
+      rows.some((row) => row.includes(`${address} `) && Number(row.trim().split(/ +/)[column]) > 0);
+    reached = keys.filter(({ id }) => isReached(addressFor(server, id)));
+    return reached.length === keys.length;
+  };
+  await until(
+    hasAll,
+    () =>
+      `${typesOf(keys.filter((key) => !reached.includes(key)))}:\n${client.daemon.stdout}${client.daemon.stderr}`,
+    60,
+  );
+  return { types: typesOf(reached), client };
+}
+
+const typesOf = (keys) => keys.map(({ type }) => type);
+
+const PEERS = ["classic", "ntpsec", "chrony"];
+
+test.concurrent.for(PEERS)(
+  "%s takes time from our daemon by every key type that it has",
+  async (kind, { expect }) => {
+    expect((await reachedTypes(kind, servers.ours, KEYS_OF[kind])).types).toEqual(typesOf(KEYS_OF[kind]));
+  },
+);
+
+test.concurrent.for(
+  PEERS.flatMap((kind) => [
+    [kind, 4],
+    [kind, 3],
+  ]),
+)(
+  "%s gives time to our daemon and sntp by every key type that it has, in version %i",
+  async ([kind, version], { expect }) => {
+    const keys = KEYS_OF[kind];
+    const { types, client } = await reachedTypes("ours", servers[kind], keys, `version ${version}`);
+    expect(types).toEqual(typesOf(keys));
+    await client.daemon.stop();
+    for (const { id, type } of keys) {
+      const args = [
+        "-o",
+        `${version}`,
+        "-a",
+        `${id}`,
+        "-k",
+        files.path("ours"),
+        addressFor(servers[kind], id),
+      ];
+      expect(await client.run(bin("sntp"), args), type).toMatchObject({ status: 0 });
+    }
+  },
+);
