@@ -9,9 +9,18 @@ import {
   type Timestamp,
 } from "@ntpkit/packet";
 
+/** The other end of an exchange. */
+export interface Remote extends Endpoint {
+  /**
+   * For an IPv4 link-local address, the number of the interface that it was heard on, where the kernel
+   * says. Every link has the same 169.254/16 (RFC 3927 section 3.2), and IPv4 has no zones.
+   */
+  readonly link?: number;
+}
+
 export interface Datagram {
   readonly data: Uint8Array;
-  readonly from: Endpoint;
+  readonly from: Remote;
   /** The address that it was sent to. */
   readonly to: Address;
   /** When the kernel got it, where the kernel says. */
@@ -20,7 +29,7 @@ export interface Datagram {
 
 export interface Sending {
   /** A connected socket takes none. */
-  readonly to?: Endpoint;
+  readonly to?: Remote;
   /** Picks among a wildcard socket's addresses. */
   readonly from?: Address | undefined;
   /** Called at the last moment, for a departure time. */

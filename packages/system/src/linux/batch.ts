@@ -1,13 +1,15 @@
 import { addressFromBytes, fromUnix, viewOf } from "@ntpkit/packet";
 import type { Datagram } from "../udp.js";
 import type { Libc } from "./libc.js";
-import { aligned, CONTROL_HEADER, MOST_DATA, TIMESTAMP } from "./message.js";
+import { aligned, CONTROL_HEADER, heardOn, MOST_DATA, TIMESTAMP } from "./message.js";
 import { AF_INET6, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./socket-address.js";
 import { WholePackets } from "./whole-packets.js";
 
 /** More would save little, and hold the first reply back for the last. */
 const SLOTS = 32;
 const CONTROL_BYTES = 96;
+/** The first 16 bits of a link-local address. */
+const LINK_LOCAL = { 4: 0xa9fe, 6: 0xfe80 } as const;
 
 /** `struct mmsghdr`. */
 // biome-ignore format: a table
@@ -141,7 +143,10 @@ export class DatagramBatch {
     const name = at - SLOT.data + SLOT.name;
     return {
       data: new Uint8Array(bytes.subarray(at, at + this.length)),
-      from: this.#addresses.decode(bytes.subarray(name, name + SOCKET_ADDRESS_BYTES)),
+      from: heardOn(
+        this.#addresses.decode(bytes.subarray(name, name + SOCKET_ADDRESS_BYTES)),
+        this.#get(body),
+      ),
       to:
         this.sender[0] === 4
           ? addressFromBytes(bytes.subarray(body + 8, body + 12))
@@ -161,9 +166,11 @@ export class DatagramBatch {
     this.#set(slot + SLOT.outward + 8, length);
     this.#point(head + HEAD.control, this.#info);
     this.#set(head + HEAD.controlLength, this.#get(this.#info));
-    // Routing picks the interface, except from a link-local address.
-    if (this.sender[0] === 4) this.#set(this.#info + CONTROL_HEADER, 0);
-    else if ((this.destination[1] ?? 0) >>> 16 !== 0xfe80) this.#set(this.#info + CONTROL_HEADER + 16, 0);
+    // Routing picks the interface, except to an IPv4 link-local address or from an IPv6 one.
+    if (this.sender[0] === 4) {
+      if ((this.sender[1] ?? 0) >>> 16 !== LINK_LOCAL[4]) this.#set(this.#info + CONTROL_HEADER, 0);
+    } else if ((this.destination[1] ?? 0) >>> 16 !== LINK_LOCAL[6])
+      this.#set(this.#info + CONTROL_HEADER + 16, 0);
   }
 
   /** Sends part of the queue, and leaves it as it is. Returns how many left. */

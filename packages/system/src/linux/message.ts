@@ -1,12 +1,13 @@
 import {
   type Address,
+  ANY_ADDRESS,
   addressBytes,
   addressFromBytes,
   type Endpoint,
   fromUnix,
   type Timestamp,
 } from "@ntpkit/packet";
-import type { Datagram } from "../udp.js";
+import type { Datagram, Remote } from "../udp.js";
 import type { Libc } from "./libc.js";
 import { SOCKET_ADDRESS_BYTES, type SocketAddresses } from "./socket-address.js";
 
@@ -28,6 +29,10 @@ const AT = {
 } as const;
 
 export const aligned = (length: number): number => (length + 7) & ~7;
+
+/** `link` is the interface that `sender` was heard on. It is kept only where routing could not find it. */
+export const heardOn = (sender: Endpoint, link: number): Remote =>
+  link !== 0 && sender.address.startsWith("169.254.") ? { ...sender, link } : sender;
 
 /** The argument of recvmsg(2) and sendmsg(2), with everything that it points to. */
 export class SocketMessage {
@@ -66,6 +71,7 @@ export class SocketMessage {
   /** `fallback` stands where the kernel names no destination. */
   received(length: number, fallback: Address): Datagram {
     let to = fallback;
+    let link = 0;
     let at: Timestamp | undefined;
     let rest = this.#control.subarray(0, this.block.readUInt32LE(AT.controlLength));
     for (; rest.length >= CONTROL_HEADER; rest = rest.subarray(aligned(rest.readUInt32LE()))) {
@@ -73,21 +79,22 @@ export class SocketMessage {
         rest.readInt32LE(8) === level && rest.readInt32LE(12) === type;
       const body = rest.subarray(CONTROL_HEADER);
       if (is(TIMESTAMP)) at = fromUnix(Number(body.readBigInt64LE()), body.readUInt32LE(8) / 1e9);
-      if (is(PACKET_INFO)) to = addressFromBytes(body.subarray(8, 12));
+      if (is(PACKET_INFO)) [to, link] = [addressFromBytes(body.subarray(8, 12)), body.readUInt32LE()];
       if (is(PACKET_INFO_6)) to = this.addresses.withZone(body.subarray(0, 16), body.readUInt32LE(16));
     }
     const data = Uint8Array.from(this.block.subarray(AT.data, AT.data + length));
-    return { data, from: this.addresses.decode(this.#name), to, at };
+    return { data, from: heardOn(this.addresses.decode(this.#name), link), to, at };
   }
 
-  forSending(data: Uint8Array, to: Endpoint | undefined, from: Address | undefined): Buffer {
+  forSending(data: Uint8Array, to: Remote | undefined, from: Address | undefined): Buffer {
     this.block.set(data, AT.data);
     if (to) this.addresses.encode(to, this.#name);
-    return this.#setLengths(to ? SOCKET_ADDRESS_BYTES : 0, from ? this.#writeSource(from) : 0, data.length);
+    const control = from || to?.link ? this.#writeSource(from ?? ANY_ADDRESS[4], to?.link) : 0;
+    return this.#setLengths(to ? SOCKET_ADDRESS_BYTES : 0, control, data.length);
   }
 
   /** `struct in_pktinfo` or `struct in6_pktinfo`. */
-  #writeSource(from: Address): number {
+  #writeSource(from: Address, link = 0): number {
     const bytes = addressBytes(from);
     const isSix = bytes.length === 16;
     const [level, type] = isSix ? PACKET_INFO_6 : PACKET_INFO;
@@ -96,7 +103,8 @@ export class SocketMessage {
     this.#control.writeInt32LE(level, 8);
     this.#control.writeInt32LE(type, 12);
     this.#control.set(bytes, CONTROL_HEADER + (isSix ? 0 : 4));
-    this.#control.writeUInt32LE(this.addresses.zoneIndex(from), CONTROL_HEADER + 16);
+    if (isSix) this.#control.writeUInt32LE(this.addresses.zoneIndex(from), CONTROL_HEADER + 16);
+    else this.#control.writeUInt32LE(link, CONTROL_HEADER);
     return aligned(length);
   }
 }
