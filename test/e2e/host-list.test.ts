@@ -22,6 +22,7 @@ test.for([
 test.for([
   ['a, b; "c"\n192.0.2.1 [::1]:5 # d', "a b c 192.0.2.1 [::1]:5"],
   ["server\nclient", "server client"],
+  ["ntp-server\n192.0.2.1", "ntp-server 192.0.2.1"],
   ["server, client", "server client"],
   ["server,client\nother", "server client other"],
   ["a\nhost\nb", "a host b"],

@@ -12,8 +12,8 @@ const MOST_CAPTION_LINES = 10;
 /** Titles as {@link plainTitle} leaves them, best first. */
 const TITLES = [
   /^host$/,
-  /^(?:hosts|hostnames?|fqdn|dnsname|ntpservers?|servername|subnets?|(?:host|server)?(?:ip(?:v[46])?|(?:ip(?:v[46])?)?addr(?:ess(?:es)?)?))$/,
-  /^(?:server|name|node|target|machine|device)s?$/,
+  /^(?:hosts|hostnames?|fqdn|dnsname|servername|subnets?|(?:host|server)?(?:ip(?:v[46])?|(?:ip(?:v[46])?)?addr(?:ess(?:es)?)?))$/,
+  /^(?:server|ntpserver|name|node|target|machine|device)s?$/,
 ];
 /** Hosts have these names too, so the title alone does not make a header. */
 const DOUBTFUL = 2;
