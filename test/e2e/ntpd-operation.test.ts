@@ -33,7 +33,14 @@ test.for([
   ["driftfile missing/drift", 0, "ntp.conf:1: driftfile needs the folder missing, which is not there"],
   ["includefile ntp.conf", 1, "does a file include itself?"],
   ["keys missing", 0, "there are no keys"],
-  ["keys missing\nserver 127.0.0.1:1 key 4", 1, "ntp.conf:2: key 4 needs the key file missing, but there is no such file"],
+  [
+    "keys missing\nserver 127.0.0.1:1 key 4",
+    1,
+    "ntp.conf:2: key 4 needs the key file missing, but there is no such file",
+  ],
+  ["server 127.127.20.1", 1, 'run "gpsd -n /dev/gps1", and use "server 127.127.28.0'],
+  ["server 127.127.28.0\nfudge 127.127.28.0 flag3 1", 0, "ntp.conf:2: flag3 has no effect"],
+  ["nts port 1123", 0, 'write "extra port"'],
   ["server 127.0.0.1:1 autokey", 1, "autokey"],
   ["includefile missing", 1, "missing cannot be read"],
   ["filegen loopstats file ../x", 1, "cannot leave statsdir"],
@@ -140,4 +147,9 @@ test("USR1 and USR2 raise and lower the debug level", async () => {
     await expect.poll(() => daemon.stderr).toContain(`debug level changed from ${change}`);
   }
   expect((await ours("ntpq", ["-c", "rv", host])).status).toBe(0);
+});
+
+test("--check tells of a leap file that has expired", async () => {
+  const leaps = scratch({ leaps: "#@ 3700000000\n3692217600 37\n" }).path("leaps");
+  expect((await ntpd(`leapfile ${leaps} ignorehash`, "--check").done).stderr).toContain("has expired");
 });

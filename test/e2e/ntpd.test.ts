@@ -72,11 +72,11 @@ test("keys work in both directions, and only trusted ones", async () => {
 test.for([
   ["server", "ntp.conf:1: server needs a value"],
   ["\nserver 127.0.0.1:1 ibrust", 'ntp.conf:2: server has no option "ibrust"'],
-])("%j stops the start", async ([config, message]) => {
+])("%j stops a strict start", async ([config, message]) => {
   const cwd = scratch({ "ntp.conf": config }).folder;
   const result = await ours(
     "ntpd",
-    ["-n", "--no-clock", "--port", "0", "-I", "127.0.0.1", "-c", "ntp.conf"],
+    ["-n", "--strict", "--no-clock", "--port", "0", "-I", "127.0.0.1", "-c", "ntp.conf"],
     { cwd },
   );
   expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining(message) });

@@ -9,9 +9,9 @@ export const peer = (command) => join(process.env.PEERS, command);
 
 /** Other test files take numbers too, so `add-host` has the last word. */
 const claimed = new Set();
-/** 100 to 199 are for guests, and 250 to 253 are never there. */
+/** 100 to 119 are for guests, and 250 to 253 are never there. */
 async function claimAny() {
-  for (let n = 1; n < 250; n = n === 99 ? 200 : n + 1) {
+  for (let n = 1; n < 250; n = n === 99 ? 120 : n + 1) {
     if (claimed.has(n) || existsSync(`/run/netns/h${n}`)) continue;
     claimed.add(n);
     if ((await run(join(import.meta.dirname, "add-host"), [`${n}`])).status === 0) return n;
