@@ -68,7 +68,7 @@ export async function startDaemon(kind, config, host?, args = []) {
   const daemon = on.start(file, [...usual, ...args]);
   const listening = async () =>
     (await on.run("ss", ["-Hnlu", "sport = :123"])).stdout.includes(
-      kind === "chrony" || kind === "ours" ? ":123" : on.address,
+      kind === "chrony" || kind === "ours" || config.includes("ignore wildcard") ? ":123" : on.address,
     );
   await until(listening, () => `${kind} to start:\n${daemon.stdout}${daemon.stderr}`);
   return { ...on, daemon };

@@ -1,5 +1,6 @@
 import type { Problem } from "@ntpkit/text";
 import { DIRECTIVE_NAMES, DIRECTIVES, type Directive } from "./directives.js";
+import { RESTRICT_FLAGS } from "./restrict.js";
 import { editDistance } from "./spelling.js";
 import { StatementError, Words } from "./words.js";
 
@@ -45,11 +46,38 @@ function fits(directive: Directive, rest: readonly string[]): boolean {
   }
 }
 
+/** The last words of lines on access. */
+const ENDINGS = [...RESTRICT_FLAGS, "default", "source", "wildcard", ".conf", "mode7"];
+
+/** Whether this may be all that is left of a line on access: a file, an address, or the end of a word. */
+function isRemnant(words: readonly string[]): boolean {
+  const last = words.at(-1) ?? "";
+  if (words.length === 2) return /^\.{0,2}\/\w|\.conf$/.test(last);
+  return (
+    words.length === 1 &&
+    (/^[\d.:/]+$|\/|\.conf$/.test(last) || ENDINGS.some((ending) => ending.endsWith(last)))
+  );
+}
+
+const ON_FILES: readonly Directive[] = [
+  "driftfile",
+  "leapfile",
+  "logfile",
+  "pidfile",
+  "statsdir",
+  "keys",
+  "keysdir",
+];
+const mayNameFile = (word: string, count: number): boolean =>
+  count > 1 && ON_FILES.some((directive) => resembles(word, directive, count));
+
 /** The first word may be misspelt, split, lost or behind some junk, and a lost line break may have joined two lines. */
 function suspectsOf(words: readonly string[]): Directive[] {
   const [first = "", second = ""] = words;
   const known = DIRECTIVE_NAMES.find((name) => name === first);
   return DIRECTIVE_NAMES.filter((directive) => {
+    if (!known && directive === "includefile" && isRemnant(words) && !mayNameFile(first, words.length))
+      return true;
     const isNamed = (word: string, index: number): boolean =>
       word.endsWith(directive) && fits(directive, words.slice(index + 1));
     if (directive === known || (TELLING.includes(directive) && words.some(isNamed))) return true;
@@ -64,16 +92,16 @@ function suspectsOf(words: readonly string[]): Directive[] {
   });
 }
 
+const wordsOf = (text: string): string[] => text.match(/[^\s"“”\p{Cc}]{1,256}/gu)?.slice(0, MOST_WORDS) ?? [];
+
 export function faultOf(problem: Problem, line: string): Fault {
-  const plain = line.replace(/#.*/s, "").toLowerCase();
-  const words = plain.match(/[^\s"“”\p{Cc}]{1,256}/gu)?.slice(0, MOST_WORDS) ?? [];
+  const [plain = "", ...comments] = line.toLowerCase().split("#");
+  const words = wordsOf(plain);
   // A stretch of bytes that are no text may have been any lines at all.
   const isGarbled = /\p{Cc}/u.test(plain.replace(/\s/g, ""));
-  return {
-    ...problem,
-    words,
-    suspects: isGarbled ? [...suspectsOf(words), ...ON_ACCESS] : suspectsOf(words),
-  };
+  // A lone word may be junk that has made a comment of the line.
+  const hidden = words.length <= 1 ? comments.flatMap((comment) => suspectsOf(wordsOf(plain + comment))) : [];
+  return { ...problem, words, suspects: [...suspectsOf(words), ...hidden, ...(isGarbled ? ON_ACCESS : [])] };
 }
 
 export const mayNarrowAccess = ({ suspects }: Fault): boolean =>

@@ -21,7 +21,7 @@ const control = (opcode, text, seal?) =>
       data: Buffer.from(text),
     },
     seal,
-  )[0];
+  );
 const change = (id, secret) =>
   control(Opcode.configure, "tos minclock 2", (bytes) => sign(bytes, keyFromPassword(id, MD5, secret)));
 
@@ -51,15 +51,17 @@ const unsignedOf = ({ view }) =>
 test.for([
   ["server 127.127.22.0", /PPS, is not supported; run "gpsd/, false],
   ["authenticate no", /"authenticate" is from NTPv3/, false],
-  ["logconfig =syncstatus + sysevents", /logconfig/, false],
+  ["logconfig =syncstatus + sysevents", /is not a log class/, false],
   ["Use public servers from the pool", /"Use" is not a directive/, false],
   ["keys k\ntrustedkey 9\nserver 192.0.2.9 key 9", /key 9 is not in the key file/, false],
   ["server 192.0.2.9 kye 1", /no option "kye"/, false],
+  ["drfitfile /var/lib/ntp/drift", /drfitfile/, false],
+  ["Servers", /"Servers" is not/, false],
   ["includefile missing", /missing cannot be read/, true],
   ["restrict default noqeury", /noqeury/, true],
   ["restrcit default ignore", /restrcit/, true],
   ["restrict defualt ignore", /defualt/, true],
-  ["interface ignore", /interface/, true],
+  ["interface ignore", /ignore needs a value/, true],
 ])("%j costs only what it touches", ([line, message, isLoopbackOnly]) => {
   const daemon = start(`server 192.0.2.1\n${line}`);
   expect(daemon.view.settings.faults).toMatchObject([{ message: expect.stringMatching(message) }]);
@@ -121,17 +123,16 @@ test("one damaged line never stops the start, and a reported fault never widens 
   const property = fc.property(lines, ([index, line]) => {
     const daemon = start(INTACT.with(index, line).join("\n"));
     const { faults, statements } = daemon.view.settings;
+    // It may have become another valid line, or a comment.
+    if (statements.some((each) => each.file === "ntp.conf" && each.line === index + 1)) return;
     if (faults.length === 0) {
-      expect(
-        /^\s*(#|$)/.test(line) ||
-          statements.some((each) => each.file === "ntp.conf" && each.line === index + 1) ||
-          line.startsWith("includefile"),
-      ).toBe(true);
+      expect(line).toMatch(/^\s*(#|$|includefile\s)/);
       return;
     }
-    // A lost rule cannot be known, so loopback may still read.
-    const isKept = (grant) => granted.includes(grant) || /^(time|query) for (127.0.0.1|::1)$/.test(grant);
-    expect(grantsOf(daemon).filter((grant) => !isKept(grant))).toEqual([]);
+    // Loopback is told the time whatever is lost.
+    expect(
+      grantsOf(daemon).filter((grant) => !granted.includes(grant) && !/time for (127|::1)/.test(grant)),
+    ).toEqual([]);
     expect(unsignedOf(daemon).filter((host) => !unsigned.includes(host))).toEqual([]);
   });
   fc.assert(property, { numRuns: 3000, seed: Number(process.env.SEED ?? 1) });

@@ -1,7 +1,9 @@
 import { aessiv } from "@noble/ciphers/aes.js";
+import { concat, decodePacket, encodeExtension } from "@ntpkit/packet";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { CookieKeys } from "../src/cookie-keys.js";
+import { acceptRequest } from "../src/packets.js";
 import { Siv } from "../src/siv.js";
 
 const bytes = (options) => fc.uint8Array({ maxLength: 70, ...options });
@@ -33,4 +35,24 @@ test("a cookie lasts through seven rotations, and the saved keys open it", () =>
     return keys.open(cookie) !== undefined;
   });
   expect(opens.indexOf(false)).toBe(7);
+});
+
+test("placeholders inside the encrypted part earn cookies too", () => {
+  const keys = { clientToServer: new Uint8Array(32).fill(1), serverToClient: new Uint8Array(32).fill(2) };
+  const [ring, header, nonce] = [new CookieKeys(), new Uint8Array(48).fill(0x23, 0, 1), new Uint8Array(16)];
+  ring.rotate(0);
+  const cookie = ring.seal(keys);
+  const placeholder = encodeExtension(0x0304, new Uint8Array(cookie.length));
+  const covered = concat([
+    header,
+    encodeExtension(0x0104, new Uint8Array(32)),
+    encodeExtension(0x0204, cookie),
+  ]);
+  const sealed = aessiv(keys.clientToServer, covered, nonce).encrypt(concat([placeholder, placeholder]));
+  const lengths = Uint8Array.of(0, 16, sealed.length >> 8, sealed.length);
+  const request = concat([covered, encodeExtension(0x0404, concat([lengths, nonce, sealed]))]);
+  // Three cookies take just the room of one and two placeholders.
+  expect(acceptRequest(decodePacket(request), request, ring).reply(() => header)).toHaveLength(
+    request.length,
+  );
 });

@@ -85,6 +85,7 @@ export function readSettings({ statements, faults }: SiftedConfig, surroundings:
       }
     });
   draft.isLoopbackOnly = needsLoopbackOnly(draft.faults, draft.statements);
+  if (draft.isLoopbackOnly) draft.flags = { ...draft.flags, mode7: false };
   return { settings: draft, warnings };
 }
 
