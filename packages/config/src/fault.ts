@@ -1,6 +1,6 @@
+import { RESTRICT_FLAGS } from "@ntpkit/mode6";
 import type { Problem } from "@ntpkit/text";
 import { DIRECTIVE_NAMES, DIRECTIVES, type Directive } from "./directives.js";
-import { RESTRICT_FLAGS } from "./restrict.js";
 import { editDistance } from "./spelling.js";
 import { StatementError, Words } from "./words.js";
 
@@ -25,6 +25,9 @@ const TELLING: readonly Directive[] = [
   "requestkey",
   "nts",
 ];
+
+/** How other daemons' files include others, and narrow access. */
+const FOREIGN_ACCESS = /^(include|confdir|(cmd)?(allow|deny)|bind\w*(address|device)|listen)$/;
 
 function resembles(word: string, directive: Directive, count: number): boolean {
   if (count === 1 && directive.startsWith(word)) return true;
@@ -52,10 +55,12 @@ const ENDINGS = [...RESTRICT_FLAGS, "default", "source", "wildcard", ".conf", "m
 /** Whether this may be all that is left of a line on access: a file, an address, or the end of a word. */
 function isRemnant(words: readonly string[]): boolean {
   const last = words.at(-1) ?? "";
-  if (words.length === 2) return /^\.{0,2}\/\w|\.conf$/.test(last);
+  const isTelling =
+    /(\.conf|mode7)$/.test(last) || (last !== "version" && RESTRICT_FLAGS.some((flag) => flag === last));
+  if (words.length <= 4 && isTelling) return true;
+  if (words.length === 2) return /^\.{0,2}\/\w/.test(last);
   return (
-    words.length === 1 &&
-    (/^[\d.:/]+$|\/|\.conf$/.test(last) || ENDINGS.some((ending) => ending.endsWith(last)))
+    words.length === 1 && (/^[\d.:/]+$|\//.test(last) || ENDINGS.some((ending) => ending.endsWith(last)))
   );
 }
 
@@ -76,6 +81,7 @@ function suspectsOf(words: readonly string[]): Directive[] {
   const [first = "", second = ""] = words;
   const known = DIRECTIVE_NAMES.find((name) => name === first);
   return DIRECTIVE_NAMES.filter((directive) => {
+    if (directive === "restrict" && words.length <= 3 && FOREIGN_ACCESS.test(first)) return true;
     if (!known && directive === "includefile" && isRemnant(words) && !mayNameFile(first, words.length))
       return true;
     const isNamed = (word: string, index: number): boolean =>
@@ -87,6 +93,10 @@ function suspectsOf(words: readonly string[]): Directive[] {
       !known &&
       (resembles(first, directive, words.length) ||
         first + second === directive ||
+        (TELLING.includes(directive) &&
+          directive.length > 6 &&
+          words.length <= 5 &&
+          [first + second, ...words].some((word) => editDistance(word, directive) <= 2)) ||
         (TELLING.includes(directive) && fits(directive, words)))
     );
   });

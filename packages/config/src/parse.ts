@@ -46,6 +46,16 @@ export function parseLine(line: string, place: Place): Statement | undefined {
   }
 }
 
+function wouldSecure(source: Statement, line: string): boolean {
+  const isSecured = (text = ""): boolean => / (key|nts|autokey)( |$)/.test(text);
+  if (!("host" in source) || isSecured(source.text)) return false;
+  try {
+    return isSecured(parseLine(`${source.text} ${line}`, source)?.text);
+  } catch {
+    return /^\s*key\s+\S+\s*$/i.test(line);
+  }
+}
+
 /** A file's sound lines, and the others. */
 export interface SiftedConfig {
   readonly statements: Config;
@@ -95,12 +105,29 @@ class ConfigReader implements SiftedConfig {
     for (let index = 0; index < lines.length; index += 1) {
       const [place, line = ""] = [{ file, line: index + 1 }, lines[index]];
       this.#attempt(place, line, () => {
-        const statement = parseLine(line, place);
+        const statement = this.#parse(line, place, lines[index - 1]);
         if (statement?.directive === "simulate") index = endOfBlock(lines, index, place);
         if (statement?.directive === "end") index = lines.length;
         else if (statement?.directive === "includefile") this.#include(statement.value, place, depth);
         else if (statement) this.statements.push(statement);
       });
+    }
+  }
+
+  /** A faulty line may be the wrapped end of the one above, and hold its key or its password. */
+  #parse(line: string, place: Place, above = ""): Statement | undefined {
+    try {
+      return parseLine(line, place);
+    } catch (error) {
+      const last = this.statements.at(-1);
+      if (last?.file === place.file && wouldSecure(last, line)) {
+        const message = "this source is left out, because the faulty line below may be its end";
+        this.statements.pop();
+        this.faults.push(faultOf({ file: last.file, line: last.line, message }, `${last.text} ${line}`));
+      }
+      if (/^\s*crypto\b.*\bpw\s*$/i.test(above))
+        throw new InputError([{ ...place, message: "this line may be the password of the one above" }]);
+      throw error;
     }
   }
 

@@ -20,7 +20,9 @@ export const MOST = 2 ** 32 - 1;
 export function toInteger(word: string, least: number, most: number, what: string): number {
   if (/^(?:[+-]?\d+|0x[\da-f]+)$/i.test(word) && Number(word) >= least && Number(word) <= most)
     return Number(word);
-  throw new StatementError(`${what} must be a whole number from ${least} to ${most}, not "${word}"`);
+  // What stands in the place of a key's number may be its secret.
+  const shown = what.endsWith("key") && !/^\d{1,6}$/.test(word) ? "" : `, not "${word}"`;
+  throw new StatementError(`${what} must be a whole number from ${least} to ${most}${shown}`);
 }
 
 export function integer(least = 0, most = MOST): Reader<number> {

@@ -57,6 +57,8 @@ test.for([
   ["server 192.0.2.9 kye 1", /no option "kye"/, false],
   ["drfitfile /var/lib/ntp/drift", /drfitfile/, false],
   ["Servers", /"Servers" is not/, false],
+  ["include acl.conf", /"include" is not/, true],
+  ["deny all", /"deny" is not/, true],
   ["includefile missing", /missing cannot be read/, true],
   ["restrict default noqeury", /noqeury/, true],
   ["restrcit default ignore", /restrcit/, true],
@@ -88,8 +90,6 @@ disable mode7
 server 192.0.2.1 iburst key 1
 server a.example nts
 pool b.example iburst
-server 192.0.2.3
-unpeer 192.0.2.3
 refclock shm unit 2 refid GPS
 restrict default nomodify noquery
 restrict -6 default ignore
@@ -136,4 +136,40 @@ test("one damaged line never stops the start, and a reported fault never widens 
     expect(unsignedOf(daemon).filter((host) => !unsigned.includes(host))).toEqual([]);
   });
   fc.assert(property, { numRuns: 3000, seed: Number(process.env.SEED ?? 1) });
+});
+
+test.for(["nts", "key 1", "prefer key 1", "key first"])("a source goes with its wrapped %j", (end) => {
+  expect(start(`keys k\ntrustedkey 1\nserver 192.0.2.1\n${end}`).view.engine.sources).toEqual([]);
+});
+
+test("an NTS source goes with a misspelt ca, and a key with its wrapped addresses", () => {
+  expect(start("server 192.0.2.1 nts\nnts cq authority").view.engine.sources).toEqual([]);
+  const { keyFile } = wired({ "ntp.conf": "keys k", k: "1 MD5 first\n192.0.2.1\n2 MD5 second" }).view
+    .settings;
+  expect([...keyFile.keys.keys()]).toEqual([2]);
+});
+
+test.for(["server 192.0.2.1 key sesame", "trustedkey 1 sesame", "controlkey sesame", "crypto pw\nsesame"])(
+  "the fault of %j keeps the secret",
+  (config) => {
+    expect(
+      start(config)
+        .view.settings.faults.map(({ message }) => message)
+        .join(),
+    ).toMatch(/^(?!.*sesame).+/);
+  },
+);
+
+test("another host learns that there are faults, but not their text", () => {
+  const { ask } = start("restrict default\ntos nonsense");
+  const read = (client) =>
+    Buffer.concat(ask(control(Opcode.readVariables, ""), client).map((each) => each.subarray(12))).toString();
+  expect(read("127.0.0.1")).toContain("nonsense");
+  expect(read("192.0.2.7")).toMatch(/^(?!.*nonsense).*faults=1/s);
+});
+
+test("a lost rule does not shut our own servers out, and a lost disable leaves the clock alone", () => {
+  const { restrictions } = start("restrict default ignore\nrestrict source nomodfy").view;
+  expect(restrictions.match({ address: "192.0.2.1", port: 123 }, "source").bits).toBe(0);
+  expect(start("disabel ntp").view.settings.flags.ntp).toBe(false);
 });

@@ -30,7 +30,10 @@ function configurationFaults({ values }: Report): Finding[] {
     ...(values.loopback_only
       ? [finding("loopback-only", "the daemon serves only loopback, because of a fault in its configuration")]
       : []),
-    ...[...told, ...(untold > 0 ? [`and ${untold} more`] : [])].map((text) => finding("config-fault", text)),
+    ...[
+      ...told,
+      ...(untold > 0 ? [`the configuration has faults that only the daemon's log shows: ${untold}`] : []),
+    ].map((text) => finding("config-fault", text)),
   ];
 }
 

@@ -78,6 +78,7 @@ export function siftKeyFile(
   const keys = new Map<number, Key>();
   const warnings: Problem[] = [];
   const errors = new Problems();
+  let above = 0;
   for (const [index, content] of splitLines(text).entries()) {
     // chrony has no trailing comments, so a "#" inside one of its ASCII: keys belongs to the key.
     const words = content.match(/ASCII:\S+|#.*|[^\s#]+/gs)?.filter((word) => !word.startsWith("#")) ?? [];
@@ -87,12 +88,22 @@ export function siftKeyFile(
       const key = parseLine(words, encoding, (message) => warnings.push(at(message)));
       if (key && keys.has(key.id)) warnings.push(at(`key ${key.id} replaces an earlier line's`));
       if (key) keys.set(key.id, key);
+      else if (keys.has(Number(words[0])))
+        warnings.push(at(`an earlier line's key ${words[0]} stays in force`));
     } catch (error) {
       if (!(error instanceof LineError)) throw error;
       errors.add(at(error.message));
       faults.push(at(error.message));
       keys.delete(Number(words[0]));
+      // The key above must not outlive its wrapped list of addresses.
+      if (
+        words.some((word) => word.split(",").some(parseSubnet)) &&
+        !/^\d+$/.test(words[0] ?? "") &&
+        keys.delete(above)
+      )
+        warnings.push(at(`key ${above} is left out, because this line may be its addresses`));
     }
+    above = Number(words[0]);
   }
   return { keys, warnings, faults };
 }

@@ -204,7 +204,9 @@ export class Restrictions {
   match(sender: Endpoint, role: "client" | "source" = "client"): Restriction {
     const rule = find(this.#current[role === "client" ? "served" : "written"], sender);
     rule.hits += 1;
-    return rule;
+    // The line that was lost may be the one that lets our servers through the default.
+    const isExcused = role === "source" && this.#isLoopbackOnly && isUnspecified(rule.mask);
+    return isExcused ? { ...rule, bits: rule.bits & ~(RESTRICT_BITS.ignore | RESTRICT_BITS.noserve) } : rule;
   }
 
   /** Takes over what another thread has counted on its copy of a rule. */

@@ -1,5 +1,5 @@
 import { decodeMessage, encodeAssociations, encodeMessage, fragment, Opcode } from "@ntpkit/mode6";
-import { formatEndpoint, tryDecode } from "@ntpkit/packet";
+import { formatEndpoint, isLoopback, tryDecode } from "@ntpkit/packet";
 import type { Datagram } from "@ntpkit/system";
 import { Recent } from "../access/recent.js";
 import type { QueryService } from "../serving/dispatch.js";
@@ -12,8 +12,8 @@ import { answerRead } from "./readout.js";
 import { systemReadout, systemStatusWord } from "./system-variables.js";
 import { configure, saveConfig, setTrap, unsetTrap, writeVariables } from "./writes.js";
 
-function readVariables({ view }: Context, { association, data }: ControlRequest): Answer {
-  if (association === 0) return answerRead("system", systemReadout(view), data);
+function readVariables({ view }: Context, { association, data, from }: ControlRequest): Answer {
+  if (association === 0) return answerRead("system", systemReadout(view, isLoopback(from.address)), data);
   const source = view.engine.sources.find(({ id }) => id === association);
   return source ? answerRead("peer", peerReadout(view, source), data) : refuse("unknownAssociation");
 }

@@ -132,10 +132,11 @@ function autokeyValues({ settings }: DaemonView): SystemValues {
 /** Within what classic ntpq takes for one value. */
 const LONGEST_FAULT = 400;
 
-function faultValues({ settings: { faults, isLoopbackOnly } }: DaemonView): SystemValues {
+/** A fault may quote anything in the file, so only this host is told its text. */
+function faultValues({ settings: { faults, isLoopbackOnly } }: DaemonView, isLocal: boolean): SystemValues {
   if (faults.length === 0) return {};
   const texts = faults
-    .slice(0, FAULT_VARIABLES.length)
+    .slice(0, isLocal ? FAULT_VARIABLES.length : 0)
     .map((fault, index) => [
       FAULT_VARIABLES[index],
       formatProblem(fault).replaceAll('"', "'").slice(0, LONGEST_FAULT),
@@ -143,7 +144,7 @@ function faultValues({ settings: { faults, isLoopbackOnly } }: DaemonView): Syst
   return { faults: faults.length, loopback_only: Number(isLoopbackOnly), ...Object.fromEntries(texts) };
 }
 
-export function systemReadout(view: DaemonView): Readout<SystemValues> {
+export function systemReadout(view: DaemonView, isLocal = false): Readout<SystemValues> {
   const { engine, settings } = view;
   const now = view.now();
   const system = engine.state(now);
@@ -177,7 +178,7 @@ export function systemReadout(view: DaemonView): Readout<SystemValues> {
       expire: minuteStamp(table?.expires),
       savedconfig: view.savedAs,
       ...autokeyValues(view),
-      ...faultValues(view),
+      ...faultValues(view, isLocal),
     },
     more: {
       peeradr: formatEndpoint(peer?.spec.endpoint ?? { address: ANY_ADDRESS[4], port: 0 }),

@@ -57,6 +57,7 @@ export function describeChanges(before: Settings, after: Settings): string[] {
     ...brief(added.map((statement) => `added ${shown(statement)}`)),
     ...(isReordered ? ["took the lines in their new order"] : []),
     ...brief(keyChanges(before.keyFile?.keys, after.keyFile?.keys)),
+    ...(before.faults.length > 0 && after.faults.length === 0 ? ["no fault is left"] : []),
     ...(before.isLoopbackOnly && !after.isLoopbackOnly ? ["the network is served again"] : []),
     ...renewed("NTS certificate", ({ nts }) => nts.identity?.text),
     ...renewed("Autokey files", ({ autokey }) => autokey.files?.fingerprint),

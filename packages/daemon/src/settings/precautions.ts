@@ -21,6 +21,12 @@ function mayOverrule({ suspects }: Fault, statement: Statement): boolean {
 export const needsLoopbackOnly = (faults: readonly Fault[], statements: readonly Statement[]): boolean =>
   faults.some((fault) => mayNarrowAccess(fault) || statements.some((each) => mayOverrule(fault, each)));
 
+/** A lost line may have told the daemon to leave the clock alone. */
+export const mustLeaveClock = (faults: readonly Fault[]): boolean =>
+  faults.some(({ suspects, words }) => suspects.includes("disable") && words.includes("ntp"));
+
+const isLikeCa = (word: string): boolean => word.length <= 3 && /[ca]/.test(word);
+
 /** Why a source must go with a lost line, if it must. */
 export function whyTainted(statement: Statement, faults: readonly Fault[]): string | undefined {
   if (!("host" in statement) || statement.directive === "trap" || statement.directive === "untrap")
@@ -30,7 +36,7 @@ export function whyTainted(statement: Statement, faults: readonly Fault[]): stri
   const cause = faults.find(({ suspects, words, line }) => {
     const was = (...directives: readonly Directive[]): boolean =>
       directives.some((each) => suspects.includes(each));
-    if (was("nts") && options.nts && !options.ca) return words.includes("ca") && line !== undefined;
+    if (was("nts") && options.nts && !options.ca) return words.some(isLikeCa) && line !== undefined;
     const wasSecured = was(...SOURCES) && words.some((word) => ["key", "nts", "autokey"].includes(word));
     return words.includes(host.host) && (was("fudge", "unpeer", "unconfig") || (wasSecured && !isSecured));
   });

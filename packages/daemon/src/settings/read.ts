@@ -6,7 +6,7 @@ import { OPERATION } from "./directives/operation.js";
 import { AFTER_THE_LAST, SECURITY } from "./directives/security.js";
 import { SOURCES } from "./directives/sources.js";
 import { TIMEKEEPING } from "./directives/timekeeping.js";
-import { needsLoopbackOnly, whyTainted } from "./precautions.js";
+import { mustLeaveClock, needsLoopbackOnly, whyTainted } from "./precautions.js";
 import { DEFAULTS, type Draft, draftOf, type Settings } from "./settings.js";
 
 export interface Reading {
@@ -85,6 +85,7 @@ export function readSettings({ statements, faults }: SiftedConfig, surroundings:
       }
     });
   draft.isLoopbackOnly = needsLoopbackOnly(draft.faults, draft.statements);
+  if (mustLeaveClock(draft.faults)) draft.flags = { ...draft.flags, ntp: false };
   if (draft.isLoopbackOnly) draft.flags = { ...draft.flags, mode7: false };
   return { settings: draft, warnings };
 }
