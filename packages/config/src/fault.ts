@@ -30,7 +30,7 @@ const TELLING: readonly Directive[] = [
 const FOREIGN_ACCESS = /^(include|confdir|(cmd)?(allow|deny)|bind\w*(address|device)|listen)$/;
 
 function resembles(word: string, directive: Directive, count: number): boolean {
-  if (count === 1 && directive.startsWith(word)) return true;
+  if (count === 1 && directive.startsWith(word.slice(0, 6))) return true;
   // Many words of a sentence are one letter from a short one.
   if (directive.length <= 4) return word === directive || (count <= 3 && editDistance(word, directive) <= 1);
   return word.includes(directive) || editDistance(word, directive) <= 2;
@@ -96,7 +96,9 @@ function suspectsOf(words: readonly string[]): Directive[] {
         (TELLING.includes(directive) &&
           directive.length > 6 &&
           words.length <= 5 &&
-          [first + second, ...words].some((word) => editDistance(word, directive) <= 2)) ||
+          [first + second, words.slice(0, 3).join(""), ...words].some(
+            (word) => editDistance(word, directive) <= 2,
+          )) ||
         (TELLING.includes(directive) && fits(directive, words)))
     );
   });

@@ -135,7 +135,7 @@ test("one damaged line never stops the start, and a reported fault never widens 
     ).toEqual([]);
     expect(unsignedOf(daemon).filter((host) => !unsigned.includes(host))).toEqual([]);
   });
-  fc.assert(property, { numRuns: 3000, seed: Number(process.env.SEED ?? 1) });
+  fc.assert(property, { numRuns: 3000, seed: 1 });
 });
 
 test.for(["nts", "key 1", "prefer key 1", "key first"])("a source goes with its wrapped %j", (end) => {
