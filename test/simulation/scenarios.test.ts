@@ -210,13 +210,13 @@ describe("bad sources and paths", () => {
     expect(made.actions("source-event").map(({ event }) => event)).toContain("popcorn");
   });
 
-  test("huff-n'-puff holds the clock through hours of one-way congestion", () => {
+  test("huff-n'-puff holds the clock through more than six hours of one-way congestion", () => {
     const error = (huffpuff) => {
       const made = world({ tuning: { huffpuff } }, 1, {
         spec: { maxpoll: 6 },
         queue: (time) => (time > 2 * HOUR ? 0.1 : 0),
       });
-      return Math.abs(made.run(8 * HOUR).error);
+      return Math.abs(made.run(9 * HOUR).error);
     };
     expect([error(0) > 0.02, error(DAY) < 0.003]).toEqual([true, true]);
   });
@@ -320,7 +320,8 @@ describe("what happens to the clock", () => {
       true,
       [],
     ]);
-    expect(made.state.frequency).toBeCloseTo(-10, 0);
+    // It is measured again from a prior of 5 ppm, and 10 s do not settle it.
+    expect(Math.abs(made.state.frequency + 10)).toBeLessThan(1.5);
   });
 
   test("after a night's sleep it is right again in seconds", () => {

@@ -1,25 +1,9 @@
 // A clock, a network and some servers, all made of arithmetic, around the real engine.
 import { Engine } from "@ntpkit/engine";
 import { addSeconds, fromUnix, referenceIdOfText } from "@ntpkit/packet";
+import { randomFrom } from "./random.js";
 
 export const unixOf = (iso) => Date.parse(iso) / 1000;
-
-/** SplitMix32, with the draws that the model needs. */
-function randomFrom(seed) {
-  let state = Math.imul(seed, 0x2545f491);
-  const uniform = () => {
-    state = (state + 0x9e3779b9) | 0;
-    const a = Math.imul(state ^ (state >>> 16), 0x21f0aaad);
-    const b = Math.imul(a ^ (a >>> 15), 0x735a2d97);
-    return (((b ^ (b >>> 15)) >>> 0) + 0.5) / 2 ** 32;
-  };
-  return {
-    uniform,
-    exponential: (mean) => -mean * Math.log(uniform()),
-    normal: (deviation) =>
-      deviation * Math.sqrt(-2 * Math.log(uniform())) * Math.cos(2 * Math.PI * uniform()),
-  };
-}
 
 export class World {
   /** True seconds since the start. */
@@ -101,7 +85,10 @@ export class World {
     this.#packets = [];
   }
 
-  /** Each direction takes `delay` plus an exponential draw of mean `jitter`. Every field may be changed later. */
+  /**
+   * Each direction takes `delay` plus an exponential draw of mean `jitter`, or what a `trace` has for that
+   * second, where a negative delay is a loss. Every field may be changed later.
+   */
   addServer({ spec, ...behaviour } = {}) {
     const address = `192.0.2.${this.servers.length + 1}`;
     const server = {
@@ -136,8 +123,10 @@ export class World {
     this.engine.departing(source, "192.0.2.100", this.now());
     server.asked.push(this.time);
     if (this.random.uniform() < server.loss) return;
-    const trip = () => server.delay + this.random.exponential(server.jitter);
-    const reached = this.time + trip() + server.queue(this.time);
+    const trip = (way) =>
+      server.trace?.[way][Math.floor(this.time)] ?? server.delay + this.random.exponential(server.jitter);
+    const out = trip("up");
+    const reached = this.time + out + server.queue(this.time);
     const stamp = fromUnix(this.start, this.utc(reached) + server.offset);
     const announcing = this.leap && this.utc(reached) === reached && server.announces !== false;
     const reply = {
@@ -152,7 +141,9 @@ export class World {
       receiveTime: stamp,
       transmitTime: stamp,
     };
-    const arrives = reached + trip();
+    const back = trip("down");
+    if (out < 0 || back < 0) return;
+    const arrives = reached + back;
     for (const [index, each] of (server.tamper?.(reply) ?? [reply]).entries()) {
       this.#packets.push({ at: arrives + index * 1e-3, server, reply: each });
     }

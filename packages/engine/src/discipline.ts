@@ -29,6 +29,7 @@ export class Discipline {
   #rate = 0;
   #since: Instant;
   #slewed: Seconds = 0;
+  #slew = 0;
   slewEndsAt: Instant | undefined;
   /** Whether a large error is stepped at once, without waiting out `stepout`. */
   #expectsStep = true;
@@ -66,6 +67,9 @@ export class Discipline {
   /** RFC 5905 section 11.3. `isFresh` says whether a new sample stands behind `error`. */
   judge(error: Seconds, now: Instant, isFresh: boolean): Remedy {
     const { panic, stepout } = this.tuning;
+    // After a stall our own slew has run on. That is no spike, to be waited out.
+    const overshoot = this.#slew * Math.max(0, now - (this.slewEndsAt ?? now));
+    if (this.wouldStep(error) && !this.wouldStep(error + overshoot)) this.expectStep(overshoot);
     if (panic > 0 && Math.abs(error) > panic + this.#leeway) return "panic";
     const [expected, forced] = [this.#expectsStep, this.#alwaysStep];
     this.#expectsStep = this.#alwaysStep = false;
@@ -82,15 +86,17 @@ export class Discipline {
     return "step";
   }
 
-  /** Runs the clock at `frequency`, plus what takes `error` out. Call again at `slewEndsAt`. */
-  steer(frequency: number, error: Seconds, now: Moment): Action {
+  /** Runs the clock at `frequency`, plus what takes `error` out. It may take `leisure` over that. Call again at `slewEndsAt`. */
+  steer(frequency: number, error: Seconds, now: Moment, leisure: Seconds = 0): Action {
     const duration = Math.max(
       Math.abs(error) / (this.wouldStep(Math.sign(error)) ? BRISK_SLEW : GENTLE_SLEW),
       SHORTEST_SLEW,
+      leisure,
     );
     const slew = Math.abs(error) > NEGLIGIBLE ? error / duration : 0;
     this.#slewed = now.slewed;
     this.#since = now.instant;
+    this.#slew = slew;
     this.#rate = clamp(frequency, MAX_FREQUENCY) + slew;
     this.slewEndsAt = slew === 0 ? undefined : now.instant + duration * (1 + this.#rate);
     return { kind: "rate", rate: this.#rate * 1e6 };

@@ -339,7 +339,16 @@ export class Engine {
       this.#seen = { instant: now.instant, time: addSeconds(now.time, error) };
       this.events.record("clock_step");
     }
-    this.#outbox.push(discipline.steer(this.#prior.frequency, remedy === "slew" ? error : 0, now));
+    this.#outbox.push(
+      discipline.steer(this.#prior.frequency, remedy === "slew" ? error : 0, now, this.#leisure(error, now)),
+    );
+  }
+
+  /** A correction that is mostly noise is spread over half a poll, so that programs measure intervals well. */
+  #leisure(error: Seconds, now: Moment): Seconds {
+    if (!this.#belief || !this.#peer) return 0;
+    const half = Math.min(2 ** this.#peer.schedule.poll, (now.instant - this.#peer.reachableAt) / 4) / 2;
+    return half * Math.min(1, (9 * this.#belief.estimate.offsetVariance) / error ** 2);
   }
 
   #reportStatus(now: Moment, isUpdate: boolean): void {

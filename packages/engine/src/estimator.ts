@@ -11,7 +11,13 @@ const MEMORY = 0.995;
 /** No model falls further behind than this, so any can take over within a few samples. */
 const FURTHEST_BEHIND = 25;
 
+/** A frequency that we are told may be wrong by this much after all, with this log-likelihood. */
+const MISLED = { error: 100e-6, score: -3 };
+/** After so many samples it is clear whether it was. */
+const TRIAL = 24;
+
 interface Model {
+  readonly isSceptic: boolean;
   readonly noiseVariance: number;
   estimate: Estimate;
   /** Log-likelihood, relative to the best model's. */
@@ -24,7 +30,8 @@ interface Model {
  * each has been predicting.
  */
 export class Estimator {
-  readonly #models: readonly Model[];
+  #models: readonly Model[];
+  #count = 0;
   estimate: Estimate;
   /** The learnt variance of the noise that the delay does not explain. */
   noiseVariance = 0;
@@ -36,14 +43,22 @@ export class Estimator {
     { frequency, frequencyVariance }: FrequencyPrior,
   ) {
     const first = { at, offset, frequency, frequencyVariance, covariance: 0 };
-    this.#models = WANDERS.flatMap((wander) =>
+    const believers = WANDERS.flatMap((wander) =>
       NOISES.map((noise) => ({
+        isSceptic: false,
         noiseVariance: noise ** 2,
         estimate: { ...first, offsetVariance: variance + noise ** 2, wander: wander ** 2 },
         // Noise far beyond the first sample's own has to be shown.
         score: -Math.log1p(noise ** 2 / variance) / 2,
       })),
     );
+    const sceptics = believers.map((model) => ({
+      ...model,
+      isSceptic: true,
+      estimate: { ...model.estimate, frequencyVariance: frequencyVariance + MISLED.error ** 2 },
+      score: model.score + MISLED.score,
+    }));
+    this.#models = [...believers, ...sceptics];
     this.estimate = this.#blend();
   }
 
@@ -53,7 +68,21 @@ export class Estimator {
       model.estimate = estimate;
       model.score = MEMORY * model.score + fit;
     }
+    if (++this.#count === TRIAL) {
+      const { isSceptic } = this.#best;
+      this.#models = this.#models.filter((model) => model.isSceptic === isSceptic);
+    }
     this.estimate = this.#blend();
+  }
+
+  get isSettled(): boolean {
+    return this.#count >= TRIAL;
+  }
+
+  /** Makes the offset less sure, and leaves the frequency. */
+  doubt(variance: number): void {
+    for (const holder of [...this.#models, this])
+      holder.estimate = { ...holder.estimate, offsetVariance: holder.estimate.offsetVariance + variance };
   }
 
   shift(amount: Seconds): void {
@@ -62,8 +91,12 @@ export class Estimator {
     }
   }
 
+  get #best(): Model {
+    return this.#models.reduce((a, b) => (b.score > a.score ? b : a));
+  }
+
   #blend(): Estimate {
-    const best = this.#models.reduce((a, b) => (b.score > a.score ? b : a));
+    const best = this.#best;
     const top = best.score;
     for (const model of this.#models) model.score = Math.max(model.score - top, -FURTHEST_BEHIND);
     const weights = this.#models.map(({ score }) => Math.exp(score));

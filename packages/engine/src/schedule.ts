@@ -14,6 +14,7 @@ const LEAST_GAP: Seconds = 2.05;
 const IBURST_GAPS: readonly Seconds[] = [2, 2, 2, 4, 8, 16, 32];
 /** Without iburst the second request still comes early, because a lone source needs two samples. */
 const PLAIN_GAPS: readonly Seconds[] = [2];
+const RESTART_GAPS: readonly Seconds[] = [8, 24];
 const MOST_IN_BURST = 6;
 /** A burst keeps to classic servers' default limit of one request in 8 s on average. */
 const BURST_AVERAGE: Log2Seconds = 3;
@@ -23,7 +24,7 @@ const BACK_OFF_AFTER = 10;
 /** So many samples must agree before the interval grows. */
 const PATIENCE = 8;
 /** Nobody needs more polls to hold the clock closer than this. */
-const GOOD_ENOUGH: Seconds = 50e-6;
+const GOOD_ENOUGH: Seconds = 20e-6;
 
 /** When to ask one source. No path through it asks sooner than 2 s after the last request. */
 export class Schedule {
@@ -89,15 +90,20 @@ export class Schedule {
       this.nextAt = Math.min(this.nextAt, Math.max(now, this.#lastAt + LEAST_GAP));
   }
 
-  /** Goes back to the shortest poll. */
+  /** The frequency is in doubt: goes back to the shortest poll, by way of a few quicker requests. */
   restart(): void {
-    if (!this.isListening) this.#setPoll(this.options.minpoll);
+    if (this.isListening) return;
+    this.#setPoll(this.options.minpoll);
+    if (this.#imposed !== undefined) return;
+    const [first = 0, ...others] = RESTART_GAPS;
+    this.#gaps = others;
+    this.nextAt = Math.min(this.nextAt, this.#lastAt + first);
   }
 
   /** Starts again with the quick first requests. */
   warmUp(now: Instant): void {
     if (this.#imposed !== undefined || this.isListening) return;
-    this.restart();
+    this.#setPoll(this.options.minpoll);
     this.#gaps = [...(this.options.iburst ? IBURST_GAPS : PLAIN_GAPS)];
     // A request that has only just left counts as the first.
     if (now < this.#lastAt + LEAST_GAP) this.#gaps.shift();
@@ -106,7 +112,7 @@ export class Schedule {
 
   /** Polls less often while the clock drifts less between polls than the samples scatter anyway. */
   adapt(estimate: Estimate, noise: Seconds): void {
-    if (this.isListening) return;
+    if (this.isListening || this.#gaps.length > 0) return;
     const driftOver = (poll: Log2Seconds): Seconds =>
       Math.sqrt(
         predict({ ...estimate, offsetVariance: 0, covariance: 0 }, estimate.at + 2 ** poll).offsetVariance,

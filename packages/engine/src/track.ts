@@ -1,4 +1,5 @@
 import type { Seconds } from "@ntpkit/packet";
+import { Asymmetry } from "./asymmetry.js";
 import { FILTER_STAGES, type Filtered, filterStages, residual, type Sample } from "./clock-filter.js";
 import { DelayHistory } from "./delay-history.js";
 import { Estimator } from "./estimator.js";
@@ -12,6 +13,11 @@ export const MAX_FREQUENCY = 500e-6;
 /** A sample this many standard deviations beyond what its delay allows is a spike. */
 const SPIKE_GATE = 5;
 
+/** So many long trips that agree with the estimate are a longer route. */
+const NEW_ROUTE = 4;
+/** A queue that lasts longer is taken as the path's own delay. */
+const LONGEST_CONGESTION: Seconds = 6 * 3600;
+
 export interface Reading extends Filtered {
   readonly estimate: Estimate;
   /** The most that the estimated frequency can be off. */
@@ -23,7 +29,10 @@ export class Track {
   /** Newest first. */
   stages: readonly Sample[] = [];
   readonly #delays = new DelayHistory();
+  #asymmetry = new Asymmetry();
   #estimator: Estimator | undefined;
+  /** Since when every trip has been congested, and how many have. */
+  #congestion: { readonly since: RawTime; count: number } | undefined;
   /** A sample that fits nothing before it. The next one tells a glitch from a real change. */
   #spike: Sample | undefined;
 
@@ -35,10 +44,16 @@ export class Track {
   }
 
   /** `prior` is what is known of the frequency from elsewhere. */
-  add(sample: Sample, prior: FrequencyPrior): "used" | "spike" | "restarted" {
-    this.#delays.add(sample.at, sample.delay, this.tuning.huffpuff);
+  add(sample: Sample, prior: FrequencyPrior): "used" | "held" | "spike" | "restarted" {
     const [estimator, spike] = [this.#estimator, this.#spike];
     this.#spike = undefined;
+    if (estimator && this.#holdsBack(sample, estimator)) {
+      this.stages = [sample, ...this.stages].slice(0, FILTER_STAGES);
+      return "held";
+    }
+    const isBreakthrough = this.#delays.isBreakthrough(sample.delay);
+    if (isBreakthrough) this.#changeRoute(sample, estimator);
+    this.#delays.add(sample.at, sample.delay, this.tuning.huffpuff);
     if (!estimator) this.#start(sample, prior);
     else if (this.#fits(sample, estimator)) this.#use(sample, estimator);
     else if (!spike) {
@@ -51,13 +66,48 @@ export class Track {
     return "used";
   }
 
+  /**
+   * A full link queues in one direction, so its errors do not average out. Such a sample says only that
+   * the time is within half its queue, and is of no use while the estimate knows better.
+   */
+  #holdsBack(sample: Sample, estimator: Estimator): boolean {
+    if (!this.#delays.isCongested(sample.delay)) {
+      this.#congestion = undefined;
+      return false;
+    }
+    this.#congestion ??= { since: sample.at, count: 0 };
+    const congestion = this.#congestion;
+    const queueOf = ({ delay }: Sample): Seconds => delay - this.#delays.least;
+    const isEven = (each: Sample): boolean =>
+      Math.abs(residual(each, estimator.estimate)) < queueOf(each) / 8;
+    const run = [sample, ...this.stages].slice(0, NEW_ROUTE);
+    const isRoute = ++congestion.count >= NEW_ROUTE && run.every(isEven);
+    if (isRoute || sample.at - congestion.since > Math.max(LONGEST_CONGESTION, this.tuning.huffpuff)) {
+      this.#changeRoute(sample, estimator);
+      for (const { at, delay } of run.slice(1).reverse()) this.#delays.add(at, delay, this.tuning.huffpuff);
+      return false;
+    }
+    const spread = Math.sqrt(predict(estimator.estimate, sample.at).offsetVariance + estimator.noiseVariance);
+    const explained = queueOf(sample) / 2 + this.#delays.usualQueue + SPIKE_GATE * spread;
+    return spread < queueOf(sample) / 2 && Math.abs(residual(sample, estimator.estimate)) <= explained;
+  }
+
+  /** The new route has its own delays, and its own bias, which is no change of frequency. */
+  #changeRoute(sample: Sample, estimator: Estimator | undefined): void {
+    estimator?.doubt(residual(sample, estimator.estimate) ** 2);
+    this.#delays.clear();
+    [this.#asymmetry, this.#congestion] = [new Asymmetry(), undefined];
+  }
+
   #variance(sample: Sample): number {
     return this.#delays.variance(sample.delay) + sample.dispersion ** 2 / 3;
   }
 
-  #fits(sample: Sample, { estimate, noiseVariance }: Estimator): boolean {
+  #fits(sample: Sample, { estimate, noiseVariance, isSettled }: Estimator): boolean {
     const spread = Math.sqrt(predict(estimate, sample.at).offsetVariance + noiseVariance);
-    const allowed = sample.delay / 2 + sample.dispersion + SPIKE_GATE * spread + this.tuning.mindist / 10;
+    // Once the path and the source's noise are known, only the queue can excuse a sample.
+    const excuse = isSettled ? this.#delays.mostQueue(sample.delay) : sample.delay;
+    const allowed = excuse / 2 + sample.dispersion + SPIKE_GATE * spread + this.tuning.mindist / 10;
     return Math.abs(residual(sample, estimate)) <= allowed;
   }
 
@@ -72,7 +122,15 @@ export class Track {
     // Huff-n'-puff: blame the queue for as much of the disagreement as it can explain.
     const queue = this.tuning.huffpuff > 0 ? (sample.delay - this.#delays.least) / 2 : 0;
     const blamed = Math.max(-queue, Math.min(residual(sample, estimator.estimate), queue));
-    estimator.add(sample.at, sample.offset - blamed, this.#variance(sample));
+    const { slope } = this.#asymmetry;
+    const expected = predict(estimator.estimate, sample.at).offsetVariance + estimator.noiseVariance;
+    this.#asymmetry.add(
+      sample.delay,
+      residual(sample, estimator.estimate),
+      expected + this.#variance(sample),
+    );
+    const bias = queue > 0 ? blamed : slope * (sample.delay - this.#delays.least);
+    estimator.add(sample.at, sample.offset - bias, this.#variance(sample));
   }
 
   /** The source was stepped, or our frequency changed. Where it could be the second, that is learnt anew. */
@@ -110,5 +168,6 @@ export class Track {
     this.stages = [];
     this.#spike = undefined;
     this.#estimator = undefined;
+    this.#congestion = undefined;
   }
 }
