@@ -115,3 +115,39 @@ test.concurrent.for([
   if (config) expect(after.tai).toBe(37);
   expect(output.match(/stepped|jumped/g), output).toEqual(["stepped"]);
 });
+
+const SLEWING = `ntpd -Gq -c ntp.conf; kernel-clock step 0.12
+  ntpd -n -c ntp.conf -l log & daemon=$!
+  until ntpq -c kerninfo 127.0.0.1 2>&1 | grep -qE 'frequency: +-[1-9][0-9]{3}\\b'; do sleep 0.1; done`;
+
+test.concurrent("whatever sets the clock next ends the slew that a killed daemon has left", async ({
+  expect,
+}) => {
+  const output = await guest(
+    113,
+    `${SLEWING}; kill -9 $daemon; ntpd --end-slew -c ntp.conf; kernel-clock show
+     ${SLEWING}; kill -9 $daemon; ntpd -q -c ntp.conf; kernel-clock show
+     ${SLEWING}; kill -9 $daemon; sntp -S $(awk '{ print $2; exit }' ntp.conf); kernel-clock show`,
+  );
+  expect(labelled(output, "kernel").map(({ ppm }) => ppm)).toEqual([0, 0, 0]);
+});
+
+test.concurrent("what a slew overshoots during a stall is taken out at once", async ({ expect }) => {
+  const output = await guest(
+    114,
+    `${SLEWING}; kill -STOP $daemon
+     until measure | awk '{ exit !($2 > 0.15) }'; do sleep 1; done
+     kill -CONT $daemon; timeout 60 sh -c 'until grep -q stepped log; do sleep 0.3; done'; measure`,
+  );
+  expect(offsets(output)[0]).toBeLessThan(0.02);
+});
+
+test.concurrent("a second daemon on the clock is noticed, and doctor reports it", async ({ expect }) => {
+  const output = await guest(
+    115,
+    `ntpd -g -c ntp.conf -l log; ntp-wait --timeout 60; ntpkit doctor --json | grep -c two-daemons || true
+     (cat ntp.conf; echo "port 0"; echo "cmdport 0"; echo "pidfile $PWD/pid") >chrony.conf; chronyd -u root -f $PWD/chrony.conf
+     timeout 60 sh -c 'until grep -q "second time daemon" log; do sleep 0.3; done'; ntpkit doctor --json --protocol ntp || true`,
+  );
+  expect(output).toMatch(/^0$.*"two-daemons"/ms);
+});

@@ -17,7 +17,7 @@ export interface RunOptions extends Watcher {
 export interface DaemonNeeds {
   readonly parts: readonly Part[];
   readonly configurator: Pick<Configurator, "settings" | "reload" | "hourly">;
-  readonly timekeeper: Pick<Timekeeper, "run" | "correctOnce">;
+  readonly timekeeper: Pick<Timekeeper, "run" | "correctOnce" | "tidy">;
   readonly listeners: Pick<Listeners, "listen" | "rescan" | "mayBindLowPorts">;
   readonly servingThread: Pick<ServingThread, "start">;
   readonly files: Pick<Files, "confinement">;
@@ -62,6 +62,11 @@ export class Daemon {
   /** For `-q`: takes an error out. Returns what classic ntpd prints. */
   correctOnce(offset: Seconds, setsClock: boolean, first: EngineOptions["first"]): string {
     return this.needs.timekeeper.correctOnce(offset, setsClock, first);
+  }
+
+  /** For `--end-slew`. */
+  tidy(): void {
+    this.needs.timekeeper.tidy();
   }
 
   /** Reads every file again. Gives the reason if it changes nothing because of an error. */

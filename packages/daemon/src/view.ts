@@ -22,6 +22,7 @@ export interface DaemonView {
   readonly startedAt: Instant;
   readonly settings: Settings;
   /** The name that `saveconfig` last wrote. */
+  readonly hasRival: boolean;
   readonly savedAs: string | undefined;
   readonly now: () => Now;
   readonly engine: EngineView;

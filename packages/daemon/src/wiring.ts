@@ -117,6 +117,7 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
   const view: DaemonView = {
     version, startedAt, now, engine, counters, clients, restrictions, listeners, clocks, traps,
     get settings() { return configurator.settings; },
+    get hasRival() { return timekeeper.hasRival; },
     get savedAs() { return changes.savedAs; },
     kernel: () => host.kernel?.clock.tryRead(),
     linkOf: (source) => ({ port: poller.portOf(source) ?? 0, variables: guardOf(source).variables?.() ?? {} }),

@@ -68,6 +68,9 @@ export function examine(report: Report, now: Seconds, causes?: readonly Finding[
         `only ${answering === 1 ? "1 source answers" : `${answering} sources answer`}, so a wrong one cannot be outvoted`,
       ),
     configurationFaults(report),
+    report.values.clock_rival
+      ? [finding("two-daemons", "another program has changed the clock's rate within the last hour")]
+      : [],
     leapFileExpires < now &&
       finding(
         "leap-file-expired",

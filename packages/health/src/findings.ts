@@ -36,6 +36,7 @@ const FINDINGS = {
   falseticker: ["warning", "Mend that server's clock, or replace it."],
   "too-few-sources": ["warning", "Use four, so that one can be wrong and another down."],
   "config-fault": ["warning", "The daemon goes on without that line. Mend it, and reload. ntpd --check lists every fault."],
+  "two-daemons": ["warning", "Two daemons on one clock undo each other's work. Stop one: look for chronyd, ntpd, systemd-timesyncd, phc2sys or a hypervisor's agent."],
   "loopback-only": ["warning", "A faulty line may have been meant to narrow access. Mend it, and reload."],
   "leap-file-expired": ["warning", "Install a current leap-seconds.list; the tzdata package has one."],
   "mode6-open": ["warning", `Its replies can amplify an attack. Unless every host that can reach it is trusted, add ${LOOPBACK_ONLY}.`],

@@ -80,7 +80,7 @@ export const SYSTEM_VARIABLES = {
     "io_received", "io_sent", "io_sendfailed", "io_wakeups", "io_goodwakeups",
     "timerstats_reset", "timer_overruns", "timer_xmts"),
   // Ours.
-  ...all(integer, "faults", "loopback_only"),
+  ...all(integer, "faults", "loopback_only", "clock_rival"),
   ...all(quoted, ...FAULT_VARIABLES),
   // NTPsec's own.
   ...all(integer,

@@ -7,6 +7,6 @@ export function correctClock(how: "step" | "slew", offset: Seconds): void {
   if (!kernel) throw new Error(`cannot set the clock, because ${lacks}`);
   if (!kernel.clock.maySteer) throw new Error("cannot set the clock: that needs root, or CAP_SYS_TIME");
   // A slew that is still under way would add its remainder to the step.
-  if (how === "step") kernel.clock.slew(0);
+  kernel.clock.endSlews();
   kernel.clock[how](offset);
 }

@@ -29,7 +29,7 @@ await program.run(async ({ options, operands, trailing = [] }) => {
   const report = reporter();
   const debugLevel = options.setDebugLevel ?? options.debugLevel ?? 0;
   const onlyReads = options.check || options.saveconfigquit !== undefined;
-  if (!(report || options.nofork || options.quit || debugLevel > 0 || onlyReads))
+  if (!(report || options.nofork || options.quit || options.endSlew || debugLevel > 0 || onlyReads))
     return detach(options.waitSync, program.warn);
 
   const logger = new Logger(debugLevel, report && ((level, line) => report({ level, line })));

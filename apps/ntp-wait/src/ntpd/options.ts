@@ -44,6 +44,7 @@ export interface Options {
   readonly slew?: boolean;
   readonly check?: boolean;
   readonly reload?: boolean;
+  readonly endSlew?: boolean;
   readonly strict?: boolean;
   readonly clock: boolean;
   readonly port: number;
@@ -93,6 +94,7 @@ export const OPTIONS: readonly Option[] = [
   ...addedIn(
     2,
     new Option("--strict", "do not start if the configuration has a fault"),
+    new Option("--end-slew", "undo what a killed daemon has left in the kernel, and exit"),
     new Option("--reload", "have the daemon under systemd reload, and fail if it does not"),
   ),
   new Option("--no-clock", "track and serve the true time, and leave the system clock alone"),

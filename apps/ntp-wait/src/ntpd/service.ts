@@ -121,7 +121,8 @@ export async function serve(service: Service): Promise<void> {
   if (host.lacks) service.log("info", `there are no kernel timestamps, because ${host.lacks}`);
   for (const shortfall of host.udp.shortfalls) service.log("warning", shortfall);
   try {
-    await (options.quit ? setOnce : keepTime)(service, setsClock);
+    if (!options.endSlew) await (options.quit ? setOnce : keepTime)(service, setsClock);
+    else if (setsClock) daemon.tidy();
   } finally {
     daemon.stop();
   }

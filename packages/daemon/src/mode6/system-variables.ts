@@ -177,6 +177,7 @@ export function systemReadout(view: DaemonView, isLocal = false): Readout<System
       leapsec: minuteStamp(table?.entries.at(-1)?.at),
       expire: minuteStamp(table?.expires),
       savedconfig: view.savedAs,
+      clock_rival: view.hasRival ? 1 : undefined,
       ...autokeyValues(view),
       ...faultValues(view, isLocal),
     },

@@ -1,5 +1,5 @@
 import type { Action, Engine, EngineOptions, Source } from "@ntpkit/engine";
-import { formatEndpoint, type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
+import { formatEndpoint, type Instant, type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
 import { type KernelClock, monotonicTime } from "@ntpkit/system";
 import type { Counters } from "../counters.js";
 import type { Log } from "../log.js";
@@ -36,6 +36,11 @@ const LONGEST_SLEEP: Seconds = 1;
 /** A frequency that is less sure than this is not worth keeping. */
 const KNOWN_FREQUENCY: Ppm = 5;
 
+/** Well above the kernel's rounding. */
+const SAME_RATE: Ppm = 0.001;
+/** Another daemon may leave the clock alone for a whole poll. */
+const RIVAL_MEMORY: Seconds = 3600;
+
 const signed = (amount: Seconds): string => `${amount < 0 ? "" : "+"}${amount.toFixed(6)}`;
 
 function panicError(offset: Seconds): Error {
@@ -48,6 +53,9 @@ function panicError(offset: Seconds): Error {
 export class Timekeeper {
   /** Whether it was started with the clock. */
   maySteer = false;
+  #rivalledAt: Instant | undefined;
+  /** What we last told the kernel. */
+  #rate: Ppm | undefined;
   #settings: TimeSettings | undefined;
   #watcher: Watcher | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -55,6 +63,11 @@ export class Timekeeper {
   #hasLearnt = false;
 
   constructor(private readonly needs: TimekeeperNeeds) {}
+
+  /** Whether another program has lately changed the clock's rate. */
+  get hasRival(): boolean {
+    return this.#rivalledAt !== undefined && monotonicTime() - this.#rivalledAt < RIVAL_MEMORY;
+  }
 
   configure(settings: TimeSettings): void {
     const { engine } = this.needs;
@@ -90,6 +103,14 @@ export class Timekeeper {
     this.#release();
   }
 
+  /** Undoes what a dead daemon has left in the kernel, and runs the clock at its saved rate. */
+  tidy(): void {
+    const { clock, driftFile } = this.needs;
+    const saved = this.#settings?.frequency ?? driftFile.read();
+    clock?.quieten();
+    if (saved !== undefined) clock?.setRate(saved);
+  }
+
   /** For `-q`, which does not steer: takes an error out and leaves. Returns what classic ntpd prints. */
   correctOnce(offset: Seconds, setsClock: boolean, first: EngineOptions["first"]): string {
     const { engine, clock } = this.needs;
@@ -98,7 +119,7 @@ export class Timekeeper {
     if (panic > 0 && Math.abs(offset) > panic && !first?.unlimited) throw panicError(offset);
     const threshold = offset > 0 ? stepfwd : stepback;
     const steps = first?.alwaysStep || (threshold > 0 && Math.abs(offset) > threshold);
-    clock?.quieten();
+    this.tidy();
     clock?.[steps ? "step" : "slew"](offset);
     return `time ${steps ? "set" : "slew"} ${signed(offset)}s`;
   }
@@ -109,6 +130,7 @@ export class Timekeeper {
   #release(): void {
     const { engine, timebase } = this.needs;
     for (const action of engine.releaseClock(timebase.now())) this.#steer(action);
+    this.#rate = undefined;
   }
 
   #saveDrift(isLast: boolean): void {
@@ -138,6 +160,7 @@ export class Timekeeper {
     if (!this.#watcher) return;
     let actions: Action[] = [];
     try {
+      this.#holdRate();
       // The engine counts its steps as made, so the clock must not be read again until they are.
       actions = engine.advance(timebase.now());
       for (const action of actions) this.#steer(action);
@@ -156,6 +179,19 @@ export class Timekeeper {
     this.#sleep(Math.max(0, Math.min(wait, LONGEST_SLEEP)));
   }
 
+  /** The engine's accounts rest on the rate that it has set, so another's is undone. */
+  #holdRate(): void {
+    const { engine, clock, log } = this.needs;
+    const found = engine.steers ? clock?.tryRead()?.rate : undefined;
+    if (found === undefined || this.#rate === undefined || Math.abs(found - this.#rate) < SAME_RATE) return;
+    clock?.setRate(this.#rate);
+    if (!this.hasRival)
+      log.warn(
+        `another program has set the clock's rate to ${found.toFixed(3)} ppm; is a second time daemon running?`,
+      );
+    this.#rivalledAt = monotonicTime();
+  }
+
   #reportPeer(): void {
     const { engine, timebase, log } = this.needs;
     const { peer } = engine.state(timebase.now());
@@ -171,7 +207,10 @@ export class Timekeeper {
   #steer(action: Action): void {
     const { clock } = this.needs;
     if (action.kind === "step") clock?.step(action.amount);
-    if (action.kind === "rate") clock?.setRate(action.rate);
+    if (action.kind === "rate") {
+      this.#rate = action.rate;
+      clock?.setRate(action.rate);
+    }
     if (action.kind === "status") clock?.setStatus(action.status);
   }
 

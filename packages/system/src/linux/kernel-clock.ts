@@ -159,9 +159,15 @@ export class KernelClock {
     };
   }
 
+  /** A rate beyond any oscillator's error is a slew that a killed daemon has left. */
+  endSlews(): void {
+    this.slew(0);
+    if (Math.abs(this.read().rate) > MOST_FREQ) this.setRate(0);
+  }
+
   /** Stops what an earlier daemon left running in the kernel: its loop, and any slew. */
   quieten(): void {
-    this.slew(0);
+    this.endSlews();
     // The loop's offset can be cleared only while the loop is on.
     this.#call({
       modes: ADJ.status | ADJ.offset,
