@@ -196,3 +196,28 @@ test.concurrent("an NTS source is held to the authorities that are in the file n
   await until(() => /certificate/.test(daemon.daemon.stderr), "the refusal");
   expect(await reach()).toBe(0);
 });
+
+test.concurrent("after -u, --reload tells of a log that cannot be reopened, and a low NTS port costs nothing", async ({
+  expect,
+}) => {
+  const host = await newHost();
+  const env = { RUNTIME_DIRECTORY: host.folder };
+  await host.run(bin("ntp-keygen"), ["--nts", "--san", host.address]);
+  const config = "tos orphan 1 orphanwait 1\nlogfile log\nnts enable cert nts-cert.pem key nts-key.pem";
+  const args = ["-n", "--no-clock", "-u", "nobody", "-c", host.write("ntp.conf", config)];
+  const daemon = host.start(bin("ntpd"), args, { env });
+  const isServed = async () =>
+    (await ours("sntp", ["--ca", host.path("nts-ca.pem"), host.address])).status === 0;
+  await until(isServed, "NTS");
+  for (const path of [host.folder, host.write("ntp.conf", `${config} port 446`)]) chmodSync(path, 0o755);
+  renameSync(host.path("log"), host.path("log.1"));
+  expect(await host.run(bin("ntpd"), ["--reload"], { env })).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining("cannot log to log: permission denied"),
+  });
+  await until(
+    () => daemon.stderr.includes(":446: permission denied"),
+    () => daemon.stderr,
+  );
+  expect(await isServed()).toBe(true);
+});
