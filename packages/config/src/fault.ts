@@ -76,6 +76,13 @@ const ON_FILES: readonly Directive[] = [
 const mayNameFile = (word: string, count: number): boolean =>
   count > 1 && ON_FILES.some((directive) => resembles(word, directive, count));
 
+/** Whether a long directive, a little misspelt, is split over the first words of a short line, or is a later one. */
+function isScattered(directive: Directive, words: readonly string[]): boolean {
+  if (directive.length <= 6 || words.length > 5) return false;
+  const joined = [2, 3].map((count) => words.slice(0, count).join(""));
+  return [...joined, ...words].some((word) => editDistance(word, directive) <= 2);
+}
+
 /** The first word may be misspelt, split, lost or behind some junk, and a lost line break may have joined two lines. */
 function suspectsOf(words: readonly string[]): Directive[] {
   const [first = "", second = ""] = words;
@@ -89,18 +96,9 @@ function suspectsOf(words: readonly string[]): Directive[] {
     if (directive === known || (TELLING.includes(directive) && words.some(isNamed))) return true;
     if (TELLING.includes(directive) && directive !== "includefile" && fits(directive, words.slice(1)))
       return !known || ON_ACCESS.includes(directive);
-    return (
-      !known &&
-      (resembles(first, directive, words.length) ||
-        first + second === directive ||
-        (TELLING.includes(directive) &&
-          directive.length > 6 &&
-          words.length <= 5 &&
-          [first + second, words.slice(0, 3).join(""), ...words].some(
-            (word) => editDistance(word, directive) <= 2,
-          )) ||
-        (TELLING.includes(directive) && fits(directive, words)))
-    );
+    if (known) return false;
+    if (resembles(first, directive, words.length) || first + second === directive) return true;
+    return TELLING.includes(directive) && (isScattered(directive, words) || fits(directive, words));
   });
 }
 

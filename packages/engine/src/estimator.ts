@@ -79,6 +79,11 @@ export class Estimator {
     return this.#count >= TRIAL;
   }
 
+  /** How far a sample may lie from the line then, apart from what its own queue adds. */
+  varianceAt(at: RawTime): number {
+    return predict(this.estimate, at).offsetVariance + this.noiseVariance;
+  }
+
   /** Makes the offset less sure, and leaves the frequency. */
   doubt(variance: number): void {
     for (const holder of [...this.#models, this])

@@ -51,8 +51,7 @@ export class Track {
       this.stages = [sample, ...this.stages].slice(0, FILTER_STAGES);
       return "held";
     }
-    const isBreakthrough = this.#delays.isBreakthrough(sample.delay);
-    if (isBreakthrough) this.#changeRoute(sample, estimator);
+    if (this.#delays.isBreakthrough(sample.delay)) this.#changeRoute(sample, estimator);
     this.#delays.add(sample.at, sample.delay, this.tuning.huffpuff);
     if (!estimator) this.#start(sample, prior);
     else if (this.#fits(sample, estimator)) this.#use(sample, estimator);
@@ -87,7 +86,7 @@ export class Track {
       for (const { at, delay } of run.slice(1).reverse()) this.#delays.add(at, delay, this.tuning.huffpuff);
       return false;
     }
-    const spread = Math.sqrt(predict(estimator.estimate, sample.at).offsetVariance + estimator.noiseVariance);
+    const spread = Math.sqrt(estimator.varianceAt(sample.at));
     const explained = queueOf(sample) / 2 + this.#delays.usualQueue + SPIKE_GATE * spread;
     return spread < queueOf(sample) / 2 && Math.abs(residual(sample, estimator.estimate)) <= explained;
   }
@@ -103,12 +102,12 @@ export class Track {
     return this.#delays.variance(sample.delay) + sample.dispersion ** 2 / 3;
   }
 
-  #fits(sample: Sample, { estimate, noiseVariance, isSettled }: Estimator): boolean {
-    const spread = Math.sqrt(predict(estimate, sample.at).offsetVariance + noiseVariance);
+  #fits(sample: Sample, estimator: Estimator): boolean {
+    const spread = Math.sqrt(estimator.varianceAt(sample.at));
     // Once the path and the source's noise are known, only the queue can excuse a sample.
-    const excuse = isSettled ? this.#delays.mostQueue(sample.delay) : sample.delay;
+    const excuse = estimator.isSettled ? this.#delays.mostQueue(sample.delay) : sample.delay;
     const allowed = excuse / 2 + sample.dispersion + SPIKE_GATE * spread + this.tuning.mindist / 10;
-    return Math.abs(residual(sample, estimate)) <= allowed;
+    return Math.abs(residual(sample, estimator.estimate)) <= allowed;
   }
 
   #start(sample: Sample, prior: FrequencyPrior): Estimator {
@@ -119,17 +118,13 @@ export class Track {
 
   #use(sample: Sample, estimator: Estimator): void {
     this.stages = [sample, ...this.stages].slice(0, FILTER_STAGES);
+    const [surprise, queue] = [residual(sample, estimator.estimate), sample.delay - this.#delays.least];
     // Huff-n'-puff: blame the queue for as much of the disagreement as it can explain.
-    const queue = this.tuning.huffpuff > 0 ? (sample.delay - this.#delays.least) / 2 : 0;
-    const blamed = Math.max(-queue, Math.min(residual(sample, estimator.estimate), queue));
-    const { slope } = this.#asymmetry;
-    const expected = predict(estimator.estimate, sample.at).offsetVariance + estimator.noiseVariance;
-    this.#asymmetry.add(
-      sample.delay,
-      residual(sample, estimator.estimate),
-      expected + this.#variance(sample),
-    );
-    const bias = queue > 0 ? blamed : slope * (sample.delay - this.#delays.least);
+    const bias =
+      this.tuning.huffpuff > 0
+        ? Math.max(-queue / 2, Math.min(surprise, queue / 2))
+        : this.#asymmetry.slope * queue;
+    this.#asymmetry.add(sample.delay, surprise, estimator.varianceAt(sample.at) + this.#variance(sample));
     estimator.add(sample.at, sample.offset - bias, this.#variance(sample));
   }
 

@@ -80,10 +80,10 @@ export class Timekeeper {
   }
 
   run(steers: boolean, watcher: Watcher): void {
-    const { engine, clock, driftFile, timebase } = this.needs;
+    const { engine, clock, timebase } = this.needs;
     if (steers && clock) {
       clock.quieten();
-      engine.takeClock(clock.read().rate, this.#settings?.frequency ?? driftFile.read(), timebase.now());
+      engine.takeClock(clock.read().rate, this.#savedRate(), timebase.now());
     }
     [this.#watcher, this.maySteer] = [watcher, engine.steers];
     this.#advance();
@@ -105,8 +105,8 @@ export class Timekeeper {
 
   /** Undoes what a dead daemon has left in the kernel, and runs the clock at its saved rate. */
   tidy(): void {
-    const { clock, driftFile } = this.needs;
-    const saved = this.#settings?.frequency ?? driftFile.read();
+    const { clock } = this.needs;
+    const saved = this.#savedRate();
     clock?.quieten();
     if (saved !== undefined) clock?.setRate(saved);
   }
@@ -126,6 +126,10 @@ export class Timekeeper {
 
   /** Something has changed. Changes that come together are seen together. */
   readonly soon = (): void => this.#sleep(0);
+
+  #savedRate(): Ppm | undefined {
+    return this.#settings?.frequency ?? this.needs.driftFile.read();
+  }
 
   #release(): void {
     const { engine, timebase } = this.needs;
