@@ -107,6 +107,18 @@ test("tables follow the terminal's width, and earlier output stays in the scroll
   expect(terminal.text()).toMatch(/^ntpq> peers\n remote/);
 });
 
+test("a resize whose signal never came is followed too", async () => {
+  const { host } = await udpServer(wholeDaemon(recording));
+  const terminal = inTerminal("setsid", ["--wait", bin("ntpq"), "-n", host], {
+    env: { HOME: scratch().folder },
+  });
+  await terminal.rests("ntpq>");
+  terminal.resize(200);
+  terminal.type("peers\rquit\r");
+  await terminal.shows(new RegExp(`${LONG_ADDRESS} .* unreachable`));
+  expect(await terminal.exited).toBe(0);
+});
+
 test("with -c on a terminal, the password is asked for and not echoed", async () => {
   const { host } = await udpServer(wholeDaemon(recording));
   const terminal = inTerminal(bin("ntpq"), ["-n", "-a", "1", "-c", "reslist", host]);

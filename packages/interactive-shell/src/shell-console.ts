@@ -58,6 +58,8 @@ export class ShellConsole implements Console {
   }
 
   get width(): number {
+    // Node.js reads the size only on this signal, which may be late, and never reaches a job in the background.
+    process.emit("SIGWINCH", "SIGWINCH");
     return process.stdout.columns || 80;
   }
 
