@@ -70,11 +70,14 @@ test.concurrent("with our daemon, what comes after time-sync.target has the righ
      cp /good /etc/ntp.conf; echo server 192.0.2.251 >>/etc/ntp.conf; systemctl reload ntpkit-ntpd && echo reloaded
      ntpq -pn | grep -o '192.0.2.25.'
      for try in $(seq 30); do ntpq -pn | grep -E '^ 127.127.28.0.* 8 +[1-7]' && break; sleep 2; done
-     ipcs -m`,
+     ipcs -m
+     systemctl kill --kill-whom=main -s KILL ntpkit-ntpd
+     until systemctl show -p ExecStopPost ntpkit-ntpd | grep 'end-slew.*code=exited'; do sleep 0.2; done`,
   );
   expect(report).toContain(`the application started in ${YEAR}\n`);
   expect(report).toMatch(/ ntpd\[\d+\]: stepped the clock by \+\d{9}\./);
   expect(report).not.toContain(" env[");
+  expect(report).toMatch(/--end-slew.*code=exited ; status=0/);
   expect(report).toContain("\nrefused\nreloaded\n192.0.2.251\n");
   expect(report).toMatch(/^ 127\.127\.28\.0 .*\n0x4e545030 +\d+ +root +600 /ms);
 });

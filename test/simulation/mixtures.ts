@@ -2,15 +2,17 @@ import { CONDITIONS } from "./conditions.js";
 import { randomFrom } from "./random.js";
 
 const INGREDIENTS = ["up", "down", "heat", "isCut", "loss", "saved"];
+/** A seed keeps its meaning when rows are added. */
+const ROWS = Object.keys(CONDITIONS)
+  .slice(0, 28)
+  .filter((name) => INGREDIENTS.some((key) => key in CONDITIONS[name]));
 
 /** A condition that no row has: two rows' troubles, on another path and oscillator. */
 export function mixtureOf(seed) {
   const random = randomFrom(seed + 1000);
   const pick = (choices) => choices[Math.floor(random.uniform() * choices.length)];
   const between = (least, most) => least * (most / least) ** random.uniform();
-  const names = [1, 2].map(() =>
-    pick(Object.keys(CONDITIONS).filter((name) => INGREDIENTS.some((key) => key in CONDITIONS[name]))),
-  );
+  const names = [1, 2].map(() => pick(ROWS));
   const troubles = names.flatMap((name) =>
     Object.entries(CONDITIONS[name]).filter(([key]) => INGREDIENTS.includes(key)),
   );

@@ -72,6 +72,17 @@ describe("the start", () => {
     expect(Math.abs(made.run(600).error)).toBeLessThan(200e-6);
   });
 
+  test.for([2e-3, -0.05])("so is one of %d, which no crystal has, but -x keeps to 500 ppm", (frequency) => {
+    const [made, gentle] = [{}, { stepfwd: 0, stepback: 0 }].map((tuning) => {
+      const each = world({ frequency, tuning }, 1);
+      each.checksBound = false;
+      return each.run(60);
+    });
+    made.checksBound = true;
+    expect(Math.abs(made.run(600).error)).toBeLessThan(500e-6);
+    expect(Math.abs(gentle.kernel.rate)).toBeLessThan(1001e-6);
+  });
+
   test("a drift file is used from the first moment, and a wrong one is overcome", () => {
     expect(world({ frequency: 40e-6, saved: -40 }).run(1).kernel.rate).toBe(-40e-6);
     const made = world({ frequency: 40e-6, saved: 5 }, 3).run(600);
@@ -175,6 +186,25 @@ describe("bad sources and paths", () => {
       "reject",
     ]);
   });
+
+  test("a far source with an uneven path does not pull the clock", () => {
+    const made = world({}, 1);
+    made.addServers(2, { queue: () => 0.2 });
+    expect(made.run(3600).rms(3600)).toBeLessThan(50e-6);
+  });
+
+  test.for([1, 2, 3, 4, 5, 6])(
+    "once it has caught up with a server's step, it stays there (seed %i)",
+    (seed) => {
+      const made = world({ seed, wander: 2e-9 }, 1, { delay: 0.005, jitter: 200e-6 }).run(DAY / 2);
+      made.checksBound = false;
+      made.servers[0].offset = 0.05;
+      const errors = [];
+      made.run(DAY / 4, () => errors.push(Math.abs(made.error - 0.05)));
+      const after = errors.slice(errors.findIndex((error) => error < 0.001));
+      expect(Math.max(...after)).toBeLessThan(0.001);
+    },
+  );
 
   test("a server that follows us is not followed", () => {
     expect(world({}, 1, { stratum: 3, referenceId: 0xc0000264 }).run(600).synchronised).toBe(false);
@@ -281,6 +311,27 @@ describe("polling", () => {
     made.frequency += 12e-6;
     expect(Math.abs(made.run(900).error)).toBeLessThan(300e-6);
     expect(made.state.frequency).toBeCloseTo(-22, 0);
+  });
+
+  test("a source that comes back is polled as before, with no burst", () => {
+    const made = world({}, 1, { jitter: 0.001 }).run(DAY);
+    const [server] = made.servers;
+    server.loss = 1;
+    made.run(DAY / 4);
+    server.loss = 0;
+    const before = server.asked.length;
+    expect(made.run(3600).state.peer).toBe(server.source);
+    expect(server.asked.length - before).toBeLessThan(8);
+  });
+
+  test("when one source shows a change of frequency, the others are asked too", () => {
+    const made = world({}, 3, { jitter: 0.001 }).run(DAY);
+    made.checksBound = false;
+    made.frequency += 50e-6;
+    const start = made.time;
+    made.run(1200);
+    const firsts = made.servers.map(({ asked }) => asked.find((at) => at > start));
+    expect(Math.max(...firsts) - Math.min(...firsts)).toBeLessThan(70);
   });
 
   test("burst sends six requests each poll", () => {

@@ -5,6 +5,8 @@ const MEMORY = 0.99;
 /** A slope within so many standard errors of none is taken as none. */
 const SIGNIFICANCE = 3;
 const LEAST_SAMPLES = 8;
+/** No slope is exact, or lasts. */
+const LEAST_UNEXPLAINED = 0.05;
 
 /** Learns whether a path's everyday queues lie more in one direction, from how the offset moves with the delay. */
 export class Asymmetry {
@@ -12,6 +14,11 @@ export class Asymmetry {
   slope = 0;
   #last: { readonly delay: Seconds; readonly surprise: Seconds; readonly variance: number } | undefined;
   #sums = { count: 0, xx: 0, xy: 0, yy: 0 };
+
+  /** The share of a queue's variance that the slope leaves. */
+  get unexplained(): number {
+    return Math.max(1 - 4 * this.slope ** 2, LEAST_UNEXPLAINED);
+  }
 
   /** Differences between neighbours leave out whatever the estimate is wrong by. `variance` is the surprise's. */
   add(delay: Seconds, surprise: Seconds, variance: number): void {

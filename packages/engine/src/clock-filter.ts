@@ -21,6 +21,8 @@ export interface Filtered {
   readonly jitter: Seconds;
 }
 
+const sizeOf = ({ delay, dispersion }: Omit<Filtered, "jitter">): Seconds => delay / 2 + dispersion;
+
 /**
  * The clock filter of RFC 5905 section 10, used for what it does best. Each of the last eight
  * samples proves that the source's clock was within half a round trip of it, so the one with the
@@ -33,7 +35,10 @@ export function filterStages(stages: readonly Sample[], estimate: Estimate, drif
     dispersion:
       stage.dispersion + Math.abs(residual(stage, estimate)) + drift * Math.abs(estimate.at - stage.at),
   }));
-  const best = bounds.reduce((a, b) => (b.delay / 2 + b.dispersion < a.delay / 2 + a.dispersion ? b : a));
+  const [newest] = stages;
+  // Once the newest rules the estimate out, the older ones rest on a frequency that no longer holds.
+  const isDisproved = newest && Math.abs(residual(newest, estimate)) > sizeOf(newest);
+  const best = bounds.reduce((a, b) => (!isDisproved && sizeOf(b) < sizeOf(a) ? b : a));
   const squares = stages.reduce((sum, stage) => sum + residual(stage, estimate) ** 2, 0);
   return { ...best, jitter: Math.sqrt(squares / Math.max(stages.length - 1, 1)) };
 }

@@ -24,6 +24,9 @@ export interface Consensus {
   readonly leap: -1 | 0 | 1;
 }
 
+/** A source so many times further away than the nearest can only add its path's asymmetry to the offset. */
+const FURTHEST_COMBINED = 4;
+
 function contenderOf(source: Source, now: Moment, tuning: Tuning): Contender[] {
   const { header, spec } = source;
   const reading = source.track.read(now.raw);
@@ -75,12 +78,17 @@ function weightedMean(
 function combine(
   survivors: readonly Contender[],
   leader: Contender,
+  mindist: Seconds,
 ): Pick<Consensus, "estimate" | "distance" | "jitter"> {
   const offsetVariance = ({ reading, distance }: Contender): number =>
     reading.estimate.offsetVariance + (distance / 4) ** 2;
   const frequencyVariance = ({ reading }: Contender): number => reading.estimate.frequencyVariance;
-  const shift = weightedMean(survivors, ({ offset }) => offset - leader.offset, offsetVariance);
-  const scatter = weightedMean(survivors, ({ offset }) => (offset - leader.offset) ** 2, offsetVariance);
+  const reach = ({ header, reading }: Contender): Seconds =>
+    (header.rootDelay + reading.delay) / 2 + header.rootDispersion;
+  const furthest = FURTHEST_COMBINED * Math.max(Math.min(...survivors.map(reach)), mindist);
+  const near = survivors.filter((each) => reach(each) <= furthest);
+  const shift = weightedMean(near, ({ offset }) => offset - leader.offset, offsetVariance);
+  const scatter = weightedMean(near, ({ offset }) => (offset - leader.offset) ** 2, offsetVariance);
   const estimate = {
     ...leader.reading.estimate,
     offset: leader.offset + shift,
@@ -127,7 +135,7 @@ export function findConsensus(
       leader,
       agreeing,
       leap: leapVote(agreeing),
-      ...combine(leader.source.spec.prefer ? [leader] : survivors, leader),
+      ...combine(leader.source.spec.prefer ? [leader] : survivors, leader, tuning.mindist),
     }
   );
 }

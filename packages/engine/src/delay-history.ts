@@ -55,8 +55,11 @@ export class DelayHistory {
     this.usualQueue = (sorted[sorted.length >> 1] ?? delay) - this.least;
   }
 
-  /** The variance of an offset measured over this round trip. Its queueing may lie anywhere between the two directions. */
-  variance(delay: Seconds): number {
-    return (delay - this.least + this.#unseen) ** 2 / 12;
+  /**
+   * The variance of an offset measured over this round trip. Its queueing may lie anywhere between the two
+   * directions, which leaves `share` of the variance once a known leaning is taken out.
+   */
+  variance(delay: Seconds, share: number): number {
+    return (Math.sqrt(share) * (delay - this.least) + this.#unseen) ** 2 / 12;
   }
 }

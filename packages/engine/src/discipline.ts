@@ -1,7 +1,7 @@
 import type { Instant, Seconds } from "@ntpkit/packet";
 import type { Moment, Now } from "./now.js";
 import type { Action } from "./source.js";
-import { MAX_FREQUENCY } from "./track.js";
+import { MAX_FREQUENCY, WILDEST_FREQUENCY } from "./track.js";
 import type { Tuning } from "./tuning.js";
 
 /** Takes the largest error that is not stepped, 128 ms, out in 26 s. */
@@ -97,7 +97,7 @@ export class Discipline {
     this.#slewed = now.slewed;
     this.#since = now.instant;
     this.#slew = slew;
-    this.#rate = clamp(frequency, MAX_FREQUENCY) + slew;
+    this.#rate = clamp(frequency, this.wouldStep(1) ? WILDEST_FREQUENCY : MAX_FREQUENCY) + slew;
     this.slewEndsAt = slew === 0 ? undefined : now.instant + duration * (1 + this.#rate);
     return { kind: "rate", rate: this.#rate * 1e6 };
   }

@@ -38,6 +38,10 @@ export interface EngineOptions {
 
 /** A smaller change between the system clock and the monotonic one may be noise in reading them. */
 const SMALLEST_JUMP: Seconds = 0.001;
+/** A larger correction matters more than a calm rate. */
+const MOST_AT_LEISURE: Seconds = 0.003;
+/** The share of a poll that a correction may take. */
+const LEISURE = 0.8;
 const STATUS_INTERVAL: Seconds = 16;
 /** Standard errors of a frequency that we know nothing about, and of one learnt earlier or from other sources. */
 const UNKNOWN_FREQUENCY = 50e-6;
@@ -61,6 +65,7 @@ export class Engine {
   #prior: FrequencyPrior = { frequency: 0, frequencyVariance: UNKNOWN_FREQUENCY ** 2 };
   #belief: Belief | undefined;
   #peer: Source | undefined;
+  #believedAt: Instant = 0;
   #lastLedAt: Instant;
   #seen: Now;
   #lastId = 0;
@@ -84,6 +89,10 @@ export class Engine {
         frequencyVariance: Math.max(this.#prior.frequencyVariance, SAVED_FREQUENCY ** 2),
       }),
       trustsSamples: (at) => !this.leaps.near(this.#trueUnix(this.moment(at))),
+      suspectClock: (at) => {
+        for (const { givesTime, reach, schedule } of this.sources)
+          if (givesTime && reach !== 0) schedule.check(at);
+      },
       emit: (action) => this.#outbox.push(action),
     };
     this.events.record("restart");
@@ -198,12 +207,14 @@ export class Engine {
     const changed =
       isFresh || this.#sourcesChanged || due.length > 0 || now.instant >= (this.#roundEndsAt ?? Number.NaN);
     const wasBelieved = this.#belief !== undefined;
+    const expected = this.#belief ? predict(this.#belief.estimate, now.raw).offsetVariance : 0;
     if (changed) this.#choose(now);
+    if (!wasBelieved) this.#believedAt = now.instant;
     const local = this.#fallback(now)?.source;
     if (local) local.selection = "sys.peer";
     const isUpdate = this.#peer !== undefined && (isFresh || !wasBelieved);
     const offset = this.#offset(now);
-    if (this.#steers) this.#correct(now, isUpdate);
+    if (this.#steers) this.#correct(now, isUpdate, expected);
     if (isUpdate) this.#outbox.push({ kind: "updated", offset });
     if (this.#steers) this.#reportStatus(this.moment(this.#seen), isUpdate);
     return this.#outbox.splice(0);
@@ -316,7 +327,7 @@ export class Engine {
     this.#observe(now);
   }
 
-  #correct(now: Moment, isUpdate: boolean): void {
+  #correct(now: Moment, isUpdate: boolean, expected: number): void {
     const discipline = this.#discipline;
     const slewEnded = now.instant >= (discipline.slewEndsAt ?? Number.NaN);
     const unsettled = this.leaps.near(this.#trueUnix(now)) !== undefined;
@@ -340,15 +351,27 @@ export class Engine {
       this.events.record("clock_step");
     }
     this.#outbox.push(
-      discipline.steer(this.#prior.frequency, remedy === "slew" ? error : 0, now, this.#leisure(error, now)),
+      discipline.steer(
+        this.#prior.frequency,
+        remedy === "slew" ? error : 0,
+        now,
+        this.#leisure(error, expected, now),
+      ),
     );
   }
 
-  /** A correction that is mostly noise is spread over half a poll, so that programs measure intervals well. */
-  #leisure(error: Seconds, now: Moment): Seconds {
+  /**
+   * A correction that is no surprise is spread over most of a poll, so that programs measure intervals well.
+   * `expected` is the offset's variance before the last sample.
+   */
+  #leisure(error: Seconds, expected: number, now: Moment): Seconds {
     if (!this.#belief || !this.#peer) return 0;
-    const half = Math.min(2 ** this.#peer.schedule.poll, (now.instant - this.#peer.reachableAt) / 4) / 2;
-    return half * Math.min(1, (9 * this.#belief.estimate.offsetVariance) / error ** 2);
+    const span = Math.min(2 ** this.#peer.schedule.poll, (now.instant - this.#believedAt) / 4) * LEISURE;
+    const usual = Math.min(
+      9 * Math.max(expected, this.#belief.estimate.offsetVariance) + this.#belief.jitter ** 2,
+      MOST_AT_LEISURE ** 2,
+    );
+    return span * Math.min(1, usual / error ** 2);
   }
 
   #reportStatus(now: Moment, isUpdate: boolean): void {

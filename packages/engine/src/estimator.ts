@@ -1,5 +1,5 @@
 import type { Seconds } from "@ntpkit/packet";
-import { correct, type Estimate, type FrequencyPrior, predict } from "./kalman.js";
+import { correct, type Estimate, type FrequencyPrior, predict, type Uncertainty } from "./kalman.js";
 import type { RawTime } from "./now.js";
 
 /** From an oven-controlled crystal to a virtual machine: the frequency's step each second. */
@@ -11,18 +11,41 @@ const MEMORY = 0.995;
 /** No model falls further behind than this, so any can take over within a few samples. */
 const FURTHEST_BEHIND = 25;
 
-/** A frequency that we are told may be wrong by this much after all, with this log-likelihood. */
-const MISLED = { error: 100e-6, score: -3 };
-/** After so many samples it is clear whether it was. */
+/** A way in which a model may be wrong: by so much in offset and frequency, with this log-likelihood. */
+export interface Doubt {
+  readonly offset: Seconds;
+  readonly frequency: number;
+  readonly score: number;
+}
+
+/** At the start: a drift file from other hardware, or a timer that was calibrated badly. */
+const FIRST_DOUBTS: readonly Doubt[] = [
+  { offset: 0, frequency: 100e-6, score: -3 },
+  { offset: 0, frequency: 0.01, score: -10 },
+];
+/** A sample that is off by so many standard deviations may show a sudden change, with this log-likelihood. */
+const SUDDEN = { gate: 4, score: -12 };
+/** After so many samples it is clear which doubts were right. */
 const TRIAL = 24;
 
 interface Model {
-  readonly isSceptic: boolean;
   readonly noiseVariance: number;
   estimate: Estimate;
   /** Log-likelihood, relative to the best model's. */
   score: number;
 }
+
+function doubting({ noiseVariance, estimate, score }: Model, doubt: Doubt): Model {
+  const offsetVariance = estimate.offsetVariance + doubt.offset ** 2;
+  const frequencyVariance = estimate.frequencyVariance + doubt.frequency ** 2;
+  return {
+    noiseVariance,
+    estimate: { ...estimate, offsetVariance, frequencyVariance },
+    score: score + doubt.score,
+  };
+}
+
+const bestFirst = (models: readonly Model[]): Model[] => models.toSorted((a, b) => b.score - a.score);
 
 /**
  * Estimates offset and frequency together, without being told how steady the oscillator or the
@@ -30,8 +53,11 @@ interface Model {
  * each has been predicting.
  */
 export class Estimator {
+  /** For each guess, its filter and any rivals of it that are on trial. */
+  #guesses: (readonly Model[])[];
   #models: readonly Model[];
   #count = 0;
+  #trialEnds = TRIAL;
   estimate: Estimate;
   /** The learnt variance of the noise that the delay does not explain. */
   noiseVariance = 0;
@@ -41,38 +67,52 @@ export class Estimator {
     offset: Seconds,
     variance: number,
     { frequency, frequencyVariance }: FrequencyPrior,
+    doubts: readonly Doubt[] = FIRST_DOUBTS,
   ) {
     const first = { at, offset, frequency, frequencyVariance, covariance: 0 };
-    const believers = WANDERS.flatMap((wander) =>
-      NOISES.map((noise) => ({
-        isSceptic: false,
-        noiseVariance: noise ** 2,
-        estimate: { ...first, offsetVariance: variance + noise ** 2, wander: wander ** 2 },
-        // Noise far beyond the first sample's own has to be shown.
-        score: -Math.log1p(noise ** 2 / variance) / 2,
-      })),
+    this.#guesses = WANDERS.flatMap((wander) =>
+      NOISES.map((noise) => {
+        const model = {
+          noiseVariance: noise ** 2,
+          estimate: { ...first, offsetVariance: variance + noise ** 2, wander: wander ** 2 },
+          // Noise far beyond the first sample's own has to be shown.
+          score: -Math.log1p(noise ** 2 / variance) / 2,
+        };
+        return [model, ...doubts.map((doubt) => doubting(model, doubt))];
+      }),
     );
-    const sceptics = believers.map((model) => ({
-      ...model,
-      isSceptic: true,
-      estimate: { ...model.estimate, frequencyVariance: frequencyVariance + MISLED.error ** 2 },
-      score: model.score + MISLED.score,
-    }));
-    this.#models = [...believers, ...sceptics];
+    this.#models = this.#guesses.flat();
     this.estimate = this.#blend();
   }
 
-  add(at: RawTime, offset: Seconds, variance: number): void {
+  add(at: RawTime, offset: Seconds, { reach, variance }: Uncertainty): void {
+    const surprise = Math.abs(offset - predict(this.estimate, at).offset);
+    if (surprise > reach + SUDDEN.gate * Math.sqrt(this.varianceAt(at) + variance)) {
+      const frequency = (2 * surprise) / Math.max(at - this.estimate.at, 1);
+      this.#retry({ offset: surprise, frequency, score: SUDDEN.score });
+    }
     for (const model of this.#models) {
-      const { estimate, fit } = correct(predict(model.estimate, at), offset, variance + model.noiseVariance);
+      const error = { reach, variance: variance + model.noiseVariance };
+      const { estimate, fit } = correct(predict(model.estimate, at), offset, error);
       model.estimate = estimate;
       model.score = MEMORY * model.score + fit;
     }
-    if (++this.#count === TRIAL) {
-      const { isSceptic } = this.#best;
-      this.#models = this.#models.filter((model) => model.isSceptic === isSceptic);
-    }
+    if (++this.#count === this.#trialEnds) this.#keep((models) => bestFirst(models).slice(0, 1));
     this.estimate = this.#blend();
+  }
+
+  /** Without such rivals, a sudden change would pass for noise, and be followed slowly. */
+  #retry(doubt: Doubt): void {
+    this.#trialEnds = this.#count + TRIAL;
+    this.#keep((models) => {
+      const ranked = bestFirst(models);
+      return [...ranked.slice(0, 2), ...ranked.slice(0, 1).map((model) => doubting(model, doubt))];
+    });
+  }
+
+  #keep(choose: (models: readonly Model[]) => readonly Model[]): void {
+    this.#guesses = this.#guesses.map(choose);
+    this.#models = this.#guesses.flat();
   }
 
   get isSettled(): boolean {

@@ -7,4 +7,5 @@ export type { Now } from "./now.js";
 export { type Claim, intersection, medianClaim, truechimers } from "./selection.js";
 export type { Action, Authenticity, Source, SourceSpec } from "./source.js";
 export { headerOf, type Standing, type SystemState } from "./system-state.js";
+export { MAX_FREQUENCY } from "./track.js";
 export { defaultTuning, type Tuning } from "./tuning.js";

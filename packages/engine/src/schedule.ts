@@ -19,8 +19,9 @@ const MOST_IN_BURST = 6;
 /** A burst keeps to classic servers' default limit of one request in 8 s on average. */
 const BURST_AVERAGE: Log2Seconds = 3;
 const LONGEST_POLL: Log2Seconds = 17;
-/** After so many unanswered polls, each doubles the interval (RFC 5905 section 13). */
+/** After so many unanswered polls the interval doubles (RFC 5905 section 13), and again after every few more. */
 const BACK_OFF_AFTER = 10;
+const BACK_OFF_EVERY = 2;
 /** So many samples must agree before the interval grows. */
 const PATIENCE = 8;
 /** Nobody needs more polls to hold the clock closer than this. */
@@ -35,6 +36,8 @@ export class Schedule {
   #gaps: Seconds[] = [];
   #burstLeft = 0;
   #steadiness = 0;
+  /** The poll from before the source fell silent. */
+  #earned: Log2Seconds | undefined;
   /** Set by a Kiss-o'-Death: the shortest poll that the server will have. It also ends all hurry. */
   #imposed: Log2Seconds | undefined;
 
@@ -54,8 +57,10 @@ export class Schedule {
   sent(now: Instant, unanswered: number, spread: number): boolean {
     const opens = this.#burstLeft === 0;
     if (!opens) this.#burstLeft -= 1;
-    else if (unanswered >= BACK_OFF_AFTER) this.#setPoll(this.poll + 1);
-    else if (
+    else if (unanswered >= BACK_OFF_AFTER) {
+      this.#earned ??= this.poll;
+      if ((unanswered - BACK_OFF_AFTER) % BACK_OFF_EVERY === 0) this.#setPoll(this.poll + 1);
+    } else if (
       this.options.burst &&
       unanswered === 0 &&
       this.#gaps.length === 0 &&
@@ -90,6 +95,12 @@ export class Schedule {
       this.nextAt = Math.min(this.nextAt, Math.max(now, this.#lastAt + LEAST_GAP));
   }
 
+  /** Another source has seen a change, which may be our clock's. Asks as soon as `minpoll` allows. */
+  check(now: Instant): void {
+    if (this.#imposed === undefined && !this.isListening)
+      this.nextAt = Math.min(this.nextAt, Math.max(now, this.#lastAt + 2 ** this.options.minpoll));
+  }
+
   /** The frequency is in doubt: goes back to the shortest poll, by way of a few quicker requests. */
   restart(): void {
     if (this.isListening) return;
@@ -98,6 +109,16 @@ export class Schedule {
     const [first = 0, ...others] = RESTART_GAPS;
     this.#gaps = others;
     this.nextAt = Math.min(this.nextAt, this.#lastAt + first);
+  }
+
+  /** A silent source has answered. One that we know well goes on where it left off. */
+  resume(now: Instant, isKnown: boolean): void {
+    if (!isKnown) this.warmUp(now);
+    else if (!this.isListening) {
+      this.#setPoll(this.#earned ?? this.poll);
+      this.nextAt = Math.min(this.nextAt, now + 2 ** this.poll);
+    }
+    this.#earned = undefined;
   }
 
   /** Starts again with the quick first requests. */

@@ -71,6 +71,8 @@ export interface Surroundings {
   readonly tuning: Tuning;
   readonly precision: Log2Seconds;
   prior(): FrequencyPrior;
+  /** A source has changed its story, and the others can tell whether our clock is the cause. */
+  suspectClock(now: Instant): void;
   /** False around a leap second, when servers may be a second apart. */
   trustsSamples(now: Now): boolean;
   emit(action: Action): void;
@@ -277,8 +279,7 @@ export class Source {
     if (this.reach === 0) {
       this.events.record("reachable");
       this.reachableAt = arrived.instant;
-      if ((this.unreach > 1 || this.spec.replacement) && !schedule.isListening)
-        schedule.warmUp(arrived.instant);
+      if (this.unreach > 1 || this.spec.replacement) schedule.resume(arrived.instant, track.isSettled);
     }
     this.reach |= 1;
     this.#handshakes = 0;
@@ -294,7 +295,10 @@ export class Source {
     const outcome = track.add({ ...measurement, offset, at: arrived.raw }, world.prior());
     const reading = track.read(arrived.raw);
     if (outcome === "used" && reading) schedule.adapt(reading.estimate, track.noise);
-    if (outcome === "restarted") schedule.restart();
+    if (outcome === "restarted") {
+      schedule.restart();
+      world.suspectClock(arrived.instant);
+    }
     if (outcome === "spike") {
       this.events.record("popcorn");
       schedule.hurry(arrived.instant);

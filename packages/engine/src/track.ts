@@ -2,16 +2,20 @@ import type { Seconds } from "@ntpkit/packet";
 import { Asymmetry } from "./asymmetry.js";
 import { FILTER_STAGES, type Filtered, filterStages, residual, type Sample } from "./clock-filter.js";
 import { DelayHistory } from "./delay-history.js";
-import { Estimator } from "./estimator.js";
+import { type Doubt, Estimator } from "./estimator.js";
 import { type Estimate, type FrequencyPrior, predict } from "./kalman.js";
 import type { RawTime } from "./now.js";
 import type { Tuning } from "./tuning.js";
 
-/** No working oscillator is further off (RFC 5905's MAXFREQ). */
+/** No working crystal is further off (RFC 5905's MAXFREQ). */
 export const MAX_FREQUENCY = 500e-6;
+/** A badly calibrated or virtual clock can be. Linux corrects up to 10%, and a slew needs some of that. */
+export const WILDEST_FREQUENCY = 0.09;
 
 /** A sample this many standard deviations beyond what its delay allows is a spike. */
 const SPIKE_GATE = 5;
+
+const MOST_EARLY_NOISE: Seconds = 500e-6;
 
 /** So many long trips that agree with the estimate are a longer route. */
 const NEW_ROUTE = 4;
@@ -38,9 +42,15 @@ export class Track {
 
   constructor(private readonly tuning: Tuning) {}
 
-  /** The scatter of a typical sample. */
+  /** The scatter of a typical sample. Much of it at the start may be a queue that will end. */
   get noise(): Seconds {
-    return Math.sqrt(this.#delays.usualQueue ** 2 / 12 + (this.#estimator?.noiseVariance ?? 0));
+    const queued = (this.#asymmetry.unexplained * this.#delays.usualQueue ** 2) / 12;
+    const noise = Math.sqrt(queued + (this.#estimator?.noiseVariance ?? 0));
+    return this.isSettled ? noise : Math.min(noise, MOST_EARLY_NOISE);
+  }
+
+  get isSettled(): boolean {
+    return this.#estimator?.isSettled ?? false;
   }
 
   /** `prior` is what is known of the frequency from elsewhere. */
@@ -99,7 +109,7 @@ export class Track {
   }
 
   #variance(sample: Sample): number {
-    return this.#delays.variance(sample.delay) + sample.dispersion ** 2 / 3;
+    return this.#delays.variance(sample.delay, this.#asymmetry.unexplained) + sample.dispersion ** 2 / 3;
   }
 
   #fits(sample: Sample, estimator: Estimator): boolean {
@@ -110,9 +120,9 @@ export class Track {
     return Math.abs(residual(sample, estimator.estimate)) <= allowed;
   }
 
-  #start(sample: Sample, prior: FrequencyPrior): Estimator {
+  #start(sample: Sample, prior: FrequencyPrior, doubts?: readonly Doubt[]): Estimator {
     this.stages = [sample];
-    this.#estimator = new Estimator(sample.at, sample.offset, this.#variance(sample), prior);
+    this.#estimator = new Estimator(sample.at, sample.offset, this.#variance(sample), prior, doubts);
     return this.#estimator;
   }
 
@@ -125,26 +135,31 @@ export class Track {
         ? Math.max(-queue / 2, Math.min(surprise, queue / 2))
         : this.#asymmetry.slope * queue;
     this.#asymmetry.add(sample.delay, surprise, estimator.varianceAt(sample.at) + this.#variance(sample));
-    estimator.add(sample.at, sample.offset - bias, this.#variance(sample));
+    const reach = bias === 0 && this.#asymmetry.slope === 0 ? queue / 2 : 0;
+    estimator.add(sample.at, sample.offset - bias, {
+      reach,
+      variance: this.#variance(sample) - reach ** 2 / 3,
+    });
   }
 
-  /** The source was stepped, or our frequency changed. Where it could be the second, that is learnt anew. */
+  /** The source was stepped, or our frequency changed. The next samples tell which. */
   #restart(spike: Sample, sample: Sample, old: Estimate): void {
     const change = Math.abs(residual(spike, old)) / (spike.at - old.at);
-    const doubt = change <= 2 * MAX_FREQUENCY ? change ** 2 : 0;
-    const estimator = this.#start(spike, {
-      frequency: old.frequency,
-      frequencyVariance: old.frequencyVariance + doubt,
-    });
+    const doubts = change <= 2 * WILDEST_FREQUENCY ? [{ offset: 0, frequency: 2 * change, score: -3 }] : [];
+    const estimator = this.#start(spike, old, doubts);
     if (this.#fits(sample, estimator)) this.#use(sample, estimator);
     else this.#spike = sample;
+    // The old delays were timed at the wrong rate.
+    if (Math.abs(estimator.estimate.frequency - old.frequency) > 2 * MAX_FREQUENCY) {
+      this.#delays.clear();
+    }
   }
 
   read(at: RawTime): Reading | undefined {
     if (!this.#estimator) return undefined;
     const estimate = predict(this.#estimator.estimate, at);
-    const drift =
-      this.tuning.dispersion + Math.min(10 * Math.sqrt(estimate.frequencyVariance), MAX_FREQUENCY);
+    const sigma = Math.sqrt(estimate.frequencyVariance);
+    const drift = this.tuning.dispersion + Math.max(Math.min(10 * sigma, MAX_FREQUENCY), 3 * sigma);
     const filtered = filterStages(this.stages, estimate, drift);
     // Until a spike is disproved, the bound has to cover it.
     const doubt = this.#spike ? Math.abs(residual(this.#spike, estimate)) : 0;

@@ -1,4 +1,4 @@
-import type { Action, Engine, EngineOptions, Source } from "@ntpkit/engine";
+import { type Action, type Engine, type EngineOptions, MAX_FREQUENCY, type Source } from "@ntpkit/engine";
 import { formatEndpoint, type Instant, type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
 import { type KernelClock, monotonicTime } from "@ntpkit/system";
 import type { Counters } from "../counters.js";
@@ -228,7 +228,17 @@ export class Timekeeper {
     if (action.kind !== "updated") return;
     this.#hasLearnt = true;
     this.#checkLeapExpiry();
+    this.#checkFrequency();
     this.#watcher?.updated?.(action.offset);
+  }
+
+  #checkFrequency(): void {
+    const { engine, log, timebase } = this.needs;
+    const { frequency, frequencyError } = engine.state(timebase.now());
+    if (frequencyError > KNOWN_FREQUENCY) return;
+    const fault =
+      "the clock runs more than 500 ppm off its sources; suspect the kernel's clocksource, or a source";
+    log.complain("frequency", Math.abs(frequency) > MAX_FREQUENCY * 1e6 ? fault : undefined);
   }
 
   /** Only once the date is known. */
