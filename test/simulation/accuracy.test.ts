@@ -33,5 +33,5 @@ test("with its default settings, the engine keeps a clock closer than either pee
   const mean = rows.reduce((product, { ratio }) => product * ratio, 1) ** (1 / rows.length);
   if (process.env.FIGURES) console.table([...rows, { ratio: mean }]);
   expect(rows.filter(({ ratio }) => ratio > 1)).toEqual([]);
-  expect(mean).toBeLessThanOrEqual(0.8);
+  expect(mean).toBeLessThanOrEqual(0.6);
 });

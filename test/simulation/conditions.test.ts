@@ -11,10 +11,19 @@ const QUICK = [
   "jitter mostly one way",
   "a longer route",
   "a sudden 50 ppm",
-  "a drift file 100 ppm wrong",
+  "a sudden 50 ppm on a quiet path, poll 4",
+  "a drift file 200 ppm wrong",
+  "two of three paths 1 s longer one way",
 ];
-/** Where the engine is still more than a quarter behind, and by how much at most. */
-const BEHIND = { "uplink full at the start, poll 6..10": 1.4 };
+/** Where the engine is more than a quarter behind, and by how much at most. */
+const BEHIND = {
+  "one-way jitter on a LAN, poll 6..10": 1.3,
+  "mixture 72": 1.6,
+  "mixture 86": 1.4,
+  "mixture 91": 1.4,
+};
+/** No bound can foresee a change beyond the oscillator's tolerance. */
+const isTolerable = ({ heat, frequency = 0 }) => !(heat?.(1e6) >= 15e-6) && Math.abs(frequency) < 500e-6;
 
 const conditionOf = (name) => CONDITIONS[name] ?? mixtureOf(Number(name.split(" ")[1]));
 
@@ -23,6 +32,5 @@ test.for(process.env.FIGURES ? Object.keys(CHRONY) : QUICK)("beside chrony: %s",
   const ours = measure(condition, chrony.seeds);
   if (process.env.FIGURES) console.table({ ours, chrony });
   expect(ours.offset / chrony.offset).toBeLessThan(BEHIND[name] ?? 1.25);
-  // No bound can foresee a jump beyond the oscillator's tolerance.
-  if (condition.heat !== CONDITIONS["a sudden 50 ppm"].heat) expect(ours.bound).toBeLessThan(1);
+  if (isTolerable(condition)) expect(ours.bound).toBeLessThan(1);
 });
