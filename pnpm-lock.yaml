@@ -72,6 +72,9 @@ importers:
       '@ntpkit/command-line':
         specifier: workspace:*
         version: link:../../packages/command-line
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
       '@ntpkit/nts':
         specifier: workspace:*
         version: link:../../packages/nts
@@ -376,6 +379,9 @@ importers:
 
   packages/health:
     dependencies:
+      '@ntpkit/certificates':
+        specifier: workspace:*
+        version: link:../certificates
       '@ntpkit/config':
         specifier: workspace:*
         version: link:../config

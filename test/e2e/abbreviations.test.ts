@@ -20,7 +20,8 @@ test.for(Object.entries(loadFixture("options-0.1.0")))(
         named(old, prefix).join() === name && named(names, prefix).join() !== name;
       // Without its value, or with one that it does not take, an option is named in the error.
       const value = options[names.indexOf(name)].required ? "" : "=x";
-      for (const prefix of prefixesOf(name).filter(isContested))
+      // --for is an option of its own, which takes the values of --format too.
+      for (const prefix of prefixesOf(name).filter((each) => isContested(each) && each !== "for"))
         expect((await ours(file, [...words, `--${prefix}${value}`])).stderr).toMatch(
           new RegExp(`--${name} (<.*> needs a|takes no) value`),
         );

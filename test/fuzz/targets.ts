@@ -28,7 +28,7 @@ import { toPeer } from "../../packages/ntp-client/src/peer.js";
 import * as nts from "../../packages/nts/src/index.js";
 import * as packet from "../../packages/packet/src/index.js";
 import { Names } from "../../packages/query-tools/src/names.js";
-import { parseKeyFile } from "../../packages/symmetric/src/index.js";
+import { KEY_FORMATS, loadingBy, parseKeyFile } from "../../packages/symmetric/src/index.js";
 import { PORTABLE_HOST } from "../../packages/system/src/index.js";
 import { decodeText, InputError, splitLines, toJson } from "../../packages/text/src/index.js";
 
@@ -265,7 +265,9 @@ export const TARGETS = {
       "3 AES128 HEX:00ff\n4 ASCII:a#b",
     ],
     run(bytes) {
-      for (const key of parseKeyFile(decodeText(bytes), "f").keys.values()) key.digest(bytes);
+      const { keys } = parseKeyFile(decodeText(bytes), "f");
+      for (const key of keys.values()) key.digest(bytes);
+      for (const format of KEY_FORMATS) loadingBy(format, Buffer.from(bytes), keys);
     },
   },
   "leap-file": {

@@ -1,14 +1,14 @@
 import { algorithmNames, findAlgorithm } from "@ntpkit/symmetric";
 import { beforeAll, test } from "vitest";
 import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
-import { bin, scratch, until } from "../support/process.js";
+import { bin, ours, scratch, until } from "../support/process.js";
 
 // A daemon has one association for each address, so a server has an address for each key.
 
 const KEYS = algorithmNames().map((type, index) => ({
   id: index + 1,
   type,
-  chronyType: findAlgorithm(type).chronyName,
+  chronyType: findAlgorithm(type).names.chrony,
   secret: (index + 17).toString(16).repeat(type === "AES256CMAC" ? 32 : 16),
 }));
 const KEYS_OF = {
@@ -109,5 +109,73 @@ test.concurrent.for(
       ];
       expect(await client.run(bin("sntp"), args), type).toMatchObject({ status: 0 });
     }
+  },
+);
+
+/** Each key passes through every format that can hold it, and ends in that of `kind`. */
+async function converted(kind, keys) {
+  const folder = scratch();
+  const made = folder.path("made");
+  for (const { type } of KEYS) await ours("ntp-keygen", ["--add", "--type", type, "--keys", made]);
+  const carry = async (from, to, ids, format) => {
+    const { stdout: input } = await ours("ntp-keygen", [
+      "--keys",
+      from,
+      "--extract",
+      ids.join(),
+      "--format",
+      format,
+    ]);
+    await ours("ntp-keygen", ["--keys", to, "--import", "-"], { input });
+    return input;
+  };
+  const holders = (key) => PEERS.filter((each) => KEYS_OF[each].includes(key)).join();
+  const groups = [...new Set(keys.map(holders))].map((those) => keys.filter((key) => holders(key) === those));
+  const lines = [];
+  for (const [index, group] of groups.entries()) {
+    const formats = [...PEERS.filter((each) => each !== kind && KEYS_OF[each].includes(group[0])), kind];
+    const path = (step) => (step < 0 ? made : folder.path(`${index}-${step}.${formats[step]}`));
+    for (const [step, format] of formats.entries())
+      lines[index] = await carry(
+        path(step - 1),
+        path(step),
+        group.map(({ id }) => id),
+        format,
+      );
+  }
+  return { made, file: folder.write("converted", lines.join("")) };
+}
+
+const trustingFile = (kind, file) =>
+  kind === "chrony" ? `keyfile ${file}` : `keys ${file}\ntrustedkey (1 ... 30)`;
+const takes = async (server, file, id) =>
+  (await ours("sntp", ["-t", "3", "-k", file, "-a", `${id}`, server.address])).status === 0;
+
+test.concurrent.for(PEERS)("%s takes each key after every format", async (kind, { expect }) => {
+  const { made, file } = await converted(kind, KEYS_OF[kind]);
+  const server = await startServer(kind, trustingFile(kind, file));
+  for (const { id, type } of KEYS_OF[kind]) expect(await takes(server, made, id), type).toBe(true);
+});
+
+const HEX = "5f1c9a0e77d34b28c6e1a09b3d58f472";
+const AWKWARD = {
+  "chrony.keys": `; a\n! b\n1 ticktock\n2 MD5 tock#tick\n3 SHA1 ${HEX}\n4 MD5 a-text-of-over-twenty-characters\r\n5 MD5 #a\n6 AES128 sixteen-letters!\n70000 SHA1 HEX:${HEX}\n`,
+  "ntp.keys": `1 md5 a#b\n2 SHA1 ${HEX}\n3 MD5 ASCII:abc\n4 AES-128 ${HEX}\n5 MD5 abc\r\n6 CMAC ${HEX}\n7 MD5 é\n8 SHA256 ${HEX}${HEX}aa\n`,
+  "ntp.keys.rejected": `1 MD5 abc\n2 SHA256 HEX:${HEX}\n`,
+};
+
+test.concurrent.for(PEERS.flatMap((kind) => Object.keys(AWKWARD).map((name) => [kind, name])))(
+  "--inspect knows which keys %s takes from %s",
+  async ([kind, name], { expect }) => {
+    const file = scratch().write(name, AWKWARD[name]);
+    const [{ entries, daemons }] = JSON.parse(
+      (await ours("ntp-keygen", ["--inspect", "--json", file])).stdout,
+    ).files;
+    const server = await startServer(kind, trustingFile(kind, file));
+    const taken = await Promise.all(
+      entries.map(async ({ id }) => ((await takes(server, file, id)) ? id : [])),
+    );
+    expect(taken.flat()).toEqual(daemons[kind].loaded);
+    if (name.startsWith(kind)) expect(taken).toEqual([1, 2, 3, 4, 5, 6, 70_000]);
   },
 );

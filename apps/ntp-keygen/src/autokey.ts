@@ -5,6 +5,7 @@ import type { Certificate, Purpose, SignatureScheme } from "@ntpkit/certificates
 import {
   issue,
   isWeak,
+  leastBits,
   openPrivateKey,
   parseCertificate,
   privateKeyPem,
@@ -17,37 +18,43 @@ import { exported, GROUP_BITS, groupFiles, isExport, readGroupKeys, renewGroupKe
 import type { KeyMaterial } from "./key-folder.js";
 import { filestampOf, publish } from "./key-folder.js";
 import type { Run } from "./run.js";
-import { readIfPresent, warnIfSmall, withProgress } from "./run.js";
+import { DAY, isDue, readIfPresent, warnIfSmall, withProgress } from "./run.js";
 
 /** The most that fits classic ntpd's packets. */
 const HOST_BITS = 4096;
-const DAY: Seconds = 86_400;
+/** OpenSSL makes nothing smaller. */
+const LEAST_BITS = { RSA: 512, DSA: 1024 };
 const USUAL_DIGESTS: Readonly<Record<string, string>> = { rsa: "sha512", dsa: "sha256" };
 
-async function generate(type: "RSA" | "DSA", modulusLength: number): Promise<KeyObject> {
+async function generate(run: Run, type: "RSA" | "DSA", bits: number): Promise<KeyObject> {
+  const modulusLength = Math.max(bits, LEAST_BITS[type]);
+  if (modulusLength > bits) run.warn(`-m is raised to ${modulusLength} bits for ${type}`);
   const make = promisify(generateKeyPair);
   const pair =
     type === "RSA"
       ? make("rsa", { modulusLength })
       : make("dsa", {
-          modulusLength: Math.max(modulusLength, 1024),
+          modulusLength,
           divisorLength: modulusLength >= 2048 ? 256 : 160,
         });
-  return (await withProgress(`a ${modulusLength}-bit ${type} key`, pair)).privateKey;
+  return (await withProgress(run, `a ${modulusLength}-bit ${type} key`, pair)).privateKey;
 }
 
 /** A renewal keeps the earlier certificate's digest. */
 function chooseScheme(
   { options, warn }: Run,
-  { asymmetricKeyType: type = "rsa" }: KeyObject,
+  { asymmetricKeyType: type = "rsa", asymmetricKeyDetails: { modulusLength = 0 } = {} }: KeyObject,
   earlier: Certificate | undefined,
 ): SignatureScheme {
   const asked = options.certificate;
-  const scheme =
+  const wanted =
     schemeFor(type, (asked ?? earlier?.scheme)?.digest ?? "") ?? schemeFor(type, USUAL_DIGESTS[type] ?? "");
-  if (!scheme) throw new Error("the sign key is neither RSA nor DSA");
-  if (asked && asked !== scheme)
+  const scheme = wanted && leastBits(wanted) > modulusLength ? schemeFor(type, "sha256") : wanted;
+  if (!wanted || !scheme) throw new Error("the sign key is neither RSA nor DSA");
+  if (asked && asked !== wanted)
     warn(`the sign key is ${type.toUpperCase()}, so the scheme is ${scheme.name}`);
+  if (scheme !== wanted)
+    warn(`${wanted.name} needs a key of ${leastBits(wanted)} bits, so the scheme is ${scheme.name}`);
   if (isWeak(scheme)) warn(`${scheme.name} is weak; -c RSA-SHA512 is not`);
   if (type === "dsa") warn("classic ntpd cannot use a DSA sign key");
   return scheme;
@@ -62,6 +69,11 @@ export async function makeAutokeyFiles(run: Run): Promise<void> {
     readIfPresent(run, `ntpkey_${link}_${host}`, (text) =>
       openPrivateKey(parseStampedFile(text).blocks[0], password),
     );
+  const readEarlier = (): Certificate | undefined =>
+    readIfPresent(run, `ntpkey_cert_${host}`, (text) =>
+      parseCertificate(parseStampedFile(text).blocks[0].text),
+    );
+  if (options.renewWithin !== undefined && !isDue(run, readEarlier())) return;
   const oldGroup = readGroupKeys(run, password);
   if (
     isExport(run) &&
@@ -71,19 +83,16 @@ export async function makeAutokeyFiles(run: Run): Promise<void> {
     return;
   }
   const [oldHost, oldSign] = [hostKey ? undefined : read("host"), signKey ? undefined : read("sign")];
-  const earlier = readIfPresent(run, `ntpkey_cert_${host}`, (text) =>
-    parseCertificate(parseStampedFile(text).blocks[0].text),
-  );
+  const earlier = readEarlier();
   warnIfSmall(run, "-m", options.modulus);
-  if (options.cipher.startsWith("des")) warn(`${options.cipher} is weak; aes-256-cbc is not`);
   if (options.modulus && oldHost && !signKey)
     warn("-m has no effect on the host key that is there; -H makes a new one");
 
   const groupKeys = await renewGroupKeys(run, oldGroup);
   const bits = options.modulus ?? HOST_BITS;
-  const key = oldHost ?? (await generate("RSA", bits));
+  const key = oldHost ?? (await generate(run, "RSA", bits));
   const signer = signKey
-    ? await generate(signKey, signKey === "DSA" ? (options.modulus ?? GROUP_BITS) : bits)
+    ? await generate(run, signKey, signKey === "DSA" ? (options.modulus ?? GROUP_BITS) : bits)
     : (oldSign ?? key);
   const scheme = chooseScheme(run, signer, earlier);
   const name = group ? `${host}@${group}` : options.subjectName ? host : (earlier?.subject ?? host);
@@ -116,7 +125,7 @@ export async function makeAutokeyFiles(run: Run): Promise<void> {
     links: [`ntpkey_${link}_${host}`],
     text,
   });
-  const stamp = await publish(options.dir, warn, (time) => [
+  const stamp = await publish(run, (time) => [
     ...(oldHost ? [] : [file("RSAhost", "host", privateKeyPem(key, lock))]),
     ...(signKey ? [file(`${signKey}sign`, "sign", privateKeyPem(signer, lock))] : []),
     ...groupFiles(run, groupKeys, lock),

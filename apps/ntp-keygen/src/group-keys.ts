@@ -94,10 +94,10 @@ export async function renewGroupKeys(run: Run, { iff, gq, mv }: GroupKeys): Prom
   if ((iffkey && bits < 1024) || (gqParams && bits < 512))
     run.warn(`-b is raised to ${iffkey ? 1024 : 512} bits`);
   return {
-    iff: iffkey ? { key: await withProgress("the IFF key", generateIff(Math.max(bits, 1024))) } : iff,
-    gq: gqParams ? { key: await withProgress("the GQ key", generateGq(gqBits)) } : gq,
+    iff: iffkey ? { key: await withProgress(run, "the IFF key", generateIff(Math.max(bits, 1024))) } : iff,
+    gq: gqParams ? { key: await withProgress(run, "the GQ key", generateGq(gqBits)) } : gq,
     mv: mvParams
-      ? { key: await withProgress("the MV keys", generateMv(mvParams, bits)) }
+      ? { key: await withProgress(run, "the MV keys", generateMv(mvParams, bits)) }
       : mv && mvKeys
         ? { ...mv, key: revokeMv(mv.key, mvKeys) }
         : mv,

@@ -1,16 +1,29 @@
-import { getCipherInfo } from "node:crypto";
 import type { SignatureScheme } from "@ntpkit/certificates";
-import { SIGNATURE_SCHEMES } from "@ntpkit/certificates";
-import { debugOptions, InvalidArgumentError, integerOption, Option } from "@ntpkit/command-line";
-import { parseAddress } from "@ntpkit/packet";
+import { addedIn, debugOptions, integerOption, Option } from "@ntpkit/command-line";
+import type { Subnet } from "@ntpkit/packet";
 import type { Algorithm, KeyFormat } from "@ntpkit/symmetric";
-import { algorithmNames, findAlgorithm, MAX_KEY_ID } from "@ntpkit/symmetric";
+import { algorithmNames, findAlgorithm, KEY_FORMATS, MAX_KEY_ID } from "@ntpkit/symmetric";
+import {
+  addressList,
+  cipherOption,
+  keyNumbers,
+  named,
+  refuse,
+  sanOption,
+  schemeOption,
+} from "./option-values.js";
 
 export interface Options {
   md5key?: boolean;
   type?: Algorithm;
   count?: number;
-  format: KeyFormat;
+  format?: KeyFormat;
+  add?: boolean;
+  extract?: readonly number[] | "all";
+  import?: string;
+  retire?: readonly number[];
+  keys?: string;
+  for?: readonly Subnet[];
   ident?: string;
   subjectName?: string;
   dir: string;
@@ -36,47 +49,21 @@ export interface Options {
   mvClient: number;
   nts?: boolean;
   san?: string[];
+  csr?: boolean;
+  install?: string;
+  issue?: string;
+  ca?: string;
+  newKey?: boolean;
+  renewWithin?: number;
+  debugLevel?: number;
+  setDebugLevel?: number;
   inspect?: boolean;
   json?: boolean;
 }
 
-function refuse(advice: string): never {
-  throw new InvalidArgumentError(advice);
-}
+export const USUAL_CIPHER = "aes-256-cbc";
 
-function named(pattern: RegExp): (name: string) => string {
-  return (name) =>
-    pattern.test(name)
-      ? name
-      : refuse("It becomes part of a file name: use up to 64 letters, digits, dots, dashes and underscores.");
-}
-
-/** A bare digest is taken to mean RSA's, as OpenSSL takes it. */
-function schemeOption(text: string): SignatureScheme {
-  const schemes = SIGNATURE_SCHEMES.filter(({ keyType }) => keyType !== "ec");
-  const found = schemes.find(({ name }) => [text.toUpperCase(), `RSA-${text.toUpperCase()}`].includes(name));
-  return found ?? refuse(`Choose from ${schemes.map(({ name }) => name).join(", ")}.`);
-}
-
-function cipherOption(text: string): string {
-  const cipher = getCipherInfo(text);
-  return cipher?.mode === "cbc" && !cipher.name.includes("hmac")
-    ? cipher.name
-    : refuse("Choose a CBC cipher, such as aes-256-cbc or des-ede3-cbc.");
-}
-
-export function sanOption(text: string, earlier: string[] = []): string[] {
-  const names = text.split(",").map((each) => {
-    const name = parseAddress(each) ?? process.getBuiltinModule("node:url").domainToASCII(each);
-    const isName =
-      /^(?:\*\.)?(?:[a-z\d_-]{1,63}\.)*[a-z_][a-z\d_-]{0,62}$/.test(name) ||
-      (parseAddress(each) && !each.includes("%"));
-    return isName ? name : refuse(`"${each}" is not a host name or an address.`);
-  });
-  return [...earlier, ...names];
-}
-
-const bits = integerOption(512, 8192);
+const bits = integerOption(256, 8192);
 const AUTOKEY_ONLY = [
   "hostKey",
   "signKey",
@@ -92,21 +79,65 @@ const AUTOKEY_ONLY = [
   "certificate",
 ];
 
+export const isFormat = (text = ""): text is KeyFormat => KEY_FORMATS.some((format) => format === text);
+
+const EDITS = ["add", "extract", "import", "retire"];
+
+function editOption(flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  const others = EDITS.filter((name) => name !== option.attributeName());
+  return option.conflicts([...others, "md5key", "count", "nts", "inspect", "renewWithin", ...AUTOKEY_ONLY]);
+}
+
 export const OPTIONS: readonly Option[] = [
   new Option("-M, --md5key", "make symmetric keys: ten MD5 and ten SHA1, unless --type is given"),
   new Option("--type <type>", "the keys' type; AES128CMAC is the one to choose")
     .argParser((name) => findAlgorithm(name) ?? refuse(`Choose from ${algorithmNames().join(", ")}.`))
-    .implies({ md5key: true }),
+    .conflicts(["nts", "inspect", "extract", "import", "retire"]),
   new Option("--count <n>", "how many keys (default: 20)")
     .argParser(integerOption(1, MAX_KEY_ID))
     .implies({ md5key: true }),
-  new Option("--format <format>", "whose key file to write")
-    .choices(["classic", "chrony"])
-    .default("classic"),
+  new Option(
+    "--format <format>",
+    "whose syntax to write (default: classic), or to read with --import",
+  ).choices(KEY_FORMATS),
+  ...addedIn(
+    2,
+    editOption("--add", "add one key (default type: AES128CMAC), and print its number"),
+    editOption("--extract <numbers>", "print these keys, such as 3,4, or all").argParser(
+      (text, earlier?: Options["extract"]) => (text === "all" ? text : keyNumbers(text, earlier)),
+    ),
+    editOption("--import <file>", "merge keys from a file of any daemon, or from -"),
+    editOption("--retire <numbers>", "take keys out, and never give their numbers again").argParser(
+      keyNumbers,
+    ),
+    new Option("--keys <file>", "the key file for those four (default: ntp.keys in --dir)").conflicts(
+      "md5key",
+    ),
+    // This name abbreviates --format too, whose values are no addresses.
+    new Option("--for <address>", "the only hosts that may use an added or extracted key, or any").argParser(
+      (text, earlier?: Options["for"]) => (isFormat(text) ? earlier : addressList(text, earlier)),
+    ),
+  ),
   new Option("--nts", "make or renew a certificate for NTS").conflicts(["md5key", ...AUTOKEY_ONLY]),
   new Option("--san <name>", "a name or address that clients will use; more may follow")
     .argParser(sanOption)
     .implies({ nts: true }),
+  ...addedIn(
+    2,
+    new Option("--csr", "write a request for another authority").implies({ nts: true }),
+    new Option("--install <file>", "check that authority's answer, and put it in service")
+      .implies({ nts: true })
+      .conflicts(["csr", "newKey", "renewWithin"]),
+    new Option("--ca <file>", "the root that such an answer must lead to"),
+    new Option("--issue <file>", "answer another server's request, as this folder's authority")
+      .implies({ nts: true })
+      .conflicts(["csr", "install", "newKey", "renewWithin"]),
+    new Option("--new-key", "replace the NTS key too").implies({ nts: true }),
+    new Option("--renew-within <days>", "do nothing unless the NTS or Autokey certificate is so near its end")
+      .argParser(integerOption(0, 36_500))
+      .conflicts(["md5key", "inspect"]),
+  ),
   new Option("--inspect", "explain the files and folders named, and find their faults").conflicts([
     "md5key",
     "nts",
@@ -156,7 +187,7 @@ export const OPTIONS: readonly Option[] = [
   new Option("--ask-password", "ask for it"),
   new Option("-C, --cipher <cipher>", "what encrypts private keys")
     .argParser(cipherOption)
-    .default("aes-256-cbc"),
+    .default(USUAL_CIPHER),
   new Option("--dir <folder>", "where the files are").default("."),
   ...debugOptions(),
 ];

@@ -1,11 +1,13 @@
 import { lstatSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
+import { type Certificate, canLockWith, isoTime } from "@ntpkit/certificates";
 import { BatchConsole, isTerminal, STDERR, UsageError } from "@ntpkit/command-line";
-import { DecodeError } from "@ntpkit/packet";
-import { monotonicTime } from "@ntpkit/system";
-import { InputError, readTextFile, splitLines } from "@ntpkit/text";
-import type { Options } from "./options.js";
+import { DecodeError, type Seconds } from "@ntpkit/packet";
+import { monotonicTime, unixTime } from "@ntpkit/system";
+import { type DecodedText, decodeText, readBytes, readTextFile, splitLines } from "@ntpkit/text";
+import { unchanged } from "./failures.js";
+import { type Options, USUAL_CIPHER } from "./options.js";
 
 /** What each job gets. */
 export interface Run {
@@ -16,7 +18,11 @@ export interface Run {
   password: string | undefined;
   exportPassword: string | undefined;
   warn(message: string): void;
+  /** Says something under `-d`. */
+  debug(message: string): void;
 }
+
+export const DAY: Seconds = 86_400;
 
 function nonEmpty(password: string | undefined): string | undefined {
   if (password === "") throw new UsageError("the password is empty");
@@ -38,14 +44,24 @@ async function askPassword(confirms: boolean): Promise<string> {
   }
 }
 
+/** A key file names its cipher, so any reader opens one that has another than was asked for. */
+function chooseCipher(cipher: string, warn: Run["warn"]): string {
+  if (cipher === USUAL_CIPHER) return cipher;
+  const works = canLockWith(cipher);
+  if (!works) warn(`${cipher} cannot encrypt a key here, so the cipher is ${USUAL_CIPHER}`);
+  else if (/^des|-ecb$/.test(cipher)) warn(`${cipher} is weak; ${USUAL_CIPHER} is not`);
+  return works ? cipher : USUAL_CIPHER;
+}
+
 export async function prepare(options: Options, warn: Run["warn"]): Promise<Run> {
   const [host, group = options.ident] = options.subjectName?.split("@") ?? [];
   const password = options.askPassword
     ? await askPassword(!options.inspect)
     : (options.password ?? firstLine(options.passwordFile));
   return {
-    options,
+    options: { ...options, cipher: chooseCipher(options.cipher, warn) },
     warn,
+    debug: (options.setDebugLevel ?? options.debugLevel) ? warn : () => {},
     group,
     host: host || hostname().replace(/[^\w.-]/g, "_"),
     password: nonEmpty(password),
@@ -53,20 +69,44 @@ export async function prepare(options: Options, warn: Run["warn"]): Promise<Run>
   };
 }
 
-/** Reads a file if its name is there, even as a dangling link. Throws an {@link InputError}. */
-export function readIfPresent<T>({ options }: Run, name: string, read: (text: string) => T): T | undefined {
-  const file = join(options.dir, name);
+/** `-` is standard input. A {@link DecodeError} from `read` is laid at this file's door. */
+export function readInput<T>(file: string, read: (text: DecodedText, bytes: Buffer) => T): T {
+  const bytes = readBytes(file === "-" ? 0 : file);
   try {
-    return lstatSync(file, { throwIfNoEntry: false }) && read(readTextFile(file).text);
+    return read(decodeText(bytes), bytes);
   } catch (error) {
     throw error instanceof DecodeError
-      ? new InputError([{ file, message: `${error.message}; nothing was changed` }])
+      ? unchanged(file === "-" ? "standard input" : file, error.message)
       : error;
   }
 }
 
+/** Reads a file of the folder if its name is there, even as a dangling link. */
+export function readIfPresent<T>(
+  { options, debug }: Run,
+  name: string,
+  read: (text: string) => T,
+): T | undefined {
+  const file = join(options.dir, name);
+  const isThere = lstatSync(file, { throwIfNoEntry: false });
+  debug(isThere ? `reading ${file}` : `there is no ${file}`);
+  return isThere && readInput(file, ({ text }) => read(text));
+}
+
+/** For `--renew-within`. A timer runs that, so nothing to do is nothing to say. */
+export function isDue(
+  { options: { renewWithin }, debug }: Run,
+  certificate: Certificate | undefined,
+): boolean {
+  if (renewWithin === undefined || !certificate) return true;
+  const now = unixTime();
+  debug(`the certificate lasts until ${isoTime(certificate.notAfter)}`);
+  return certificate.notAfter - now <= renewWithin * DAY;
+}
+
 /** On a terminal, a live line shows while `work` runs. */
-export async function withProgress<T>(what: string, work: Promise<T>): Promise<T> {
+export async function withProgress<T>(run: Run, what: string, work: Promise<T>): Promise<T> {
+  run.debug(`generating ${what}`);
   const [console, start] = [new BatchConsole(), monotonicTime()];
   const timer = setInterval(
     () => console.progress(`Generating ${what}: ${(monotonicTime() - start).toFixed(1)} s`),

@@ -52,3 +52,10 @@ groups:
         for: 1h
         labels: { severity: warning }
         annotations: { summary: "The leap file of {{ $labels.instance }} has less than two weeks left" }
+      - alert: NtpCertificateExpiring
+        expr: >-
+          ntp_certificate_expiry_timestamp_seconds - time() < clamp_max(ntp_certificate_lifetime_seconds / 4, 14 * 86400)
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          { summary: "The {{ $labels.use }} certificate of {{ $labels.instance }} is near its end" }

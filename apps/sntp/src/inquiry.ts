@@ -12,6 +12,7 @@ import type { Endpoint, Instant, Seconds, Target } from "@ntpkit/packet";
 import { formatEndpoint, NTP_PORT } from "@ntpkit/packet";
 import { type Key, readKey } from "@ntpkit/symmetric";
 import { monotonicTime } from "@ntpkit/system";
+import { formatProblem } from "@ntpkit/text";
 import { KodHistory } from "./kod-history.js";
 import type { Options } from "./options.js";
 import type { Reading } from "./reading-line.js";
@@ -35,7 +36,10 @@ export class Inquiry {
     private readonly signal: AbortSignal,
   ) {
     const { authentication, keyfile, kod, ca } = options;
-    this.#key = authentication === undefined ? undefined : readKey(keyfile, authentication);
+    this.#key =
+      authentication === undefined
+        ? undefined
+        : readKey(keyfile, authentication, (problem) => report.warn(formatProblem(problem)));
     this.#ca = ca && readAuthorities(ca);
     this.#history = new KodHistory(kod, report.warn);
   }

@@ -8,7 +8,7 @@ import {
 } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { NTP_VERSION } from "@ntpkit/packet";
-import { MAX_KEY_ID } from "@ntpkit/symmetric";
+import { MAX_CHRONY_KEY_ID } from "@ntpkit/symmetric";
 
 export interface Options {
   readonly ipv4?: boolean;
@@ -40,7 +40,7 @@ const milliseconds = integerOption(0, 2 ** 31 - 1);
 export const OPTIONS: readonly Option[] = [
   ...familyOptions(),
   new Option("-a, --authentication <key>", "sign with this key, and demand a signed reply").argParser(
-    integerOption(1, MAX_KEY_ID),
+    integerOption(1, MAX_CHRONY_KEY_ID),
   ),
   new Option("-k, --keyfile <file>", "the key file").default("/etc/ntp.keys"),
   new Option("--nts", "use Network Time Security").conflicts(["authentication", "broadcast"]),

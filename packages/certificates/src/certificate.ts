@@ -2,7 +2,7 @@ import { type KeyObject, X509Certificate } from "node:crypto";
 import type { Seconds } from "@ntpkit/packet";
 import { addressFromBytes, DecodeError } from "@ntpkit/packet";
 import type { Node } from "./der.js";
-import { childrenOf, contentOf, decode, oidOf } from "./der.js";
+import { childrenOf, contentOf, decode, encode, integerOf, oidOf } from "./der.js";
 import type { SignatureScheme } from "./schemes.js";
 import { SIGNATURE_SCHEMES } from "./schemes.js";
 
@@ -32,6 +32,10 @@ export interface Certificate {
   /** Common names, unescaped. */
   subject: string;
   issuer: string;
+  /** The subject with all its parts, as DER. */
+  wholeSubject: Buffer;
+  /** For an authority: how many more may stand below it. */
+  pathLength: number | undefined;
   /** Unix time. */
   notBefore: Seconds;
   notAfter: Seconds;
@@ -44,7 +48,7 @@ export interface Certificate {
 
 export const COMMON_NAME = "2.5.4.3";
 
-function commonName(name: Node | undefined): string {
+export function commonName(name: Node | undefined): string {
   const pairs = childrenOf(name).flatMap(childrenOf).map(childrenOf);
   const [, value] = pairs.find(([type]) => oidOf(type) === COMMON_NAME) ?? [];
   return value ? contentOf(value).toString() : "";
@@ -53,6 +57,19 @@ function commonName(name: Node | undefined): string {
 function nameText(name: Node): string[] {
   if (Number(name.type) === NAME_TAGS.dns) return [contentOf(name).toString()];
   return Number(name.type) === NAME_TAGS.address ? [addressFromBytes(contentOf(name))] : [];
+}
+
+export const namesIn = (extension: Node | undefined): string[] =>
+  extension ? childrenOf(extension).flatMap(nameText) : [];
+
+export function extensionIn(
+  extensions: Node | undefined,
+  name: keyof typeof EXTENSION_IDS,
+): Node | undefined {
+  const found = (extensions ? childrenOf(extensions) : [])
+    .map(childrenOf)
+    .find(([type]) => oidOf(type) === EXTENSION_IDS[name]);
+  return found && decode(contentOf(found.at(-1)));
 }
 
 /** From DER or PEM. Throws a {@link DecodeError}. */
@@ -68,12 +85,12 @@ export function parseCertificate(source: Uint8Array | string): Certificate {
   const [body, algorithm] = childrenOf(decode(x509.raw));
   const [, , issuer, , subject] = childrenOf(body).filter(({ tagClass }) => tagClass === 0);
   const wrapper = childrenOf(body).find(({ tagClass, type }) => tagClass !== 0 && Number(type) === 3);
-  const extensions = wrapper ? childrenOf(childrenOf(wrapper)[0]).map(childrenOf) : [];
-  const extension = (id: string): Node | undefined => {
-    const found = extensions.find(([type]) => oidOf(type) === id);
-    return found && decode(contentOf(found.at(-1)));
-  };
-  const [names, identifier] = [extension(EXTENSION_IDS.names), extension(EXTENSION_IDS.keyIdentifier)];
+  const extensions = wrapper && childrenOf(wrapper)[0];
+  const [identifier, constraints] = [
+    extensionIn(extensions, "keyIdentifier"),
+    extensionIn(extensions, "constraints"),
+  ];
+  const pathLength = Array.isArray(constraints?.value) ? constraints.value[1] : undefined;
   const [notBefore, notAfter] = [Date.parse(x509.validFrom) / 1000, Date.parse(x509.validTo) / 1000];
   if (Number.isNaN(notBefore + notAfter)) throw new DecodeError("the certificate's dates are damaged");
   return {
@@ -84,14 +101,27 @@ export function parseCertificate(source: Uint8Array | string): Certificate {
     notAfter,
     subject: commonName(subject),
     issuer: commonName(issuer),
+    wholeSubject: subject ? encode(subject) : Buffer.alloc(0),
+    pathLength: pathLength && Number(integerOf(pathLength)),
     scheme: SIGNATURE_SCHEMES.find((scheme) => scheme.oid === oidOf(childrenOf(algorithm)[0])),
     purposes: (Object.keys(PURPOSES) as Purpose[]).filter((purpose) =>
       x509.keyUsage?.includes(PURPOSES[purpose]),
     ),
-    names: names ? childrenOf(names).flatMap(nameText) : [],
+    names: namesIn(extensionIn(extensions, "names")),
     keyIdentifier: identifier && contentOf(identifier),
   };
 }
+
+export const isSignedBy = ({ x509 }: Certificate, authority: Certificate): boolean =>
+  x509.issuer === authority.x509.subject && x509.verify(authority.publicKey);
+
+const EXPIRES_SOON: Seconds = 30 * 86_400;
+
+/** Within 30 days of its end. A short-lived one is so only in the last third of its life. */
+export const isNearEnd = (
+  { notBefore, notAfter }: Pick<Certificate, "notBefore" | "notAfter">,
+  time: Seconds,
+): boolean => notAfter - time < Math.min(EXPIRES_SOON, (notAfter - notBefore) / 3);
 
 export const isoTime = (time: Seconds): string => `${new Date(time * 1000).toISOString().slice(0, 19)}Z`;
 

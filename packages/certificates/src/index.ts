@@ -2,5 +2,7 @@ export * from "./certificate.js";
 export { bytesOf, decodeIntegers, encodeIntegers, numberOf } from "./der.js";
 export * from "./issue.js";
 export * from "./pem.js";
+export * from "./pem-file.js";
 export * from "./private-key.js";
+export * from "./request.js";
 export * from "./schemes.js";

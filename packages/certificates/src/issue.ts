@@ -36,11 +36,13 @@ export interface Application {
 
 export interface Issuer {
   name: string;
+  /** As its own certificate has it, where that is more than a common name. */
+  wholeName?: Uint8Array | undefined;
   key: KeyObject;
   scheme: SignatureScheme;
 }
 
-const named = (name: string): Node => sequence(set(sequence(oid(COMMON_NAME), utf8(name))));
+export const named = (name: string): Node => sequence(set(sequence(oid(COMMON_NAME), utf8(name))));
 
 function extension(id: keyof typeof EXTENSION_IDS, value: Node): Node {
   return sequence(oid(EXTENSION_IDS[id]), ...(id === "constraints" ? [yes()] : []), octets(encode(value)));
@@ -53,7 +55,12 @@ function generalName(name: string): Node {
     : tagged(NAME_TAGS.dns, Buffer.from(name));
 }
 
-function extensionsOf({ isAuthority, keyIdentifier, purposes, names = [] }: Application): Node[] {
+export function extensionsOf({
+  isAuthority,
+  keyIdentifier,
+  purposes,
+  names = [],
+}: Pick<Application, "isAuthority" | "keyIdentifier" | "purposes" | "names">): Node[] {
   return [
     extension("constraints", isAuthority ? sequence(yes()) : sequence()),
     // digitalSignature, and for an authority keyCertSign.
@@ -69,21 +76,24 @@ function extensionsOf({ isAuthority, keyIdentifier, purposes, names = [] }: Appl
   ];
 }
 
+const algorithmOf = (scheme: SignatureScheme): Node =>
+  sequence(oid(scheme.oid), ...(scheme.keyType === "rsa" ? [nothing()] : []));
+
+export const signed = (body: Node, key: KeyObject, scheme: SignatureScheme): Buffer =>
+  encode(sequence(body, algorithmOf(scheme), bitString(sign(scheme.digest, encode(body), key))));
+
 /** An X.509 version 3 certificate (RFC 5280 section 4.1). */
-export function issue(application: Application, { name, key, scheme }: Issuer): Certificate {
+export function issue(application: Application, { name, wholeName, key, scheme }: Issuer): Certificate {
   const { serial, notBefore, notAfter, subject, publicKey } = application;
-  const algorithm = sequence(oid(scheme.oid), ...(scheme.keyType === "rsa" ? [nothing()] : []));
   const body = sequence(
     tagged(0, integer(2n)),
     integer(serial),
-    algorithm,
-    named(name),
+    algorithmOf(scheme),
+    wholeName ? decode(wholeName) : named(name),
     sequence(time(new Date(notBefore * 1000)), time(new Date(notAfter * 1000))),
     named(subject),
     decode(publicKey.export({ type: "spki", format: "der" })),
     tagged(3, sequence(...extensionsOf(application))),
   );
-  return parseCertificate(
-    encode(sequence(body, algorithm, bitString(sign(scheme.digest, encode(body), key)))),
-  );
+  return parseCertificate(signed(body, key, scheme));
 }

@@ -35,3 +35,5 @@ export function toPem(label: string, der: Uint8Array, encryption?: { cipher: str
     .encode({ type: label, body: Buffer.from(der).toString("latin1"), ...headers } as Forge.ObjectPEM)
     .replaceAll("\r", "");
 }
+
+export const fromPem = (text: string): Buffer => Buffer.from(text.replace(/^-----.*$/gm, ""), "base64");

@@ -3,6 +3,7 @@ import {
   createHash,
   createPrivateKey,
   createPublicKey,
+  generateKeyPairSync,
   getCipherInfo,
   type KeyObject,
   randomBytes,
@@ -20,10 +21,27 @@ export interface Lock {
 export function openPrivateKey({ text, isEncrypted }: PemBlock, password = ""): KeyObject {
   try {
     return createPrivateKey({ key: text, passphrase: password });
+  } catch (error) {
+    if (!isEncrypted) throw new DecodeError("the key is damaged");
+    if (password === "") throw new DecodeError("the key is encrypted, and there is no password");
+    if ((error as NodeJS.ErrnoException).code === "ERR_OSSL_EVP_UNSUPPORTED")
+      throw new DecodeError(
+        "the key has an obsolete cipher; NODE_OPTIONS=--openssl-legacy-provider opens it",
+      );
+    throw new DecodeError("the password is wrong, or the key is damaged");
+  }
+}
+
+/** Whether OpenSSL can lock a key with this cipher, and open it again. It lists many more. */
+export function canLockWith(cipher: string): boolean {
+  const { privateKey } = generateKeyPairSync("ed25519");
+  try {
+    return createPrivateKey({
+      key: privateKeyPem(privateKey, { cipher, password: cipher }),
+      passphrase: cipher,
+    }).equals(privateKey);
   } catch {
-    throw new DecodeError(
-      isEncrypted ? "the password is wrong, or the key is damaged" : "the key is damaged",
-    );
+    return false;
   }
 }
 

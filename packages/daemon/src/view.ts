@@ -1,3 +1,4 @@
+import type { Certificate } from "@ntpkit/certificates";
 import type { Engine, Now, Source, Tuning } from "@ntpkit/engine";
 import type { PeerValues } from "@ntpkit/mode6";
 import type { Address, Instant } from "@ntpkit/packet";
@@ -21,8 +22,8 @@ export interface DaemonView {
   readonly version: string;
   readonly startedAt: Instant;
   readonly settings: Settings;
-  /** The name that `saveconfig` last wrote. */
   readonly hasRival: boolean;
+  /** The name that `saveconfig` last wrote. */
   readonly savedAs: string | undefined;
   readonly now: () => Now;
   readonly engine: EngineView;
@@ -32,6 +33,7 @@ export interface DaemonView {
   readonly listeners: Pick<Listeners, "all">;
   readonly clocks: { get(address: Address): Readonly<ReferenceClock> | undefined };
   readonly traps: Pick<Traps, "all">;
+  ntsCertificate(): Certificate | undefined;
   kernel(): KernelClockState | undefined;
   /** What is known of a source outside the engine: its local port, and how it is secured. */
   linkOf(source: Source): { readonly port: number; readonly variables: PeerValues };

@@ -119,6 +119,7 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
     get settings() { return configurator.settings; },
     get hasRival() { return timekeeper.hasRival; },
     get savedAs() { return changes.savedAs; },
+    ntsCertificate: () => ntsServer.identity()?.certificate,
     kernel: () => host.kernel?.clock.tryRead(),
     linkOf: (source) => ({ port: poller.portOf(source) ?? 0, variables: guardOf(source).variables?.() ?? {} }),
   };

@@ -39,6 +39,8 @@ const FINDINGS = {
   "two-daemons": ["warning", "Two daemons on one clock undo each other's work. Stop one: look for chronyd, ntpd, systemd-timesyncd, phc2sys or a hypervisor's agent."],
   "loopback-only": ["warning", "A faulty line may have been meant to narrow access. Mend it, and reload."],
   "leap-file-expired": ["warning", "Install a current leap-seconds.list; the tzdata package has one."],
+  "certificate-expiring": ["warning", "Renew it with ntp-keygen, which a timer can run with --renew-within. ntpkit takes a new NTS certificate at once; otherwise restart the daemon."],
+  "certificate-expired": ["warning", "Renew it with ntp-keygen. ntpkit takes a new NTS certificate at once; otherwise restart the daemon."],
   "mode6-open": ["warning", `Its replies can amplify an attack. Unless every host that can reach it is trusted, add ${LOOPBACK_ONLY}.`],
   "exposure-unknown": ["ok", "Run this outside the sandbox, or from another host."],
   "mode6-remote": ["ok", "Run this on the host itself, to see whether it answers everyone."],

@@ -1,5 +1,11 @@
 export { type Demands, duration, type Measure, shortfallOf } from "./bounds.js";
 export { examineSource } from "./causes.js";
+export {
+  examineCertificate,
+  probeCertificate,
+  reportedCertificates,
+  type ServedCertificate,
+} from "./certificates.js";
 export { examine } from "./examine.js";
 export { type Finding, finding, gravestFirst, SEVERITIES, type Severity } from "./findings.js";
 export { findCauses } from "./probes.js";

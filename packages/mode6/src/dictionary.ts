@@ -62,7 +62,7 @@ export const FAULT_VARIABLES = [
 // biome-ignore format: a table
 export const SYSTEM_VARIABLES = {
   ...all(quoted, "version", "processor", "system", "kstflags", "sys_var_list", "host", "digest", "signature"),
-  ...all(word, "refid", "peeradr", "leapsec", "expire", "savedconfig"),
+  ...all(word, "refid", "peeradr", "leapsec", "expire", "update", "until", "savedconfig"),
   ...all(time, "reftime", "clock"),
   ...all(ms, "rootdelay", "rootdisp", "rootdist", "clk_jitter", "bcastdelay", "authdelay", "leapsmearoffset"),
   ...all(fineMs, "offset", "sys_jitter", "fuzz", "koffset", "kmaxerr", "kesterr", "kprecis", "kppsjitter"),
@@ -81,6 +81,7 @@ export const SYSTEM_VARIABLES = {
     "timerstats_reset", "timer_overruns", "timer_xmts"),
   // Ours.
   ...all(integer, "faults", "loopback_only", "clock_rival"),
+  ...all(word, "nts_cert_from", "nts_cert_until"),
   ...all(quoted, ...FAULT_VARIABLES),
   // NTPsec's own.
   ...all(integer,

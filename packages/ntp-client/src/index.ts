@@ -15,11 +15,13 @@ export {
   SocketError,
 } from "./errors.js";
 export {
+  certificateDates,
   certificateFault,
   exchangeKeys,
   type KeyExchange,
   readAuthorities,
   readRecords,
+  systemAuthorities,
   type TlsChoices,
 } from "./key-exchange.js";
 export { type MruEntry, type MruFilter, type MruList, readMruList } from "./mru-list.js";
@@ -35,6 +37,7 @@ export {
   type ClockState,
   clockStateOfReply,
   type DaemonState,
+  parseMinuteStamp,
   readClockState,
   sourceName,
   sourcesOf,

@@ -1,6 +1,6 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import type { ConnectionOptions, TLSSocket } from "node:tls";
+import type { ConnectionOptions, PeerCertificate, TLSSocket } from "node:tls";
 import type { KeRecord, SessionKeys } from "@ntpkit/nts";
 import {
   decodeRecords,
@@ -59,7 +59,7 @@ export function readAuthorities(path: string): string {
 }
 
 /** An administrator's own authorities are in the system's file, which Node.js does not read. OpenSSL's variables move that. */
-function systemAuthorities(): string | undefined {
+export function systemAuthorities(): string | undefined {
   const { SSL_CERT_FILE, SSL_CERT_DIR, NODE_EXTRA_CA_CERTS } = process.env;
   const bundle = SSL_CERT_FILE || SYSTEM_BUNDLES.find(existsSync);
   if (!SSL_CERT_FILE && !SSL_CERT_DIR)
@@ -116,32 +116,50 @@ function explain(error: unknown, name: string): QueryError {
   );
 }
 
-/** What is wrong with a server's certificate, whoever has signed it. Nothing is sent over this connection. */
-export function certificateFault(
-  { address, port }: Endpoint,
+/** Whoever has signed it. Nothing is sent over this connection. */
+function fetchCertificate(
+  endpoint: Endpoint,
   name: string,
   timeout: Seconds,
-): Promise<string | undefined> {
+): Promise<PeerCertificate | undefined> {
   const tls = process.getBuiltinModule("node:tls");
-  const socket = tls.connect({ ...connectionTo({ address, port }, name), rejectUnauthorized: false });
+  const socket = tls.connect({ ...connectionTo(endpoint, name), rejectUnauthorized: false });
   const timer = setTimeout(() => socket.destroy(), timeout * 1000);
-  return new Promise<string | undefined>((resolve) => {
+  return new Promise<PeerCertificate | undefined>((resolve) => {
     socket.on("error", () => {}).on("close", () => resolve(undefined));
-    socket.once("secureConnect", () => {
-      const certificate = socket.getPeerCertificate();
-      const faults = {
-        CERT_HAS_EXPIRED: Date.parse(certificate.valid_to) < Date.now(),
-        CERT_NOT_YET_VALID: Date.parse(certificate.valid_from) > Date.now(),
-        ERR_TLS_CERT_ALTNAME_INVALID: tls.checkServerIdentity(name, certificate) !== undefined,
-      };
-      resolve(
-        Object.entries(faults).flatMap(([code, isSo]) => (isSo ? certificateCauses(name)[code] : []))[0],
-      );
-    });
+    socket.once("secureConnect", () => resolve(socket.getPeerCertificate()));
   }).finally(() => {
     clearTimeout(timer);
     socket.destroy();
   });
+}
+
+/** What is wrong with a server's certificate, apart from its authority. */
+export async function certificateFault(
+  endpoint: Endpoint,
+  name: string,
+  timeout: Seconds,
+): Promise<string | undefined> {
+  const certificate = await fetchCertificate(endpoint, name, timeout);
+  if (!certificate) return undefined;
+  const faults = {
+    CERT_HAS_EXPIRED: Date.parse(certificate.valid_to) < Date.now(),
+    CERT_NOT_YET_VALID: Date.parse(certificate.valid_from) > Date.now(),
+    ERR_TLS_CERT_ALTNAME_INVALID:
+      process.getBuiltinModule("node:tls").checkServerIdentity(name, certificate) !== undefined,
+  };
+  return Object.entries(faults).flatMap(([code, isSo]) => (isSo ? certificateCauses(name)[code] : []))[0];
+}
+
+/** In Unix time. Undefined where nothing serves NTS. */
+export async function certificateDates(
+  endpoint: Endpoint,
+  timeout: Seconds,
+): Promise<{ notBefore: Seconds; notAfter: Seconds } | undefined> {
+  const { valid_from = "", valid_to = "" } =
+    (await fetchCertificate(endpoint, endpoint.address, timeout)) ?? {};
+  const [notBefore, notAfter] = [Date.parse(valid_from) / 1000, Date.parse(valid_to) / 1000];
+  return Number.isNaN(notBefore + notAfter) ? undefined : { notBefore, notAfter };
 }
 
 /** One message of the key exchange. It fails if that grows beyond `limit` bytes. */

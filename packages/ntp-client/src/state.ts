@@ -43,8 +43,9 @@ export interface DaemonState extends ClockState {
 
 /** Unix time, from classic ntpd's 202606280000 or NTPsec's 2026-06-28T00:00Z. */
 export function parseMinuteStamp(text = ""): Seconds | undefined {
-  const [, year, month, day] = /^(\d{4})-?(\d\d)-?(\d\d)/.exec(text) ?? [];
-  return Date.parse(`${year}-${month}-${day}`) / 1000 || undefined;
+  const [, year, month, day, hour = "00", minute = "00"] =
+    /^(\d{4})-?(\d\d)-?(\d\d)(?:T?(\d\d):?(\d\d))?/.exec(text) ?? [];
+  return Date.parse(`${year}-${month}-${day}T${hour}:${minute}Z`) / 1000 || undefined;
 }
 
 function implementationOf(version: string): ClockState["implementation"] {

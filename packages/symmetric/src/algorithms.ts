@@ -3,8 +3,8 @@ import { Cmac } from "./cmac.js";
 export interface Algorithm {
   /** As ntp.keys spells it. */
   readonly name: string;
-  /** As chrony spells it, if chrony has it. */
-  readonly chronyName: string | undefined;
+  /** As each daemon spells it, if it has it. */
+  readonly names: { readonly [Daemon in "classic" | "ntpsec" | "chrony"]?: string };
   /** A cipher takes keys of this size only. */
   readonly keyBytes?: number;
   /** Gives a function from a message to its whole digest, before truncation. */
@@ -15,36 +15,41 @@ export interface Algorithm {
 const crypto = (): typeof import("node:crypto") => process.getBuiltinModule("node:crypto");
 
 /** RFC 8573. */
-function cipher(name: string, chronyName: string, keyBytes: number): Algorithm {
+function cipher(name: string, names: Algorithm["names"], keyBytes: number): Algorithm {
   const keyed: Algorithm["keyed"] = (secret) => {
     const cmac = new Cmac(secret);
     return (message) => cmac.digest(message);
   };
-  return { name, chronyName, keyBytes, keyed };
+  return { name, names, keyBytes, keyed };
 }
 
 /** The digest of the key followed by the message (RFC 5905 section 7.3). It is not an HMAC. */
-function hash(name: string, inChrony = true): Algorithm {
+function hash(name: string, daemons: readonly string[] = ["classic", "ntpsec", "chrony"]): Algorithm {
   return {
     name,
-    chronyName: inChrony ? name : undefined,
+    names: Object.fromEntries(daemons.map((daemon) => [daemon, name])),
     keyed: (secret) => (message) => crypto().createHash(name).update(secret).update(message).digest(),
   };
 }
 
+export const AES128CMAC: Algorithm = cipher(
+  "AES128CMAC",
+  { classic: "AES128CMAC", ntpsec: "AES128CMAC", chrony: "AES128" },
+  16,
+);
 export const MD5: Algorithm = hash("MD5");
 export const SHA1: Algorithm = hash("SHA1");
 
 const ALGORITHMS: readonly Algorithm[] = [
-  cipher("AES128CMAC", "AES128", 16),
-  cipher("AES256CMAC", "AES256", 32),
+  AES128CMAC,
+  cipher("AES256CMAC", { ntpsec: "AES-256", chrony: "AES256" }, 32),
   MD5,
   SHA1,
   ...["SHA256", "SHA384", "SHA512", "SHA3-224", "SHA3-256", "SHA3-384", "SHA3-512"].map((name) => hash(name)),
   ...["RIPEMD160", "SHA224", "SHA512-224", "SHA512-256", "SHAKE128", "SHAKE256", "SM3"].map((name) =>
-    hash(name, false),
+    hash(name, ["classic", "ntpsec"]),
   ),
-  ...["BLAKE2B512", "BLAKE2S256"].map((name) => hash(name, false)),
+  ...["BLAKE2B512", "BLAKE2S256"].map((name) => hash(name, ["ntpsec"])),
 ];
 
 /** Spellings of classic ntpd ("M"), OpenSSL, NTPsec and RFC 8573, without their hyphens. */
@@ -58,10 +63,19 @@ const ALIASES: ReadonlyMap<string, string> = new Map([
 
 const squash = (name: string): string => name.toUpperCase().replaceAll("-", "");
 
+const BY_NAME: ReadonlyMap<string, Algorithm> = new Map(
+  ALGORITHMS.flatMap((each) =>
+    [each.name, ...Object.values(each.names)].map((name) => [squash(name), each] as const),
+  ),
+);
+
 export function findAlgorithm(name: string): Algorithm | undefined {
-  const wanted = ALIASES.get(squash(name)) ?? squash(name);
-  return ALGORITHMS.find((algorithm) => squash(algorithm.name) === wanted || algorithm.chronyName === wanted);
+  return BY_NAME.get(ALIASES.get(squash(name)) ?? squash(name));
 }
+
+/** chrony minds the case, and has two types that we lack. */
+export const isChronyType = (name: string): boolean =>
+  ["TIGER", "WHIRLPOOL"].includes(name) || findAlgorithm(name)?.names.chrony === name;
 
 export function algorithmNames(): string[] {
   return ALGORITHMS.map(({ name }) => name);

@@ -1,7 +1,6 @@
 import type { Algorithm } from "./algorithms.js";
+import { isGuessable } from "./fingerprint.js";
 import { Key, MAX_ASCII_LENGTH } from "./key.js";
-
-export type KeyFormat = "classic" | "chrony";
 
 /** 160 bits, as classic ntp-keygen gives SHA1. */
 const DIGEST_KEY_BYTES = 20;
@@ -15,15 +14,10 @@ const isText = (algorithm: Algorithm): boolean => algorithm.name === "MD5";
 export function randomKey(id: number, algorithm: Algorithm): Key {
   const { randomBytes, randomInt } = process.getBuiltinModule("node:crypto");
   const secret = isText(algorithm)
-    ? Uint8Array.from({ length: MAX_ASCII_LENGTH }, () => ALPHABET.charCodeAt(randomInt(ALPHABET.length)))
+    ? Buffer.from(
+        Array.from({ length: MAX_ASCII_LENGTH }, () => ALPHABET.charCodeAt(randomInt(ALPHABET.length))),
+      )
     : randomBytes(algorithm.keyBytes ?? DIGEST_KEY_BYTES);
-  return new Key(id, algorithm, secret);
-}
-
-/** The line of a key file for a key from {@link randomKey}. */
-export function formatKey(key: Key, format: KeyFormat): string {
-  const { name, chronyName } = key.algorithm;
-  if (format === "chrony") return `${key.id} ${chronyName} HEX:${key.reveal().toString("hex").toUpperCase()}`;
-  const secret = key.reveal().toString(isText(key.algorithm) ? "ascii" : "hex");
-  return `${String(key.id).padStart(2)} ${name} ${secret}  # ${name} key`;
+  // Each new key is to have a fingerprint.
+  return isGuessable(secret) ? randomKey(id, algorithm) : new Key(id, algorithm, secret);
 }

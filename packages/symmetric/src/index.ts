@@ -1,16 +1,22 @@
-export { type Algorithm, algorithmNames, findAlgorithm, MD5, SHA1 } from "./algorithms.js";
+export { AES128CMAC, type Algorithm, algorithmNames, findAlgorithm, MD5, SHA1 } from "./algorithms.js";
 export { BLOCK, Cmac, doubled, mix } from "./cmac.js";
-export { formatKey, type KeyFormat, randomKey } from "./generate.js";
+export { fingerprintOf } from "./fingerprint.js";
+export { addressesOf, DAEMON_NAMES, formatKey, KEY_FORMATS, type KeyFormat, obstacle } from "./formats.js";
+export { randomKey } from "./generate.js";
 export {
   type DigestForm,
   digestBytes,
   formOf,
   hasTwoForms,
+  isSameKey,
   Key,
   keyFromPassword,
+  MAX_CHRONY_KEY_ID,
   MAX_KEY_ID,
   mayUse,
   sign,
   verify,
 } from "./key.js";
-export { type KeyFile, parseKeyFile, readKey, readKeyFile, siftKeyFile } from "./key-file.js";
+export { type KeyFile, parseKeyFile, readKey, readKeyFile } from "./key-file.js";
+export { type Loading, loadingBy } from "./loading.js";
+export { type Syntax, syntaxOfName } from "./syntax.js";

@@ -3,6 +3,8 @@ import type { Algorithm } from "./algorithms.js";
 
 /** Higher numbers are Autokey's session keys. */
 export const MAX_KEY_ID = 0xffff;
+/** chrony has no Autokey. */
+export const MAX_CHRONY_KEY_ID = 0xffff_ffff;
 /** In ntp.keys, longer key text is hexadecimal. */
 export const MAX_ASCII_LENGTH = 20;
 /** Classic ntpd reads no more of a hexadecimal key. */
@@ -31,11 +33,18 @@ export class Key {
     return this.#digest(message);
   }
 
+  limitedTo(addresses: readonly Subnet[]): Key {
+    return new Key(this.id, this.algorithm, this.#secret, addresses);
+  }
+
   /** The only way to the secret: logging or serialising a key shows none of it. */
   reveal(): Buffer {
     return Buffer.from(this.#secret);
   }
 }
+
+export const isSameKey = (a: Key, b: Key): boolean =>
+  a.algorithm === b.algorithm && a.reveal().equals(b.reveal());
 
 /** Reads a typed password as ntp.keys would: up to 20 characters are text, and more are hexadecimal. */
 export function keyFromPassword(id: number, algorithm: Algorithm, password: string): Key {

@@ -62,8 +62,12 @@ describe("ntp.keys", () => {
     ["1 MD5 5ecret 192.0.2.0/33", "item 1 after key 1 is not an address"],
     ["1 MD5 HEX:", "key 1 is empty"],
   ])("refuses %j with its place, and without the secret", ([line, cause]) => {
-    expect(() => parse(`# keys\n${line}`)).toThrow(`ntp.keys:2: ${cause}`);
-    expect(() => parse(line)).not.toThrow("5ec");
+    const { keys, faults } = parse(`9 MD5 good\n${line}`);
+    expect([[...keys.keys()], faults]).toEqual([
+      [9],
+      [{ file: "ntp.keys", line: 2, message: expect.stringContaining(cause) }],
+    ]);
+    expect(faults[0].message).not.toContain("5ec");
   });
 
   test("an unknown type loses only its own key", () => {

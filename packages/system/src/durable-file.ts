@@ -1,5 +1,8 @@
 import {
   closeSync,
+  fchmodSync,
+  fchownSync,
+  fstatSync,
   fsyncSync,
   linkSync,
   openSync,
@@ -37,20 +40,36 @@ function viaTemporary(path: string, make: (temporary: string) => void, publish: 
   syncFolder(dirname(path));
 }
 
-function writer(content: string, mode: number): (temporary: string) => void {
-  return (temporary) => writeFileSync(temporary, content, { flag: "wx", mode, flush: true });
+/** A mode, less the umask; or exactly the mode and the owner that another file has. */
+export type Access = number | { readonly mode: number; readonly uid: number; readonly gid: number };
+
+function writer(content: string | Uint8Array, access: Access): (temporary: string) => void {
+  return (temporary) => {
+    const descriptor = openSync(temporary, "wx", typeof access === "number" ? access : 0o600);
+    try {
+      if (typeof access !== "number") {
+        const { uid, gid } = fstatSync(descriptor);
+        if (uid !== access.uid || gid !== access.gid) fchownSync(descriptor, access.uid, access.gid);
+        fchmodSync(descriptor, access.mode & 0o7777);
+      }
+      writeFileSync(descriptor, content);
+      fsyncSync(descriptor);
+    } finally {
+      closeSync(descriptor);
+    }
+  };
 }
 
-/** Makes a new file that has `mode` from its first byte. Throws EEXIST instead of overwriting. */
-export function createFile(path: string, content: string, mode: number): void {
-  viaTemporary(path, writer(content, mode), linkSync);
+/** Makes a new file that has `access` from its first byte. Throws EEXIST instead of overwriting. */
+export function createFile(path: string, content: string | Uint8Array, access: Access): void {
+  viaTemporary(path, writer(content, access), linkSync);
 }
 
 /** Follows a symbolic link. A device such as /dev/null is written to, never replaced. */
-export function replaceFile(path: string, content: string, mode: number): void {
+export function replaceFile(path: string, content: string | Uint8Array, access: Access): void {
   const existing = statSync(path, { throwIfNoEntry: false });
   if (existing && !existing.isFile()) writeFileSync(path, content);
-  else viaTemporary(existing ? realpathSync(path) : path, writer(content, mode), renameSync);
+  else viaTemporary(existing ? realpathSync(path) : path, writer(content, access), renameSync);
 }
 
 /** Points the symbolic link `path` at `target`. There is no moment at which `path` is missing. */

@@ -1,7 +1,8 @@
 export { clockPrecision, monotonicTime, preciseUnixTime, systemTime, unixTime } from "./clock.js";
 export { correctClock } from "./correct-clock.js";
-export { createFile, replaceFile, replaceLink } from "./durable-file.js";
+export { type Access, createFile, replaceFile, replaceLink } from "./durable-file.js";
 export { endOnSignals, exitNow, isLookingUp } from "./ending.js";
+export { withFolderLock } from "./folder-lock.js";
 export { homeFolder } from "./home.js";
 export { type Host, type Kernel, openHost, PORTABLE_HOST } from "./host.js";
 export { DatagramBatch } from "./linux/batch.js";

@@ -1,3 +1,4 @@
+export { editLines } from "./edit-lines.js";
 export { streamLines } from "./line-stream.js";
 export { printable, printableBytes, printableLines, toJson } from "./printable.js";
 export {
@@ -9,4 +10,12 @@ export {
   type Problem,
   Problems,
 } from "./problem.js";
-export { type DecodedText, DISK, decodeText, readTextFile, splitLines, type TextFiles } from "./text-file.js";
+export {
+  type DecodedText,
+  DISK,
+  decodeText,
+  readBytes,
+  readTextFile,
+  splitLines,
+  type TextFiles,
+} from "./text-file.js";

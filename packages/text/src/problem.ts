@@ -48,6 +48,9 @@ export function errorCode(error: unknown): string | undefined {
   return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
 }
 
+/** Of OpenSSL's codes, library, function, reason and source file, only the reason is for people. */
+const OPENSSL_ERROR = /^(?:[\dA-F]+:)?error:[\dA-F]{8}:[^:]*:[^:]*:([^:\n]*).*/s;
+
 /** A system error's cause without Node.js's code and call name; any other error's message. */
 export function describeError(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
@@ -55,7 +58,7 @@ export function describeError(error: unknown): string {
   if (error instanceof AggregateError && error.errors.length > 0) return describeError(error.errors[0]);
   const { getSystemErrorMap } = process.getBuiltinModule("node:util");
   const known = "errno" in error && typeof error.errno === "number" && getSystemErrorMap().get(error.errno);
-  return known ? known[1] : error.message;
+  return known ? known[1] : error.message.replace(OPENSSL_ERROR, "$1");
 }
 
 /** As {@link describeError}, for an error that nobody expected: a system error also names its file or its call. */

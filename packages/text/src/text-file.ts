@@ -40,9 +40,11 @@ export function decodeText(bytes: Uint8Array): DecodedText {
   return { text: withoutMarks(text), encoding };
 }
 
+export const LINE_END = /\r{0,3}\n|\r/;
+
 /** Splits at Unix, Windows and old Macintosh line ends, and drops DOS's end-of-file mark. */
 export function splitLines(text: string): string[] {
-  return (text.endsWith("\x1a") ? text.slice(0, -1) : text).split(/\r{0,3}\n|\r/);
+  return (text.endsWith("\x1a") ? text.slice(0, -1) : text).split(LINE_END);
 }
 
 /** Reads by chunks, because a pipe or a device does not know its size. */
@@ -63,16 +65,19 @@ function readAtMost(path: string | 0, limit: number): Buffer {
   }
 }
 
-/** The one way in for files that people edit. 0 is standard input. Throws an {@link InputError}. */
-export function readTextFile(path: string | 0): DecodedText {
+/** 0 is standard input. Throws an {@link InputError}. */
+export function readBytes(path: string | 0): Buffer {
   try {
-    return decodeText(readAtMost(path, MAX_FILE_BYTES));
+    return readAtMost(path, MAX_FILE_BYTES);
   } catch (error) {
     throw new InputError([
       { file: path === 0 ? "standard input" : path, message: `cannot be read: ${describeError(error)}` },
     ]);
   }
 }
+
+/** The one way in for files that people edit. */
+export const readTextFile = (path: string | 0): DecodedText => decodeText(readBytes(path));
 
 /** Where text files come from. `read` throws an {@link InputError}. */
 export interface TextFiles {

@@ -1,36 +1,24 @@
 import type { KeyObject } from "node:crypto";
 import { existsSync, lstatSync, readlinkSync, statSync } from "node:fs";
 import { IDENTITY_SCHEMES } from "@ntpkit/autokey";
-import type { Certificate, PemBlock } from "@ntpkit/certificates";
+import type { PemBlock } from "@ntpkit/certificates";
 import {
+  isNearEnd,
   isoTime,
   isWeak,
   openPrivateKey,
   parseCertificate,
   pemBlocks,
+  requestIn,
   validityFault,
 } from "@ntpkit/certificates";
 import { CookieKeys } from "@ntpkit/nts";
-import type { Seconds } from "@ntpkit/packet";
 import { DecodeError, tryDecode } from "@ntpkit/packet";
-import { parseKeyFile } from "@ntpkit/symmetric";
 import { unixTime } from "@ntpkit/system";
-import type { DecodedText } from "@ntpkit/text";
-import { describeError, InputError, readTextFile } from "@ntpkit/text";
+import { decodeText, describeError, InputError, readBytes } from "@ntpkit/text";
 import type { Run } from "../run.js";
-
-const EXPIRES_SOON: Seconds = 30 * 86_400;
-
-/** `facts` are for people and programs alike, and hold no secret. */
-export interface Report {
-  path: string;
-  kind: string;
-  facts: Record<string, string | number | boolean | readonly string[]>;
-  faults: string[];
-  warnings: string[];
-  key?: KeyObject;
-  certificate?: Certificate;
-}
+import type { Report } from "./report.js";
+import { inspectSymmetric } from "./symmetric.js";
 
 function describeKey(
   report: Report,
@@ -59,9 +47,9 @@ function inspectCertificate(report: Report, blocks: readonly PemBlock[]): void {
     certificates: blocks.length,
   });
   describeKey(report, certificate.publicKey);
-  // A short-lived one is not near its end from the start.
-  const isNearEnd = notAfter - now < Math.min(EXPIRES_SOON, (notAfter - notBefore) / 3);
-  const fault = validityFault(certificate, now) ?? (isNearEnd && `expires soon, at ${isoTime(notAfter)}`);
+  const fault =
+    validityFault(certificate, now) ??
+    (isNearEnd(certificate, now) && `expires soon, at ${isoTime(notAfter)}`);
   if (fault) report.faults.push(`it ${fault}`);
   if (
     subject === issuer &&
@@ -106,20 +94,19 @@ function inspectKey(
   else openPrivateKey(block, given);
 }
 
-function inspectSymmetric(report: Report, file: DecodedText): void {
-  const { keys, warnings } = parseKeyFile(file, report.path);
-  const types = [...new Set([...keys.values()].map(({ algorithm }) => algorithm.name))];
-  report.kind = "symmetric keys";
-  Object.assign(report.facts, { keys: keys.size, types });
-  for (const { line, message } of warnings) report.warnings.push(`line ${line}: ${message}`);
-  if (keys.size === 0) report.faults.push("it holds no keys");
-  if (types.includes("MD5")) report.warnings.push("MD5 is weak; AES128CMAC is not");
-}
-
 /** Returns whether the file holds a secret. */
 function inspectContent(report: Report, { password, host }: Run): boolean {
-  const file = readTextFile(report.path);
+  const bytes = readBytes(report.path);
+  const file = decodeText(bytes);
   const blocks = pemBlocks(file.text);
+  if (file.text.trim() === "") throw new DecodeError("it is empty");
+  if (blocks.length === 1 && blocks[0]?.label.endsWith("REQUEST")) {
+    const { subject, names, publicKey } = requestIn(file.text);
+    report.kind = "certificate request";
+    Object.assign(report.facts, { subject, names });
+    describeKey(report, publicKey);
+    return false;
+  }
   const certificates = blocks.filter(({ label }) => label === "CERTIFICATE");
   const key = blocks.find(({ label }) => label.endsWith("PRIVATE KEY"));
   if (key) inspectKey(report, key, file.text, password, host);
@@ -127,7 +114,7 @@ function inspectContent(report: Report, { password, host }: Run): boolean {
   if (file.text.startsWith("ntpkit-nts-keys")) {
     report.kind = "NTS cookie keys";
     CookieKeys.parse(file.text);
-  } else if (!file.text.includes("-----BEGIN")) inspectSymmetric(report, file);
+  } else if (!file.text.includes("-----BEGIN")) inspectSymmetric(report, bytes);
   else if (!key && certificates.length === 0) throw new DecodeError("it holds no whole key or certificate");
   return key ? report.kind !== "IFF group parameters" : certificates.length === 0;
 }

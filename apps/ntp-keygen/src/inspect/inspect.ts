@@ -2,9 +2,10 @@ import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { print } from "@ntpkit/command-line";
 import { printable, toJson } from "@ntpkit/text";
+import { PRIVATE_AUTHORITY } from "../nts/authority.js";
 import type { Run } from "../run.js";
-import type { Report } from "./file.js";
 import { inspectFile } from "./file.js";
+import type { Report } from "./report.js";
 
 const KEY_FILE = /^ntpkey_|\.(?:keys?|pem|crt)$|nts-keys$/;
 
@@ -33,22 +34,27 @@ function compare(reports: readonly Report[], run: Run): void {
     const authority = beside(path, /^nts-cert\.pem$/, "nts-ca.pem");
     if (holder?.key && !certificate.x509.checkPrivateKey(holder.key))
       faults.push(`it does not match the key in ${holder.path}`);
-    if (authority?.certificate && !certificate.x509.verify(authority.certificate.publicKey))
+    // An installed certificate has nothing to do with the folder's authority.
+    const isItsOwn =
+      certificate.issuer.startsWith(PRIVATE_AUTHORITY) ||
+      certificate.issuer === authority?.certificate?.subject;
+    if (isItsOwn && authority?.certificate && !certificate.x509.verify(authority.certificate.publicKey))
       faults.push(`it is not signed by ${authority.path}`);
   }
 }
 
-function reportText({ path, kind, facts, faults, warnings }: Report): string[] {
+function reportText({ path, kind, facts, details, faults, warnings }: Report): string[] {
   const shown = Object.entries(facts).map(([name, value]) => [
     name.replace(/[A-Z]/g, " $&").toLowerCase(),
     [value].flat().join(", "),
   ]);
   const rows = [
     ...shown.filter(([, value]) => value !== ""),
+    ...(details?.rows ?? []),
     ...warnings.map((text) => ["warning", text]),
     ...faults.map((text) => ["FAULT", text]),
   ];
-  return [`${path}: ${kind}`, ...rows.map(([name = "", value]) => `  ${name.padEnd(13)}${value}`)];
+  return [`${path}: ${kind}`, ...rows.map(([name = "", value]) => `  ${name.padEnd(12)} ${value}`)];
 }
 
 /** Gives the exit status. */
@@ -70,10 +76,11 @@ export function inspect(paths: readonly string[], run: Run): number {
   });
   compare(reports, run);
   const ok = reports.every(({ faults }) => faults.length === 0);
-  const files = reports.map(({ path, kind, facts, faults, warnings }) => ({
+  const files = reports.map(({ path, kind, facts, details, faults, warnings }) => ({
     path,
     kind,
     ...facts,
+    ...details?.data,
     faults,
     warnings,
   }));

@@ -11,7 +11,7 @@ import {
 import type { Demands } from "@ntpkit/health";
 import type { Protocol } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
-import { MAX_KEY_ID } from "@ntpkit/symmetric";
+import { MAX_CHRONY_KEY_ID } from "@ntpkit/symmetric";
 
 export interface Options extends Omit<Demands, "servedTime"> {
   readonly ipv4?: boolean;
@@ -53,7 +53,7 @@ export const OPTIONS: readonly Option[] = [
       .argParser(collect)
       .conflicts(["kernel", "protocol", "allowLocal"]),
     new Option("-a, --authentication <key>", "with --server, sign with this key").argParser(
-      integerOption(1, MAX_KEY_ID),
+      integerOption(1, MAX_CHRONY_KEY_ID),
     ),
     new Option("-k, --keyfile <file>", "the key file (default: /etc/ntp.keys)"),
     new Option("--nts", "with --server, use Network Time Security").conflicts("authentication"),

@@ -1,13 +1,16 @@
 import { Option, Program, print } from "@ntpkit/command-line";
-import type { Finding, Report, Severity } from "@ntpkit/health";
+import type { Finding, Report, ServedCertificate, Severity } from "@ntpkit/health";
 import {
   duration,
   examine,
+  examineCertificate,
   explainSilence,
   findCauses,
   finding,
   gravestFirst,
+  probeCertificate,
   readReport,
+  reportedCertificates,
   SEVERITIES,
 } from "@ntpkit/health";
 import type { Visit } from "@ntpkit/ntp-client";
@@ -37,7 +40,13 @@ const VERDICTS: Readonly<Record<Severity, string>> = {
   unknown: "could not be checked",
 };
 
-async function diagnose(target: Target, visit: Visit): Promise<{ state?: Report; findings: Finding[] }> {
+interface Diagnosis {
+  readonly state?: Report;
+  readonly certificates?: readonly ServedCertificate[];
+  readonly findings: readonly Finding[];
+}
+
+async function diagnose(target: Target, visit: Visit): Promise<Diagnosis> {
   const host = formatTarget(target);
   const endpoints = await resolveWithin(target, visit).catch(asQueryError);
   if (endpoints instanceof QueryError)
@@ -45,11 +54,18 @@ async function diagnose(target: Target, visit: Visit): Promise<{ state?: Report;
   const state = await visitDaemon(endpoints, visit, readReport).catch(asQueryError);
   if (state instanceof QueryError)
     return { findings: gravestFirst(await explainSilence(host, endpoints, state, visit)) };
-  const [exposure, causes] = await Promise.all([
+  const [exposure, causes, probed] = await Promise.all([
     state.implementation === "chrony" ? [] : findExposure(endpoints, visit),
     findCauses(state, { ...visit, daemon: endpoints }),
+    probeCertificate(state, endpoints, visit.timeout),
   ]);
-  return { state, findings: gravestFirst([...examine(state, unixTime(), causes), ...exposure]) };
+  const [now, certificates] = [unixTime(), [...reportedCertificates(state), ...probed]];
+  const expiries = certificates.flatMap((each) => examineCertificate(each, now));
+  return {
+    state,
+    certificates,
+    findings: gravestFirst([...examine(state, now, causes), ...expiries, ...exposure]),
+  };
 }
 
 /** The second half is Nagios's performance data. */
@@ -72,12 +88,12 @@ function paragraph({ severity, message, advice }: Finding): string {
 await program.run(async ({ options, operands }) => {
   const target = onlyTarget(operands);
   const host = formatTarget(target);
-  const { state, findings } = await diagnose(target, visitOf(options));
+  const { state, certificates = [], findings } = await diagnose(target, visitOf(options));
   const status = findings[0]?.severity ?? "ok";
   const { implementation = null, stratum = null, offset = null, rootDistance = null } = state ?? {};
   if (options.json)
     print(
-      `${toJson({ schema: 1, host, status, implementation, stratum, offset, rootDistance, findings })}\n`,
+      `${toJson({ schema: 1, host, status, implementation, stratum, offset, rootDistance, certificates, findings })}\n`,
     );
   else
     print(

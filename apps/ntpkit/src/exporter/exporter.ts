@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import { createServer, type IncomingMessage } from "node:http";
 import { collect, Option, Program, UsageError } from "@ntpkit/command-line";
-import { readReport } from "@ntpkit/health";
+import { type Report, readReport, type ServedCertificate } from "@ntpkit/health";
 import type { Visit } from "@ntpkit/ntp-client";
-import { QueryError, tryDaemon } from "@ntpkit/ntp-client";
-import type { Target } from "@ntpkit/packet";
+import { asQueryError, QueryError, resolveWithin, visitDaemon } from "@ntpkit/ntp-client";
+import type { Seconds, Target } from "@ntpkit/packet";
 import { formatEndpoint, parseEndpoint, parseTarget, TargetError } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
@@ -13,6 +13,7 @@ import { askingOptions, onlyTarget, visitOf, widenThreadPool } from "../asking.j
 import { readHostList } from "../host-list.js";
 import type { Allowance } from "./allow-list.js";
 import { parseAllowance } from "./allow-list.js";
+import { CertificateCache } from "./certificate-cache.js";
 import { metricsOf } from "./metrics.js";
 
 interface Options extends AskingOptions {
@@ -50,7 +51,20 @@ function pages(
   allowances: readonly Allowance[],
   visit: Visit,
 ): (request: IncomingMessage) => Promise<Page> {
+  const cache = new CertificateCache();
   let scrapes = 0;
+
+  async function ask(
+    target: Target,
+    timeout: Seconds,
+  ): Promise<{ state?: Report; certificates?: ServedCertificate[] }> {
+    const endpoints = await resolveWithin(target, { ...visit, timeout }).catch(asQueryError);
+    if (endpoints instanceof QueryError) return {};
+    const state = await visitDaemon(endpoints, { ...visit, timeout }, readReport).catch(asQueryError);
+    return state instanceof QueryError
+      ? {}
+      : { state, certificates: await cache.of(state, endpoints, timeout / 4) };
+  }
 
   async function scrape(target: Target, { headers }: IncomingMessage): Promise<Page> {
     if (scrapes >= MOST_SCRAPES) return { status: 503, body: "too many scrapes are under way\n" };
@@ -61,10 +75,10 @@ function pages(
     );
     const start = monotonicTime();
     scrapes += 1;
-    const state = await tryDaemon(target, { ...visit, timeout }, readReport).finally(() => {
+    const { state, certificates = [] } = await ask(target, timeout).finally(() => {
       scrapes -= 1;
     });
-    const registry = metricsOf(state instanceof QueryError ? undefined : state, monotonicTime() - start);
+    const registry = metricsOf(state, certificates, monotonicTime() - start);
     return { status: 200, body: await registry.metrics(), type: registry.contentType };
   }
 

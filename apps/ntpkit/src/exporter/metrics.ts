@@ -1,4 +1,4 @@
-import { judge, type Report } from "@ntpkit/health";
+import { judge, type Report, type ServedCertificate } from "@ntpkit/health";
 import type { Selection } from "@ntpkit/mode6";
 import type { Peer } from "@ntpkit/ntp-client";
 import { sourceName, sourcesOf } from "@ntpkit/ntp-client";
@@ -50,7 +50,11 @@ function labelOf(peer: Peer): string {
 }
 
 /** One scrape's metrics. A value that the daemon does not report has no sample. */
-export function metricsOf(state: Report | undefined, took: Seconds): Registry {
+export function metricsOf(
+  state: Report | undefined,
+  certificates: readonly ServedCertificate[],
+  took: Seconds,
+): Registry {
   const registry = new Registry();
   const gauge = (
     name: string,
@@ -80,6 +84,16 @@ export function metricsOf(state: Report | undefined, took: Seconds): Registry {
     ],
   ]);
   for (const [name, help, read] of SYSTEM) gauge(name, help, [[{}, read(state)]]);
+  gauge(
+    "certificate_expiry_timestamp_seconds",
+    "When the certificate expires with which it serves NTS or Autokey.",
+    certificates.map(({ use, notAfter }) => [{ use }, notAfter]),
+  );
+  gauge(
+    "certificate_lifetime_seconds",
+    "How long that certificate lasts in all.",
+    certificates.map(({ use, notBefore, notAfter }) => [{ use }, notAfter - notBefore]),
+  );
   for (const [name, help, read] of SOURCE)
     gauge(
       `source_${name}`,

@@ -125,8 +125,15 @@ function counterValues({ counters, settings, startedAt }: DaemonView, now: Insta
 function autokeyValues({ settings }: DaemonView): SystemValues {
   const host = settings.autokey.files?.host;
   if (!host) return {};
-  const { issuer, status: flags, files } = host;
-  return { host: issuer.name, flags, digest: files.digest.name.toLowerCase(), signature: issuer.scheme.name };
+  const { issuer, status: flags, files, certificate } = host;
+  return {
+    host: issuer.name,
+    flags,
+    digest: files.digest.name.toLowerCase(),
+    signature: issuer.scheme.name,
+    update: minuteStamp(certificate.notBefore),
+    until: minuteStamp(certificate.notAfter),
+  };
 }
 
 /** Within what classic ntpq takes for one value. */
@@ -150,7 +157,7 @@ export function systemReadout(view: DaemonView, isLocal = false): Readout<System
   const system = engine.state(now);
   const { peer } = system;
   const table = settings.leapFile?.table;
-  const kernel = view.kernel();
+  const [kernel, certificate] = [view.kernel(), view.ntsCertificate()];
   return {
     status: systemStatusWord(view),
     usual: {
@@ -178,6 +185,8 @@ export function systemReadout(view: DaemonView, isLocal = false): Readout<System
       expire: minuteStamp(table?.expires),
       savedconfig: view.savedAs,
       clock_rival: view.hasRival ? 1 : undefined,
+      nts_cert_from: minuteStamp(certificate?.notBefore),
+      nts_cert_until: minuteStamp(certificate?.notAfter),
       ...autokeyValues(view),
       ...faultValues(view, isLocal),
     },

@@ -1,9 +1,9 @@
 import type { SecureContext } from "node:tls";
 import {
   type Certificate,
-  openPrivateKey,
-  parseCertificate,
-  pemBlocks,
+  certificatesIn,
+  privateKeyIn,
+  privateKeyPem,
   validityFault,
 } from "@ntpkit/certificates";
 import type { StatementOf } from "@ntpkit/config";
@@ -32,24 +32,28 @@ export const tlsOptionsOf = (options: NtsOptions): TlsChoices => ({
 /** Gives `earlier` if the files have not changed. Throws an {@link InputError}. */
 export function readIdentity(files: TextFiles, options: NtsOptions, earlier?: Identity): Identity {
   const { cert: file = "", key: keyFile = file } = options;
-  const [cert = "", key = ""] = [file, keyFile].map((path) =>
-    pemBlocks(files.read(path).text)
-      .map(({ text }) => text)
-      .join(""),
-  );
-  if (earlier?.text === cert + key) return earlier;
-  try {
-    const certificate = parseCertificate(cert);
-    const privateKey = openPrivateKey({ label: "", text: key, isEncrypted: key.includes("ENCRYPTED") });
-    if (!certificate.x509.checkPrivateKey(privateKey)) throw new Error(`it is not for the key in ${keyFile}`);
+  const [certText, keyText] = [files.read(file).text, files.read(keyFile).text];
+  const text = certText + keyText;
+  if (earlier?.text === text) return earlier;
+  const chain = blaming(file, () => certificatesIn(certText));
+  const key = blaming(keyFile, () => privateKeyIn(keyText));
+  return blaming(file, () => {
+    const [certificate] = chain;
+    if (!certificate?.x509.checkPrivateKey(key)) throw new Error(`it is not for the key in ${keyFile}`);
     const context = process.getBuiltinModule("node:tls").createSecureContext({
       ...tlsOptionsOf(options),
       honorCipherOrder: options.tlscipherserverpreference ?? options.tlsciphersuites !== undefined,
-      cert,
-      key,
+      cert: chain.map(({ x509 }) => x509.toString()).join(""),
+      key: privateKeyPem(key),
       minVersion: "TLSv1.3",
     });
-    return { file, text: cert + key, certificate, context };
+    return { file, text, certificate, context };
+  });
+}
+
+function blaming<T>(file: string, work: () => T): T {
+  try {
+    return work();
   } catch (error) {
     throw new InputError([{ file, message: describeError(error) }]);
   }

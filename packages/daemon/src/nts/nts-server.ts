@@ -48,8 +48,12 @@ export class NtsServer {
     this.hourly();
   }
 
-  /** For a new connection, so that a renewed certificate is used at once. */
   context(): SecureContext | undefined {
+    return this.identity()?.context;
+  }
+
+  /** From the files as they are now, so that a renewed certificate is used at once. */
+  identity(): Identity | undefined {
     const earlier = this.#identity;
     if (!earlier) return undefined;
     this.log.attempt("use the new NTS certificate", () => {
@@ -57,7 +61,7 @@ export class NtsServer {
       const warning = this.#identity !== earlier && expiryWarning(this.#identity);
       if (warning) this.log.warn(warning);
     });
-    return this.#identity?.context;
+    return this.#identity;
   }
 
   /** A file that we cannot read may be another daemon's, and is left alone. */

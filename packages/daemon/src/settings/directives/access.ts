@@ -1,4 +1,4 @@
-import { siftKeyFile } from "@ntpkit/symmetric";
+import { parseKeyFile } from "@ntpkit/symmetric";
 import { formatProblem } from "@ntpkit/text";
 import { ENTRY_BYTES } from "../../access/client-table.js";
 import { MOST_CLIENTS } from "../../access/clients.js";
@@ -109,7 +109,7 @@ export const ACCESS: Handlers<
     });
     // Stock files name one that is not there. With no keys, whatever needs one is left out.
     if (!files.exists(path)) return warn(`${path}: there is no such file, so there are no keys`);
-    const { keys, warnings, faults } = siftKeyFile(files.read(path), path);
+    const { keys, warnings, faults } = parseKeyFile(files.read(path), path);
     draft.keyFile = { path, keys };
     draft.unusableFiles.delete(path);
     for (const warning of warnings) warn(formatProblem(warning));

@@ -1,0 +1,161 @@
+import { copyFileSync, existsSync, readdirSync, readFileSync } from "node:fs";
+import { beforeAll, expect, test } from "vitest";
+import { company } from "../support/authority.js";
+import { startNtsServer } from "../support/nts.js";
+import { bin, ours, preloading, scratch, start, until } from "../support/process.js";
+
+const keygen = ({ folder }, args, options = {}) =>
+  ours("ntp-keygen", args.split(" "), { cwd: folder, ...options });
+const read = (files, name) => readFileSync(files.path(name), "utf8");
+const contents = (files) => readdirSync(files.folder).map((name) => [name, read(files, name)]);
+
+let [authority, asking] = [];
+beforeAll(async () => {
+  [authority, asking] = [await company(), scratch()];
+  await keygen(asking, "--nts --csr --san time.example 192.0.2.7");
+});
+
+test("a company's certificate is installed with its chain, never replaced by a private one, and re-keyed", async () => {
+  const server = await startNtsServer();
+  const { keys } = server;
+  const asks = async (ca) => (await ours("sntp", ["--nts", "-4", "--ca", ca, server.ke])).status;
+  for (const more of ["", " --new-key"]) {
+    const key = read(keys, "nts-key.pem");
+    await keygen(keys, `--nts --csr${more}`);
+    expect(read(keys, "nts-key.pem")).toBe(key);
+    const input = read(authority, "issuing.pem") + (await authority.sign(keys.path("nts-csr.pem")));
+    expect((await keygen(keys, `--install - --ca ${authority.path("root.pem")}`, { input })).status).toBe(0);
+    expect([await asks(authority.path("root.pem")), read(keys, "nts-key.pem") === key]).toEqual([0, !more]);
+  }
+  expect(await keygen(keys, "--nts")).toMatchObject({
+    status: 1,
+    stderr: expect.stringMatching(/nts-cert.pem: it is from "Issuing".*--csr/),
+  });
+  expect([(await keygen(keys, "--inspect")).status, existsSync(keys.path("nts-next-key.pem"))]).toEqual([
+    0,
+    false,
+  ]);
+});
+
+const signed = (options?) => authority.sign(asking.path("nts-csr.pem"), { options });
+const extended = (lines) => signed(`-extfile ${scratch().write("extensions", lines)}`);
+const NAMES = "subjectAltName=DNS:time.example,IP:192.0.2.7";
+
+test.concurrent.for([
+  ["is not for the key", async () => read(authority, "issuing.pem")],
+  ["has no subjectAltName", () => signed("")],
+  ["and not for 192.0.2.7", () => extended("subjectAltName=DNS:time.example")],
+  ["is not for a TLS server", () => extended(`${NAMES}\nextendedKeyUsage=clientAuth`)],
+  ["expired at", () => signed("-copy_extensions copy -days -1")],
+  ["its chain is broken", async () => (await signed()) + read(authority, "root.pem")],
+  ["cut short", async () => (await signed()) + read(authority, "issuing.pem").slice(0, 200)],
+  ["is neither in the file nor in", signed],
+  ["holds no certificate, but a CERTIFICATE REQUEST", async () => read(asking, "nts-csr.pem")],
+  ["it is empty", async () => ""],
+])("--install refuses what %s", async ([cause, make], { expect }) => {
+  const [before, file] = [contents(asking), scratch().write("answer.pem", await make())];
+  const { status, stderr } = await keygen(asking, `--install ${file} --ca ${authority.path("root.pem")}`);
+  expect([status, stderr, contents(asking)]).toEqual([
+    1,
+    expect.stringMatching(`${file}: .*${cause}`),
+    before,
+  ]);
+});
+
+test.concurrent.for(["private", "company's"])(
+  "a %s authority answers openssl's request, and openssl accepts that",
+  async (kind, { expect }) => {
+    const [home, server] = [scratch(), scratch()];
+    if (kind !== "private") {
+      copyFileSync(authority.path("root.pem"), home.path("nts-ca.pem"));
+      copyFileSync(authority.path("root.key"), home.path("nts-ca-key.pem"));
+    }
+    await authority.sh(
+      'cd "$1"; openssl req -newkey rsa:2048 -nodes -keyout nts-key.pem -subj /CN=b -addext subjectAltName=DNS:b.example -out request',
+      server.folder,
+    );
+    const { stdout } = await keygen(home, `--issue ${server.path("request")}`);
+    expect((await keygen(server, "--install -", { input: stdout })).stderr).toBe("");
+    expect(
+      await authority.sh(
+        'openssl verify -purpose sslserver -verify_hostname b.example -CAfile "$1" "$2"',
+        home.path("nts-ca.pem"),
+        server.path("nts-cert.pem"),
+      ),
+    ).toContain("OK");
+  },
+);
+
+test.concurrent.for([
+  ["--san a", "nts-cert.pem"],
+  ["-s a -m 1024", "ntpkey_cert_a"],
+])("%s --renew-within waits for the end", async ([args, name], { expect }) => {
+  const keys = scratch();
+  await keygen(keys, `${args} -l 10 --renew-within 9`);
+  const first = read(keys, name);
+  expect([await keygen(keys, `${args} --renew-within 9`), read(keys, name)]).toEqual([
+    { status: 0, stdout: "", stderr: "" },
+    first,
+  ]);
+  await keygen(keys, `${args} --renew-within 11`);
+  expect(read(keys, name)).not.toBe(first);
+});
+
+test("doctor and the exporter report a certificate's end", async () => {
+  const server = await startNtsServer();
+  const doctor = async () => JSON.parse((await ours("ntpkit", ["doctor", "--json", server.host])).stdout);
+  const codes = ({ findings }) => findings.map(({ code }) => code).filter((code) => code.startsWith("cert"));
+  const renew = (daysAgo) =>
+    keygen(server.keys, "--nts -l 100", {
+      env: preloading(`const now = Date.now; Date.now = () => now() - ${daysAgo * 864e5}`),
+    });
+  expect(codes(await doctor())).toEqual([]);
+  await renew(90);
+  expect(codes(await doctor())).toEqual(["certificate-expiring"]);
+  await renew(101);
+  const report = await doctor();
+  expect([codes(report), report.certificates[0].notAfter / 3600]).toEqual([
+    ["certificate-expired"],
+    expect.closeTo(Date.now() / 36e5 - 24, 0),
+  ]);
+  const exporter = start(bin("ntpkit"), ["exporter", "-l", "127.0.0.1:0", server.host]);
+  const address = await until(() => /listening on (\S+)/.exec(exporter.stderr)?.[1], "the exporter");
+  expect(await (await fetch(`http://${address}/metrics`)).text()).toContain(
+    `ntp_certificate_expiry_timestamp_seconds{use="nts"} ${report.certificates[0].notAfter}\n`,
+  );
+});
+
+test.concurrent.for(["nts-key.pem", "nts-cert.pem"])(
+  "an empty %s is named by each command",
+  async (name, { expect }) => {
+    const keys = scratch();
+    await keygen(keys, "--san a");
+    keys.write(name, "");
+    const conf = keys.write(
+      "ntp.conf",
+      `nts enable cert ${keys.path("nts-cert.pem")} key ${keys.path("nts-key.pem")}`,
+    );
+    for (const { stdout, stderr } of [
+      await keygen(keys, "--nts"),
+      await ours("ntpd", ["--check", "-c", conf]),
+    ])
+      expect(stdout + stderr).toContain(`${name}: it is empty`);
+  },
+);
+
+test.concurrent.for([
+  ["-m 256", "raised to 512"],
+  ["-m 744", "RSA-SHA512 needs a key of 745 bits"],
+  ["-m 745", "RSA-SHA512cert"],
+  ["-m 617 -c sha384WithRSAEncryption", "RSA-SHA384cert"],
+  ["-m 745 -c SHA3-512", "RSA-SHA3-512cert"],
+  ["-m 512 -c rmd160", "RSA-RIPEMD160 is weak"],
+  ["-m 512 -C des-cbc", "so the cipher is aes-256-cbc"],
+  ["-m 512 -C aes-128-ofb", "RSAhost"],
+  ["-m 512 -d", "writing ntpkey_RSAhost"],
+  ["-m 512 -D 1", "generating a 512-bit RSA key"],
+])("%s works, and says %j", async ([args, words], { expect }) => {
+  const keys = scratch();
+  expect(await keygen(keys, args)).toMatchObject({ status: 0, stderr: expect.stringContaining(words) });
+  expect((await keygen(keys, "--inspect")).status).toBe(0);
+});

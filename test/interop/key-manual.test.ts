@@ -1,0 +1,186 @@
+import { copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { test } from "vitest";
+import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
+import { company } from "../support/authority.js";
+import { bin, ours, ROOT, run, until } from "../support/process.js";
+
+// The commands of the manual, as they are written, on hosts that each have an /etc of their own.
+
+const blocksOf = (page, language = "sh") =>
+  [...readFileSync(join(ROOT, "docs", page), "utf8").matchAll(/^```(\w*)\n(.*?)^```/gms)]
+    .filter(([, kind]) => kind === language)
+    .map(([, , text]) => text);
+
+async function machine(hosts = "") {
+  const host = await newHost({
+    hosts,
+    env: { PATH: `${dirname(bin("ntpd"))}:${process.env.PEERS}:${process.env.PATH}` },
+  });
+  const etc = (name) => host.path(`etc/${name}`);
+  for (const folder of ["ntp", "chrony"]) mkdirSync(etc(folder), { recursive: true });
+  await run("cp", [
+    "-L",
+    "/etc/passwd",
+    "/etc/group",
+    "/etc/services",
+    "/etc/nsswitch.conf",
+    host.path("hosts"),
+    etc(""),
+  ]);
+  const start = (file, args, options?) =>
+    host.start("sh", ["-c", 'mount --bind "$0" /etc && exec "$@"', etc(""), file, ...args], options);
+  const within = { ...host, etc, start, run: (...args) => start(...args).done };
+  const sh = async (script) => {
+    const { status, stdout, stderr } = await within.run("sh", ["-ec", script]);
+    if (status !== 0) throw new Error(`${script}\nfailed with:\n${stdout}${stderr}`);
+    return stdout;
+  };
+  return { ...within, sh };
+}
+
+const reaches = async (host, kind) =>
+  kind === "chrony"
+    ? /\^\* .* [1-7]\d* +\d+ +[-+]/.test((await host.run(peer("chronyc"), ["-n", "sources"])).stdout)
+    : /^\*/m.test((await host.run(bin("ntpq"), ["-pn"])).stdout);
+
+test.concurrent("keys.md: a key is made and replaced, and no client loses sync", async ({ expect }) => {
+  const [first, merge, add, toOurs, toChrony, toClassic, retire, ...others] = blocksOf("keys.md");
+  const server = await machine();
+  await server.sh(first);
+  symlinkSync(server.etc("ntp.conf"), server.path("daemon.conf"));
+  await startServer("ours", "keys /etc/ntp/ntp.keys\ntrustedkey 1", server);
+  const steps = { ours: toOurs, chrony: toChrony, classic: toClassic, ntpsec: toClassic };
+  const source = "server time.example iburst minpoll 3 maxpoll 3 key 1";
+  const clients = await Promise.all(
+    Object.keys(steps).map(async (kind) => {
+      const host = await machine(`${server.address} time.example`);
+      copyFileSync(server.path("new.key"), host.path("new.key"));
+      await host.sh(
+        kind === "chrony"
+          ? merge.replace("--keys /etc/ntp/ntp.keys", "--keys /etc/chrony/chrony.keys")
+          : merge,
+      );
+      await host.sh("echo 100 MD5 control >>/etc/ntp/ntp.keys");
+      symlinkSync(host.etc(kind === "chrony" ? "chrony/chrony.conf" : "ntp.conf"), host.path("daemon.conf"));
+      const keys =
+        kind === "chrony"
+          ? "keyfile /etc/chrony/chrony.keys"
+          : "keys /etc/ntp/ntp.keys\ntrustedkey 1\ntrustedkey 100\ncontrolkey 100";
+      await startDaemon(kind, `${keys}\n${source}`, host);
+      await until(() => reaches(host, kind), `${kind} to follow`, 120);
+      return { kind, host };
+    }),
+  );
+
+  const lapses = [];
+  const look = () =>
+    Promise.all(
+      clients.map(async ({ kind, host }) => {
+        const { stdout } = await host.run(bin("ntpq"), ["-c", "rv 0 leap"]);
+        if (!stdout.includes("leap=00")) lapses.push(`${kind}: ${stdout}`);
+      }),
+    );
+  await server.sh(add);
+  for (const { kind, host } of clients) {
+    copyFileSync(server.path("new.key"), host.path("new.key"));
+    await host.sh(steps[kind]);
+    await look();
+  }
+  for (const { kind, host } of clients)
+    await until(async () => (await look()) && reaches(host, kind), `${kind} to follow again`, 120);
+  await server.sh(retire);
+  const [signed, refused] = ["2", "1"].map((id) =>
+    clients[0].host.run(bin("sntp"), ["-t", "2", "-k", "/etc/ntp/ntp.keys", "-a", id, server.address]),
+  );
+  expect([(await signed).status, (await refused).status]).toEqual([0, 1]);
+  for (const { kind, host } of clients) {
+    const [command, args, pattern] =
+      kind === "chrony"
+        ? [peer("chronyc"), ["-n", "authdata"], /SK +2 /]
+        : [bin("ntpq"), ["-c", "rv &1 keyid"], /keyid=2\b/];
+    expect([(await host.run(command, args)).stdout, await reaches(host, kind)]).toEqual([
+      expect.stringMatching(pattern),
+      true,
+    ]);
+  }
+  await look();
+  expect(lapses).toEqual([]);
+  for (const block of others) await server.sh(block);
+});
+
+test.concurrent("keys.md: every daemon that reads ntp.keys loads the sample", async ({ expect }) => {
+  const file = (await newHost()).write("ntp.keys", blocksOf("keys.md", "")[0]);
+  for (const kind of ["classic", "ntpsec"]) {
+    const server = await startServer(kind, `keys ${file}\ntrustedkey 1 3`);
+    for (const id of ["1", "3"])
+      expect((await ours("sntp", ["-k", file, "-a", id, server.address])).status).toBe(0);
+  }
+});
+
+async function chronyFollows(server, name, ca) {
+  const client = await newHost({ hosts: `${server.address} ${name}` });
+  await startDaemon("chrony", `server ${name} iburst nts\nntstrustedcerts ${ca}`, client);
+  return (await client.run(peer("chronyc"), ["waitsync", "90", "0", "0", "1"])).status === 0;
+}
+const SERVING = "nts enable cert /etc/ntp/nts-cert.pem key /etc/ntp/nts-key.pem";
+
+test.concurrent("nts.md: one authority serves two servers, through a new key", async ({ expect }) => {
+  const [make, renew, ask, answer, install, ...others] = blocksOf("nts.md");
+  const [home, second] = await Promise.all([machine(), machine()]);
+  await home.sh(make);
+  await startServer("ours", SERVING, home);
+  await home.sh(renew);
+  await second.sh(ask);
+  copyFileSync(second.etc("ntp/nts-csr.pem"), home.path("nts-csr.pem"));
+  await home.sh(answer);
+  copyFileSync(home.path("answer.pem"), second.path("answer.pem"));
+  await second.sh(install);
+  await startServer("ours", SERVING, second);
+  const ca = home.etc("ntp/nts-ca.pem");
+  const followed = await Promise.all([
+    chronyFollows(home, "clock.internal", ca),
+    chronyFollows(second, "clock2.internal", ca),
+  ]);
+  expect([followed, others]).toEqual([[true, true], []]);
+});
+
+test.concurrent.for(["ours", "chrony", "ntpsec"])(
+  "chrony takes time from %s on a certificate that openssl signed, and doctor knows its end",
+  async (kind, { expect }) => {
+    const [host, authority] = await Promise.all([machine(), company()]);
+    await host.sh("ntp-keygen --nts --csr --san time.example --dir /etc/ntp");
+    const leaf = await authority.sign(host.etc("ntp/nts-csr.pem"));
+    writeFileSync(host.path("answer.pem"), leaf + readFileSync(authority.path("issuing.pem")));
+    await host.sh("ntp-keygen --nts --install answer.pem --dir /etc/ntp");
+    const lines = {
+      ours: SERVING,
+      ntpsec: `${SERVING} cookie /etc/cookies`,
+      chrony: "ntsservercert /etc/ntp/nts-cert.pem\nntsserverkey /etc/ntp/nts-key.pem",
+    };
+    await startServer(kind, lines[kind], host);
+    expect(await chronyFollows(host, "time.example", authority.path("root.pem"))).toBe(true);
+    const { certificates } = JSON.parse((await host.run(bin("ntpkit"), ["doctor", "--json"])).stdout);
+    expect(
+      certificates.map(({ use, notAfter }) => [use, Math.round((notAfter - Date.now() / 1000) / 86_400)]),
+    ).toEqual([["nts", 90]]);
+  },
+);
+
+test.concurrent("autokey.md: a group with IFF", async ({ expect }) => {
+  const [[trusted, member, ...others], [serving, asking]] = [
+    blocksOf("autokey.md"),
+    blocksOf("autokey.md", ""),
+  ];
+  const alice = await machine();
+  const bob = await machine(`${alice.address} alice.example`);
+  await alice.sh(`cd /etc/ntp\n${trusted}`);
+  copyFileSync(alice.etc("ntp/ntpkey_iffpar_group"), bob.etc("ntp/ntpkey_iffpar_group"));
+  await bob.sh(`cd /etc/ntp\n${member}`);
+  await startServer("ours", serving, alice);
+  await startDaemon("ours", asking, bob);
+  expect([(await bob.run(bin("ntp-wait"), ["--timeout", "180"])).status, others]).toEqual([0, []]);
+  expect(
+    JSON.parse((await alice.run(bin("ntpkit"), ["doctor", "--json"])).stdout).certificates,
+  ).toMatchObject([{ use: "autokey" }]);
+});
