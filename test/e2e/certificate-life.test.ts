@@ -7,7 +7,10 @@ import { bin, ours, preloading, scratch, start, until } from "../support/process
 const keygen = ({ folder }, args, options = {}) =>
   ours("ntp-keygen", args.split(" "), { cwd: folder, ...options });
 const read = (files, name) => readFileSync(files.path(name), "utf8");
-const contents = (files) => readdirSync(files.folder).map((name) => [name, read(files, name)]);
+const contents = (files) =>
+  readdirSync(files.folder)
+    .filter((name) => name[0] !== ".")
+    .map((name) => [name, read(files, name)]);
 
 let [authority, asking] = [];
 beforeAll(async () => {

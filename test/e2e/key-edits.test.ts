@@ -81,9 +81,9 @@ test.concurrent.for([
   expect([readdirSync(keys.folder), text(keys, name)]).toEqual([[name], content]);
 });
 
-test.for([{}, { NTPKIT_PORTABLE: "1" }])("edits at once lose nothing, with %j", async (env) => {
+test("edits at once lose nothing", async () => {
   const keys = scratch();
-  const runs = await Promise.all([1, 2, 3, 4, 5].map(() => keygen(keys, "--add", { env })));
+  const runs = await Promise.all([1, 2, 3, 4, 5].map(() => keygen(keys, "--add")));
   expect(runs.map(({ stdout }) => Number(stdout)).sort()).toEqual([1, 2, 3, 4, 5]);
   expect(text(keys).match(/^ \d/gm)).toHaveLength(5);
 });

@@ -125,11 +125,14 @@ test.concurrent("whatever sets the clock next ends the slew that a killed daemon
 }) => {
   const output = await guest(
     113,
-    `${SLEWING}; kill -9 $daemon; ntpd --end-slew -c ntp.conf; kernel-clock show
-     ${SLEWING}; kill -9 $daemon; ntpd -q -c ntp.conf; kernel-clock show
+    `${SLEWING}; ! ntpd --end-slew; kill -9 $daemon; wait $daemon || ntpd --end-slew; kernel-clock show
+     kernel-clock frequency 230; ntpd --end-slew; kernel-clock show
+     ${SLEWING}; kill -9 $daemon; ntpd -q 192.0.2.250 & asker=$!
+     until kernel-clock show | grep '"ppm": 0'; do sleep 0.3; done; kill $asker
      ${SLEWING}; kill -9 $daemon; sntp -S $(awk '{ print $2; exit }' ntp.conf); kernel-clock show`,
   );
-  expect(labelled(output, "kernel").map(({ ppm }) => ppm)).toEqual([0, 0, 0]);
+  expect(labelled(output, "kernel").map(({ ppm }) => ppm)).toEqual([0, 0, 0, 0]);
+  expect(output).toContain("so a daemon is running");
 });
 
 test.concurrent("what a slew overshoots during a stall is taken out at once", async ({ expect }) => {

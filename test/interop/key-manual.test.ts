@@ -12,6 +12,9 @@ const blocksOf = (page, language = "sh") =>
     .filter(([, kind]) => kind === language)
     .map(([, , text]) => text);
 
+/** What the shipped unit does. */
+const SYSTEMCTL = 'systemctl() { test "$*" = "reload ntpkit-ntpd" && ntpd --reload; }';
+
 async function machine(hosts = "") {
   const host = await newHost({
     hosts,
@@ -29,10 +32,14 @@ async function machine(hosts = "") {
     etc(""),
   ]);
   const start = (file, args, options?) =>
-    host.start("sh", ["-c", 'mount --bind "$0" /etc && exec "$@"', etc(""), file, ...args], options);
+    host.start(
+      "sh",
+      ["-c", 'mount --bind "$0" /etc && RUNTIME_DIRECTORY=$0 exec "$@"', etc(""), file, ...args],
+      options,
+    );
   const within = { ...host, etc, start, run: (...args) => start(...args).done };
   const sh = async (script) => {
-    const { status, stdout, stderr } = await within.run("sh", ["-ec", script]);
+    const { status, stdout, stderr } = await within.run("sh", ["-ec", `${SYSTEMCTL}\n${script}`]);
     if (status !== 0) throw new Error(`${script}\nfailed with:\n${stdout}${stderr}`);
     return stdout;
   };
@@ -66,7 +73,7 @@ test.concurrent("keys.md: a key is made and replaced, and no client loses sync",
       const keys =
         kind === "chrony"
           ? "keyfile /etc/chrony/chrony.keys"
-          : "keys /etc/ntp/ntp.keys\ntrustedkey 1\ntrustedkey 100\ncontrolkey 100";
+          : "keys /etc/ntp/ntp.keys\ntrustedkey 1 100\ncontrolkey 100";
       await startDaemon(kind, `${keys}\n${source}`, host);
       await until(() => reaches(host, kind), `${kind} to follow`, 120);
       return { kind, host };

@@ -375,6 +375,17 @@ describe("what happens to the clock", () => {
     expect(Math.abs(made.state.frequency + 10)).toBeLessThan(1.5);
   });
 
+  test("a rival's pushes widen the bound, and are not learnt as frequency", () => {
+    const made = world({}, 1, { spec: { minpoll: 3, maxpoll: 3 } }).run(600);
+    made.run(120, () => {
+      const push = Math.round(made.time) % 4 === 0 ? 0.0009 : 0;
+      made.stepClock(push);
+      if (push) made.engine.blur(push);
+    });
+    expect(made.state.frequency).toBeCloseTo(-10, -1);
+    expect(Math.abs(made.run(30).error)).toBeLessThan(300e-6);
+  });
+
   test("after a night's sleep it is right again in seconds", () => {
     const made = world({}, 1).run(HOUR + 20);
     made.suspend(8 * HOUR, 0.8);

@@ -7,7 +7,7 @@ import { renewCertificate } from "./nts/renew.js";
 import { answerRequest, writeRequest } from "./nts/request.js";
 import { sanOption } from "./option-values.js";
 import { isFormat, OPTIONS, type Options } from "./options.js";
-import { prepare, type Run } from "./run.js";
+import { prepare, type Run, readInput } from "./run.js";
 import { addKey, importKeys, retireKeys } from "./symmetric/edit.js";
 import { makeSymmetricKeys } from "./symmetric/make.js";
 import { extractKeys } from "./symmetric/transfer.js";
@@ -22,10 +22,14 @@ const program = new Program<Options>({
 });
 
 function ntsJob(run: Run): Promise<void> {
-  const { install, issue, csr } = run.options;
-  if (install !== undefined) return installCertificate(run, install);
-  if (issue !== undefined) return answerRequest(run, issue);
-  return csr ? writeRequest(run) : renewCertificate(run);
+  const { install, issue, csr, dir } = run.options;
+  const file = install ?? issue;
+  // Before the lock: another run in this folder may be writing it.
+  const input = file === undefined ? undefined : readInput(file);
+  return inLockedFolder(dir, () => {
+    if (input) return (install === undefined ? answerRequest : installCertificate)(run, input);
+    return csr ? writeRequest(run) : renewCertificate(run);
+  });
 }
 
 function job(run: Run): Promise<void> | void {
@@ -36,7 +40,7 @@ function job(run: Run): Promise<void> | void {
   if (options.import !== undefined) return importKeys(run, options.import);
   if (options.retire) return retireKeys(run, options.retire);
   if (options.md5key || options.type) return makeSymmetricKeys(run);
-  return options.nts ? inLockedFolder(options.dir, () => ntsJob(run)) : makeAutokeyFiles(run);
+  return options.nts ? ntsJob(run) : makeAutokeyFiles(run);
 }
 
 await program.run(async ({ options, settings, operands, trailing = [] }) => {

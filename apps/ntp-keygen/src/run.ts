@@ -5,7 +5,7 @@ import { type Certificate, canLockWith, isoTime } from "@ntpkit/certificates";
 import { BatchConsole, isTerminal, STDERR, UsageError } from "@ntpkit/command-line";
 import { DecodeError, type Seconds } from "@ntpkit/packet";
 import { monotonicTime, unixTime } from "@ntpkit/system";
-import { type DecodedText, decodeText, readBytes, readTextFile, splitLines } from "@ntpkit/text";
+import { decodeText, readBytes, readTextFile, splitLines } from "@ntpkit/text";
 import { unchanged } from "./failures.js";
 import { type Options, USUAL_CIPHER } from "./options.js";
 
@@ -69,15 +69,20 @@ export async function prepare(options: Options, warn: Run["warn"]): Promise<Run>
   };
 }
 
-/** `-` is standard input. A {@link DecodeError} from `read` is laid at this file's door. */
-export function readInput<T>(file: string, read: (text: DecodedText, bytes: Buffer) => T): T {
-  const bytes = readBytes(file === "-" ? 0 : file);
+export interface Input {
+  readonly name: string;
+  readonly bytes: Buffer;
+}
+
+export const readInput = (file: string): Input =>
+  file === "-" ? { name: "standard input", bytes: readBytes(0) } : { name: file, bytes: readBytes(file) };
+
+/** A {@link DecodeError} from `read` is laid at this file's door. */
+export function decodeInput<T>({ name, bytes }: Input, read: (text: string) => T): T {
   try {
-    return read(decodeText(bytes), bytes);
+    return read(decodeText(bytes).text);
   } catch (error) {
-    throw error instanceof DecodeError
-      ? unchanged(file === "-" ? "standard input" : file, error.message)
-      : error;
+    throw error instanceof DecodeError ? unchanged(name, error.message) : error;
   }
 }
 
@@ -90,7 +95,7 @@ export function readIfPresent<T>(
   const file = join(options.dir, name);
   const isThere = lstatSync(file, { throwIfNoEntry: false });
   debug(isThere ? `reading ${file}` : `there is no ${file}`);
-  return isThere && readInput(file, ({ text }) => read(text));
+  return isThere && decodeInput(readInput(file), read);
 }
 
 /** For `--renew-within`. A timer runs that, so nothing to do is nothing to say. */

@@ -17,7 +17,7 @@ export interface RunOptions extends Watcher {
 export interface DaemonNeeds {
   readonly parts: readonly Part[];
   readonly configurator: Pick<Configurator, "settings" | "reload" | "hourly">;
-  readonly timekeeper: Pick<Timekeeper, "run" | "correctOnce" | "tidy">;
+  readonly timekeeper: Pick<Timekeeper, "run" | "endSlew" | "correctOnce" | "tidy">;
   readonly listeners: Pick<Listeners, "listen" | "rescan" | "mayBindLowPorts">;
   readonly servingThread: Pick<ServingThread, "start">;
   readonly files: Pick<Files, "confinement">;
@@ -64,7 +64,11 @@ export class Daemon {
     return this.needs.timekeeper.correctOnce(offset, setsClock, first);
   }
 
-  /** For `--end-slew`. */
+  endSlew(): string {
+    return this.needs.timekeeper.endSlew();
+  }
+
+  /** For `-q`, before it asks: the answer may never come. */
   tidy(): void {
     this.needs.timekeeper.tidy();
   }

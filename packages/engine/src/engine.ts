@@ -112,7 +112,12 @@ export class Engine {
 
   /** Ends any slew, so that the clock is left running at its best known rate. */
   releaseClock(now: Now): Action[] {
-    const actions = this.#steers ? [this.#discipline.steer(this.#prior.frequency, 0, this.moment(now))] : [];
+    const { frequency, frequencyVariance } = this.#prior;
+    // Nobody will mend it, so a rate that no crystal has must be beyond doubt.
+    const isDoubtful = Math.abs(frequency) > MAX_FREQUENCY && frequencyVariance > SAVED_FREQUENCY ** 2;
+    const actions = this.#steers
+      ? [this.#discipline.steer(isDoubtful ? 0 : frequency, 0, this.moment(now))]
+      : [];
     this.#steers = false;
     return actions;
   }
@@ -120,6 +125,12 @@ export class Engine {
   /** After {@link releaseClock}. */
   resumeClock(): void {
     this.#steers = true;
+  }
+
+  /** Another program may have moved the clock by up to this much. */
+  blur(amount: Seconds): void {
+    for (const { track } of this.sources) track.blur(amount);
+    this.#belief &&= { ...this.#belief, distance: this.#belief.distance + amount };
   }
 
   get steers(): boolean {

@@ -39,6 +39,8 @@ export class Track {
   #congestion: { readonly since: RawTime; count: number } | undefined;
   /** A sample that fits nothing before it. The next one tells a glitch from a real change. */
   #spike: Sample | undefined;
+  /** Since the last sample. Such moves may all go one way. */
+  #blurred: Seconds = 0;
 
   constructor(private readonly tuning: Tuning) {}
 
@@ -56,7 +58,7 @@ export class Track {
   /** `prior` is what is known of the frequency from elsewhere. */
   add(sample: Sample, prior: FrequencyPrior): "used" | "held" | "spike" | "restarted" {
     const [estimator, spike] = [this.#estimator, this.#spike];
-    this.#spike = undefined;
+    [this.#spike, this.#blurred] = [undefined, 0];
     if (estimator && this.#holdsBack(sample, estimator)) {
       this.stages = [sample, ...this.stages].slice(0, FILTER_STAGES);
       return "held";
@@ -172,6 +174,13 @@ export class Track {
     this.stages = this.stages.map(moved);
     this.#spike &&= moved(this.#spike);
     this.#estimator?.shift(amount);
+  }
+
+  /** The clock may have been moved by up to this much, which says nothing about its frequency. */
+  blur(amount: Seconds): void {
+    this.stages = this.stages.map((stage) => ({ ...stage, dispersion: stage.dispersion + amount }));
+    this.#estimator?.doubt((this.#blurred + amount) ** 2 - this.#blurred ** 2);
+    this.#blurred += amount;
   }
 
   forget(): void {

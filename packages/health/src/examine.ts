@@ -1,5 +1,5 @@
 import { FAULT_VARIABLES } from "@ntpkit/mode6";
-import type { Seconds } from "@ntpkit/packet";
+import type { Ppm, Seconds } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 import { examineSource } from "./causes.js";
 import { type Finding, finding, gravestFirst } from "./findings.js";
@@ -8,6 +8,8 @@ import { disagreementOf, judge, type Reason, type Standing } from "./verdict.js"
 
 /** The fewest that can outvote a falseticker. */
 const ENOUGH_SOURCES = 3;
+/** Where classic ntpd stops (RFC 5905's MAXFREQ). */
+const CRYSTAL_LIMIT: Ppm = 500;
 
 /** A disagreement has a finding of its own. */
 const OBJECTIONS: Partial<Record<Reason, Finding["code"]>> = {
@@ -42,7 +44,7 @@ function configurationFaults({ values }: Report): Finding[] {
  * `now` is Unix time, and `causes` are what is wrong with its sources, where more is known than it reports.
  */
 export function examine(report: Report, now: Seconds, causes?: readonly Finding[]): Finding[] {
-  const { reference, hidesSources, leapFileExpires = now } = report;
+  const { reference, hidesSources, frequency = 0, leapFileExpires = now } = report;
   const { ok, standing, reason, message } = judge(report);
   const code = ok ? RESERVATIONS[standing] : OBJECTIONS[reason];
   const sources = upstreamOf(report);
@@ -71,6 +73,11 @@ export function examine(report: Report, now: Seconds, causes?: readonly Finding[
     report.values.clock_rival
       ? [finding("two-daemons", "another program has changed the clock's rate within the last hour")]
       : [],
+    Math.abs(frequency) >= CRYSTAL_LIMIT &&
+      finding(
+        "large-frequency",
+        `the daemon corrects the clock's rate by ${frequency.toFixed(0)} ppm, which no sound oscillator needs`,
+      ),
     leapFileExpires < now &&
       finding(
         "leap-file-expired",

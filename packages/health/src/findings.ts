@@ -37,6 +37,7 @@ const FINDINGS = {
   "too-few-sources": ["warning", "Use four, so that one can be wrong and another down."],
   "config-fault": ["warning", "The daemon goes on without that line. Mend it, and reload. ntpd --check lists every fault."],
   "two-daemons": ["warning", "Two daemons on one clock undo each other's work. Stop one: look for chronyd, ntpd, systemd-timesyncd, phc2sys or a hypervisor's agent."],
+  "large-frequency": ["warning", "Either this clock or its source runs at the wrong rate. Compare with other servers, and look at the kernel's clocksource."],
   "loopback-only": ["warning", "A faulty line may have been meant to narrow access. Mend it, and reload."],
   "leap-file-expired": ["warning", "Install a current leap-seconds.list; the tzdata package has one."],
   "certificate-expiring": ["warning", "Renew it with ntp-keygen, which a timer can run with --renew-within. ntpkit takes a new NTS certificate at once; otherwise restart the daemon."],

@@ -13,7 +13,7 @@ import { DecodeError, tryDecode } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { unchanged } from "../failures.js";
 import { changeFolder, filestampOf } from "../key-folder.js";
-import { type Run, readInput } from "../run.js";
+import { decodeInput, type Input, type Run } from "../run.js";
 import { chainFault, covers, orderChain, titleOf } from "./chain.js";
 import { FILES, instructions, readCertificate, readPrivateKey, readRequest } from "./folder.js";
 import { putPair } from "./pair.js";
@@ -59,13 +59,14 @@ function checkNames(run: Run, leaf: Certificate, isRequested: boolean): void {
     );
 }
 
-export async function installCertificate(run: Run, file: string): Promise<void> {
+export async function installCertificate(run: Run, answer: Input): Promise<void> {
   const { dir } = run.options;
   const [current, next] = [readPrivateKey(run, "key"), readPrivateKey(run, "nextKey")];
   const keys = [current ?? [], next ?? []].flat();
   if (keys.length === 0)
     throw unchanged(join(dir, FILES.key), "there is no such file; --nts --csr makes a key and its request");
-  const { chain, leaf, key, isRequested } = readInput(file, ({ text }, bytes) => {
+  const { chain, leaf, key, isRequested } = decodeInput(answer, (text) => {
+    const { bytes } = answer;
     const all =
       bytes.toString("hex", 0, 2) === DER_SEQUENCE ? [parseCertificate(bytes)] : certificatesIn(text);
     const keyOf = ({ x509 }: Certificate): KeyObject | undefined =>

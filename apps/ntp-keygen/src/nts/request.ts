@@ -6,7 +6,7 @@ import { printableLines } from "@ntpkit/text";
 import { unchanged } from "../failures.js";
 import { changeFolder, filestampOf, OWNER_ONLY, PUBLIC } from "../key-folder.js";
 import { isServerName } from "../option-values.js";
-import { isDue, type Run, readInput } from "../run.js";
+import { decodeInput, type Input, isDue, type Run } from "../run.js";
 import { Authority } from "./authority.js";
 import {
   FILES,
@@ -43,11 +43,11 @@ Send it to the authority, and give the answer to ntp-keygen --nts --install FILE
 }
 
 /** Prints a certificate for another server's request, and then the authority's own. */
-export async function answerRequest(run: Run, file: string): Promise<void> {
-  const request = readInput(file, ({ text }) => requestIn(text));
+export async function answerRequest(run: Run, input: Input): Promise<void> {
+  const request = decodeInput(input, requestIn);
   const names = namesFor(run, request.names);
   if (!names.every(isServerName))
-    throw unchanged(file, "it asks for a name that is no host's; give the names with --san");
+    throw unchanged(input.name, "it asks for a name that is no host's; give the names with --san");
   const authority = new Authority(run);
   const chain = await changeFolder(run, (changes, time) =>
     authority.certify(changes, time, names, request.publicKey),

@@ -5,6 +5,8 @@ import { printableLines } from "@ntpkit/text";
 /** As ntp.conf needs a path with a space or a "#". */
 export const quoted = (path: string): string => (/[\s#]/.test(path) ? `"${path}"` : path);
 
+const ONE_LINE = " Classic ntpd obeys only its last trustedkey line, so add to that.";
+
 /** What each daemon's configuration needs for these keys. `path` is where they stand in that syntax. */
 export function configurationLines(
   keys: readonly Key[],
@@ -27,6 +29,6 @@ export function configurationLines(
     ? `${paragraphs[other]}That FILE is what --extract ${ids.join(",")} --format ${other} prints.\n`
     : "";
   return printableLines(
-    `${paragraphs[syntax]}${forOther}${lacks.join("")}Only a client needs the server line.\n`,
+    `${paragraphs[syntax]}${forOther}${lacks.join("")}Only a client needs the server line.${syntax === "classic" || path ? ONE_LINE : ""}\n`,
   );
 }

@@ -14,9 +14,9 @@ import {
   type Syntax,
   syntaxOfName,
 } from "@ntpkit/symmetric";
-import { InputError, readTextFile } from "@ntpkit/text";
+import { decodeText, InputError } from "@ntpkit/text";
 import { unchanged } from "../failures.js";
-import type { Run } from "../run.js";
+import { type Run, readInput } from "../run.js";
 import { configurationLines } from "./advice.js";
 import { editStore, type Store } from "./key-store.js";
 import { usualName } from "./make.js";
@@ -70,8 +70,8 @@ export async function addKey(run: Run): Promise<void> {
 
 export async function importKeys(run: Run, from: string): Promise<void> {
   const { keys, dir, format } = run.options;
-  const [path, name] = [keys ?? join(dir, usualName(undefined)), from === "-" ? "standard input" : from];
-  const source = parseKeyFile(readTextFile(from === "-" ? 0 : from), name, syntaxOf(format));
+  const [path, { name, bytes }] = [keys ?? join(dir, usualName(undefined)), readInput(from)];
+  const source = parseKeyFile(decodeText(bytes), name, syntaxOf(format));
   const offered = checkWhole(source, name, "all", run);
   const fresh: Syntax | undefined = syntaxOfName(path) ?? syntaxOf(format);
   const { added, store } = await editStore(run, path, fresh, (store) => {

@@ -41,7 +41,10 @@ export function loadConfig(options: Options, servers: readonly string[], files: 
   const flags = linesOf(options, servers).flatMap(
     (line) => parseLine(line, { file: "the command line" }) ?? [],
   );
-  const needsFile = options.configfile !== undefined || servers.length === 0 || files.exists(USUAL_CONFIG);
+  const needsFile =
+    options.configfile !== undefined ||
+    (servers.length === 0 && !options.endSlew) ||
+    files.exists(USUAL_CONFIG);
   const { statements = [], faults = [] } = needsFile
     ? siftConfig(options.configfile ?? USUAL_CONFIG, files)
     : {};

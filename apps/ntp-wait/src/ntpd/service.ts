@@ -1,9 +1,10 @@
+import { once } from "node:events";
 import { rmSync, statSync } from "node:fs";
 import { print } from "@ntpkit/command-line";
 import type { Daemon, LogSink } from "@ntpkit/daemon";
 import type { Seconds } from "@ntpkit/packet";
 import { type Host, replaceFile } from "@ntpkit/system";
-import { describeError } from "@ntpkit/text";
+import { describeError, errorCode } from "@ntpkit/text";
 import type { Report } from "./detach.js";
 import type { Options } from "./options.js";
 import { type Reloaded, takeReloads } from "./reload-socket.js";
@@ -23,8 +24,10 @@ export interface Service {
 const QUIT_PATIENCE: Seconds = 30;
 const HIGHEST_PRIORITY = 99;
 
-function checkClock({ kernel, lacks }: Host): void {
-  const wayOut = "--no-clock tracks and serves the time without setting it";
+function checkClock({ host: { kernel, lacks }, options }: Service): void {
+  const wayOut = options.endSlew
+    ? "the slew goes on"
+    : "--no-clock tracks and serves the time without setting it";
   if (!kernel) throw new Error(`cannot set the clock, because ${lacks}; ${wayOut}`);
   if (!kernel.clock.maySteer)
     throw new Error(`setting the clock needs CAP_SYS_TIME; start as root or grant it, or else ${wayOut}`);
@@ -60,6 +63,7 @@ function onStopSignal(stop: () => void): void {
 /** `-q`. It takes no port, so it works beside a running daemon. */
 async function setOnce(service: Service, setsClock: boolean): Promise<void> {
   const { daemon } = service;
+  if (setsClock) daemon.tidy();
   dropPrivileges(service, setsClock);
   const offset = await new Promise<Seconds>((updated, failed) => {
     const giveUp = (why: string): void => failed(new Error(`${why}, so the clock was not set`));
@@ -71,6 +75,17 @@ async function setOnce(service: Service, setsClock: boolean): Promise<void> {
     daemon.run({ steers: false, rescanInterval: 1, updated, failed });
   });
   print(`ntpd: ${daemon.correctOnce(offset, setsClock, service.first)}\n`);
+}
+
+async function endSlew({ daemon, options }: Service): Promise<void> {
+  const socket = process.getBuiltinModule("node:dgram").createSocket("udp4");
+  const failure = await once(socket.bind(options.port), "listening").then(() => undefined, errorCode);
+  socket.close();
+  if (failure === "EADDRINUSE")
+    throw new Error(
+      `port ${options.port} is in use, so a daemon is running, and any slew is its own; stop it first`,
+    );
+  print(`ntpd: ${daemon.endSlew()}\n`);
 }
 
 async function keepTime(service: Service, setsClock: boolean): Promise<void> {
@@ -117,12 +132,12 @@ function removePidFile(path: string): void {
 export async function serve(service: Service): Promise<void> {
   const { daemon, host, options } = service;
   const setsClock = options.clock && daemon.settings.flags.ntp;
-  if (setsClock) checkClock(host);
+  if (setsClock) checkClock(service);
   if (host.lacks) service.log("info", `there are no kernel timestamps, because ${host.lacks}`);
   for (const shortfall of host.udp.shortfalls) service.log("warning", shortfall);
   try {
     if (!options.endSlew) await (options.quit ? setOnce : keepTime)(service, setsClock);
-    else if (setsClock) daemon.tidy();
+    else if (setsClock) await endSlew(service);
   } finally {
     daemon.stop();
   }

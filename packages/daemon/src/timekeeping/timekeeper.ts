@@ -1,11 +1,12 @@
 import { type Action, type Engine, type EngineOptions, MAX_FREQUENCY, type Source } from "@ntpkit/engine";
-import { formatEndpoint, type Instant, type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
+import { formatEndpoint, type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
 import { type KernelClock, monotonicTime } from "@ntpkit/system";
 import type { Counters } from "../counters.js";
 import type { Log } from "../log.js";
 import type { Settings } from "../settings/settings.js";
 import type { DriftFile } from "./drift-file.js";
 import { expiryMessage } from "./leap-file.js";
+import { RivalWatch } from "./rival.js";
 import type { Timebase } from "./timebase.js";
 
 export interface Watcher {
@@ -36,10 +37,8 @@ const LONGEST_SLEEP: Seconds = 1;
 /** A frequency that is less sure than this is not worth keeping. */
 const KNOWN_FREQUENCY: Ppm = 5;
 
-/** Well above the kernel's rounding. */
-const SAME_RATE: Ppm = 0.001;
-/** Another daemon may leave the clock alone for a whole poll. */
-const RIVAL_MEMORY: Seconds = 3600;
+/** Few crystals are further off, so without a drift file a larger rate is taken for a slew. */
+const USUAL_FREQUENCY: Ppm = 100;
 
 const signed = (amount: Seconds): string => `${amount < 0 ? "" : "+"}${amount.toFixed(6)}`;
 
@@ -53,9 +52,7 @@ function panicError(offset: Seconds): Error {
 export class Timekeeper {
   /** Whether it was started with the clock. */
   maySteer = false;
-  #rivalledAt: Instant | undefined;
-  /** What we last told the kernel. */
-  #rate: Ppm | undefined;
+  readonly #rival = new RivalWatch();
   #settings: TimeSettings | undefined;
   #watcher: Watcher | undefined;
   #timer: NodeJS.Timeout | undefined;
@@ -66,7 +63,7 @@ export class Timekeeper {
 
   /** Whether another program has lately changed the clock's rate. */
   get hasRival(): boolean {
-    return this.#rivalledAt !== undefined && monotonicTime() - this.#rivalledAt < RIVAL_MEMORY;
+    return this.#rival.isAbout(monotonicTime());
   }
 
   configure(settings: TimeSettings): void {
@@ -111,6 +108,15 @@ export class Timekeeper {
     if (saved !== undefined) clock?.setRate(saved);
   }
 
+  /** For `--end-slew`, where a slew is to be expected. Says what it did. */
+  endSlew(): string {
+    const rate = (): Ppm => this.needs.clock?.read().rate ?? 0;
+    const before = rate();
+    this.tidy();
+    if (Math.abs(rate()) > USUAL_FREQUENCY && this.#savedRate() === undefined) this.needs.clock?.setRate(0);
+    return `the clock's rate was ${before.toFixed(3)} ppm, and is ${rate().toFixed(3)} ppm`;
+  }
+
   /** For `-q`, which does not steer: takes an error out and leaves. Returns what classic ntpd prints. */
   correctOnce(offset: Seconds, setsClock: boolean, first: EngineOptions["first"]): string {
     const { engine, clock } = this.needs;
@@ -119,7 +125,6 @@ export class Timekeeper {
     if (panic > 0 && Math.abs(offset) > panic && !first?.unlimited) throw panicError(offset);
     const threshold = offset > 0 ? stepfwd : stepback;
     const steps = first?.alwaysStep || (threshold > 0 && Math.abs(offset) > threshold);
-    this.tidy();
     clock?.[steps ? "step" : "slew"](offset);
     return `time ${steps ? "set" : "slew"} ${signed(offset)}s`;
   }
@@ -134,7 +139,7 @@ export class Timekeeper {
   #release(): void {
     const { engine, timebase } = this.needs;
     for (const action of engine.releaseClock(timebase.now())) this.#steer(action);
-    this.#rate = undefined;
+    this.#rival.told(undefined, monotonicTime());
   }
 
   #saveDrift(isLast: boolean): void {
@@ -186,14 +191,15 @@ export class Timekeeper {
   /** The engine's accounts rest on the rate that it has set, so another's is undone. */
   #holdRate(): void {
     const { engine, clock, log } = this.needs;
-    const found = engine.steers ? clock?.tryRead()?.rate : undefined;
-    if (found === undefined || this.#rate === undefined || Math.abs(found - this.#rate) < SAME_RATE) return;
-    clock?.setRate(this.#rate);
-    if (!this.hasRival)
+    const [found, wasKnown] = [engine.steers ? clock?.tryRead()?.rate : undefined, this.hasRival];
+    const change = found === undefined ? undefined : this.#rival.check(found, monotonicTime());
+    if (!change) return;
+    clock?.setRate(change.rate);
+    engine.blur(change.moved);
+    if (!wasKnown)
       log.warn(
-        `another program has set the clock's rate to ${found.toFixed(3)} ppm; is a second time daemon running?`,
+        `another program has set the clock's rate to ${found?.toFixed(3)} ppm; is a second time daemon running?`,
       );
-    this.#rivalledAt = monotonicTime();
   }
 
   #reportPeer(): void {
@@ -212,7 +218,7 @@ export class Timekeeper {
     const { clock } = this.needs;
     if (action.kind === "step") clock?.step(action.amount);
     if (action.kind === "rate") {
-      this.#rate = action.rate;
+      this.#rival.told(action.rate, monotonicTime());
       clock?.setRate(action.rate);
     }
     if (action.kind === "status") clock?.setStatus(action.status);
