@@ -54,6 +54,16 @@ test.concurrent.for([
   ["cut short", async () => (await signed()) + read(authority, "issuing.pem").slice(0, 200)],
   ["is neither in the file nor in", signed],
   ["holds no certificate, but a CERTIFICATE REQUEST", async () => read(asking, "nts-csr.pem")],
+  [
+    "EC-SHA1, which is too weak",
+    () => authority.sign(asking.path("nts-csr.pem"), { by: "root", options: "-copy_extensions copy -sha1" }),
+  ],
+  [
+    "may not certify these names",
+    async () =>
+      (await authority.sign(asking.path("nts-csr.pem"), { by: "narrow" })) + read(authority, "narrow.pem"),
+  ],
+  ["is a PKCS #7", () => authority.sh("openssl crl2pkcs7 -nocrl -certfile root.pem")],
   ["it is empty", async () => ""],
 ])("--install refuses what %s", async ([cause, make], { expect }) => {
   const [before, file] = [contents(asking), scratch().write("answer.pem", await make())];
@@ -102,6 +112,23 @@ test.concurrent.for([
   ]);
   await keygen(keys, `${args} --renew-within 11`);
   expect(read(keys, name)).not.toBe(first);
+});
+
+test("an intermediate that ends first counts as the end", async () => {
+  const keys = scratch();
+  await keygen(keys, "--csr --san a.corp.example");
+  const input =
+    (await authority.sign(keys.path("nts-csr.pem"), {
+      by: "narrow",
+      options: "-copy_extensions copy -days 400",
+    })) + read(authority, "narrow.pem");
+  await keygen(keys, "--install -", { input });
+  expect((await keygen(keys, "--csr --renew-within 60")).stdout).toContain("asks for a certificate");
+});
+
+test("--renew-within makes no second Autokey host", async () => {
+  const keys = scratch({ ntpkey_cert_alice: "" });
+  expect((await keygen(keys, "--renew-within 30")).stderr).toContain("name that host with -s");
 });
 
 test("doctor and the exporter report a certificate's end", async () => {

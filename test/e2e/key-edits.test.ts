@@ -112,6 +112,6 @@ test("--inspect gives fingerprints and what each daemon loads, and no secret", a
     expect.stringMatching(/key 1 +SHA1 +(\S{14})\n.*key 2 +MD5 +too easy.*\n.*key 3 +SHA1 +\1\n/),
   ]);
   expect(stdout).toContain("classic ntpd rejects the whole file, because of line 3");
-  expect(stdout).toContain("loads keys 2, 3; reads another secret for key 1");
+  expect(stdout).toContain("loads keys 2-3; reads another secret for key 1");
   expect(stdout + (await keygen(keys, "--inspect --json")).stdout).not.toMatch(/weakling|5f1c9a/i);
 });

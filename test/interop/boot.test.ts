@@ -72,12 +72,12 @@ test.concurrent("with our daemon, what comes after time-sync.target has the righ
      for try in $(seq 30); do ntpq -pn | grep -E '^ 127.127.28.0.* 8 +[1-7]' && break; sleep 2; done
      ipcs -m
      systemctl kill --kill-whom=main -s KILL ntpkit-ntpd
-     until systemctl show -p ExecStopPost ntpkit-ntpd | grep 'end-slew.*code=exited'; do sleep 0.2; done`,
+     for try in $(seq 30); do journalctl -qu ntpkit-ntpd | grep "rate was" && break; sleep 2; done`,
   );
   expect(report).toContain(`the application started in ${YEAR}\n`);
   expect(report).toMatch(/ ntpd\[\d+\]: stepped the clock by \+\d{9}\./);
   expect(report).not.toContain(" env[");
-  expect(report).toMatch(/--end-slew.*code=exited ; status=0/);
+  expect(report).toMatch(/ntpd: the clock's rate was .* ppm, and is /);
   expect(report).toContain("\nrefused\nreloaded\n192.0.2.251\n");
   expect(report).toMatch(/^ 127\.127\.28\.0 .*\n0x4e545030 +\d+ +root +600 /ms);
 });

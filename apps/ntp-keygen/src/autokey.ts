@@ -1,4 +1,5 @@
 import { createPublicKey, generateKeyPair, type KeyObject } from "node:crypto";
+import { readdirSync } from "node:fs";
 import { promisify } from "node:util";
 import { CLASSIC_MOST_BYTES, certificateReplyBytes, gqPublicValue, parseStampedFile } from "@ntpkit/autokey";
 import type { Certificate, Purpose, SignatureScheme } from "@ntpkit/certificates";
@@ -14,6 +15,7 @@ import {
 import { print } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
+import { unchanged } from "./failures.js";
 import { exported, GROUP_BITS, groupFiles, isExport, readGroupKeys, renewGroupKeys } from "./group-keys.js";
 import type { KeyMaterial } from "./key-folder.js";
 import { filestampOf, publish } from "./key-folder.js";
@@ -60,6 +62,13 @@ function chooseScheme(
   return scheme;
 }
 
+/** A timer that lacks `-s` would make a new host, and let the real one's certificate run out. */
+function refuseStranger({ options: { dir }, host }: Run): undefined {
+  const other = readdirSync(dir).find((name) => name.startsWith("ntpkey_cert_"));
+  if (other)
+    throw unchanged(dir, `it has no certificate of ${host}, but it has ${other}; name that host with -s`);
+}
+
 /** Classic ntp-keygen's job: keys that are asked for or missing, and a new certificate. */
 export async function makeAutokeyFiles(run: Run): Promise<void> {
   const { options, host, group, warn, password = host } = run;
@@ -73,7 +82,7 @@ export async function makeAutokeyFiles(run: Run): Promise<void> {
     readIfPresent(run, `ntpkey_cert_${host}`, (text) =>
       parseCertificate(parseStampedFile(text).blocks[0].text),
     );
-  if (options.renewWithin !== undefined && !isDue(run, readEarlier())) return;
+  if (options.renewWithin !== undefined && !isDue(run, readEarlier() ?? refuseStranger(run))) return;
   const oldGroup = readGroupKeys(run, password);
   if (
     isExport(run) &&

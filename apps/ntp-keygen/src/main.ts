@@ -2,6 +2,7 @@ import { Program, UsageError } from "@ntpkit/command-line";
 import { makeAutokeyFiles } from "./autokey.js";
 import { inspect } from "./inspect/inspect.js";
 import { inLockedFolder } from "./key-folder.js";
+import { isServedDue } from "./nts/folder.js";
 import { installCertificate } from "./nts/install.js";
 import { renewCertificate } from "./nts/renew.js";
 import { answerRequest, writeRequest } from "./nts/request.js";
@@ -21,8 +22,9 @@ const program = new Program<Options>({
   notes: "Unless an option gives it another job, it makes or renews this host's Autokey certificate.",
 });
 
-function ntsJob(run: Run): Promise<void> {
-  const { install, issue, csr, dir } = run.options;
+async function ntsJob(run: Run): Promise<void> {
+  const { install, issue, csr, dir, renewWithin } = run.options;
+  if (renewWithin !== undefined && !isServedDue(run)) return;
   const file = install ?? issue;
   // Before the lock: another run in this folder may be writing it.
   const input = file === undefined ? undefined : readInput(file);

@@ -5,7 +5,7 @@ import { type Certificate, canLockWith, isoTime } from "@ntpkit/certificates";
 import { BatchConsole, isTerminal, STDERR, UsageError } from "@ntpkit/command-line";
 import { DecodeError, type Seconds } from "@ntpkit/packet";
 import { monotonicTime, unixTime } from "@ntpkit/system";
-import { decodeText, readBytes, readTextFile, splitLines } from "@ntpkit/text";
+import { decodeText, readBytes, readTextFile, STANDARD_INPUT, splitLines } from "@ntpkit/text";
 import { unchanged } from "./failures.js";
 import { type Options, USUAL_CIPHER } from "./options.js";
 
@@ -75,7 +75,7 @@ export interface Input {
 }
 
 export const readInput = (file: string): Input =>
-  file === "-" ? { name: "standard input", bytes: readBytes(0) } : { name: file, bytes: readBytes(file) };
+  file === "-" ? { name: STANDARD_INPUT, bytes: readBytes(0) } : { name: file, bytes: readBytes(file) };
 
 /** A {@link DecodeError} from `read` is laid at this file's door. */
 export function decodeInput<T>({ name, bytes }: Input, read: (text: string) => T): T {

@@ -115,6 +115,12 @@ export function parseCertificate(source: Uint8Array | string): Certificate {
 export const isSignedBy = ({ x509 }: Certificate, authority: Certificate): boolean =>
   x509.issuer === authority.x509.subject && x509.verify(authority.publicKey);
 
+/** A chain lasts only as long as this one. Clients have their own copy of a root. */
+export const firstToEnd = (chain: readonly Certificate[]): Certificate | undefined =>
+  chain
+    .filter((each, depth) => depth === 0 || !isSignedBy(each, each))
+    .sort((a, b) => a.notAfter - b.notAfter)[0];
+
 const EXPIRES_SOON: Seconds = 30 * 86_400;
 
 /** Within 30 days of its end. A short-lived one is so only in the last third of its life. */

@@ -30,6 +30,8 @@ function readNtpdLine(line: string, format: "classic" | "ntpsec"): Outcome {
   const isText = word.length <= MAX_ASCII_LENGTH;
   if (!isText && !/^[\da-f]+$/i.test(digits)) return "bad";
   if (format === "classic" && list?.split(",").some((item) => !parseSubnet(item))) return "bad";
+  // NTPsec pads a short cipher key with whatever its buffer last held.
+  if (format === "ntpsec" && digits.length / (isText ? 1 : 2) < (algorithm?.keyBytes ?? 0)) return "bad";
   const isKnown = algorithm?.names[format] === type.toUpperCase() || ALIASES[format].test(type.toUpperCase());
   return algorithm && isKnown
     ? new Key(id, algorithm, Buffer.from(digits, isText ? "latin1" : "hex"))

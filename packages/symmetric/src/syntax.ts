@@ -1,4 +1,4 @@
-import type { DecodedText } from "@ntpkit/text";
+import { type DecodedText, STANDARD_INPUT } from "@ntpkit/text";
 import { findAlgorithm } from "./algorithms.js";
 import { isSameKey } from "./key.js";
 import { chronyWords, isMarked, type LineReading, readChronyLine, readClassicLine } from "./key-line.js";
@@ -17,6 +17,8 @@ export interface Verdict {
   readonly style: Syntax;
   /** False where nothing speaks for the classic reading, which is then only the default. */
   readonly isSure: boolean;
+  /** Whether hex digits were read as such only because that is usual. */
+  readonly assumesHex?: boolean;
 }
 
 export const readLine = (text: string, encoding: DecodedText["encoding"]): Line => ({
@@ -28,13 +30,8 @@ export const readLine = (text: string, encoding: DecodedText["encoding"]): Line 
 export const isContested = ({ classic, chrony }: Line): boolean =>
   Boolean(classic.key && chrony.key && !isSameKey(classic.key, chrony.key));
 
-const FOLDERS = new Map<string, Syntax>([
-  ["ntp", "classic"],
-  ["ntpsec", "classic"],
-  ["chrony", "chrony"],
-]);
-
 export function syntaxOfName(path: string): Syntax | undefined {
+  if (path === STANDARD_INPUT) return undefined;
   const [name = "", folder = ""] = process
     .getBuiltinModule("node:path")
     .resolve(path)
@@ -42,7 +39,8 @@ export function syntaxOfName(path: string): Syntax | undefined {
     .reverse();
   if (/^ntp\.keys(?:\.|$)|^ntpkey_/.test(name)) return "classic";
   if (/chrony/i.test(name)) return "chrony";
-  return name === "keys" ? FOLDERS.get(folder) : undefined;
+  if (name === "keys" && /^ntp(?:sec)?$/.test(folder)) return "classic";
+  return /^chrony/.test(folder) ? "chrony" : undefined;
 }
 
 /** A type without a key, or a key with a wrong digit, is a damaged classic line as well as a good one of chrony's. */
@@ -69,6 +67,7 @@ export function findSyntax(path: string, lines: readonly Line[], given?: Syntax)
   const leans = !isClassic && lines.some(leansToChrony);
   return {
     syntax: "classic",
+    assumesHex: hasHex && !syntax && !isClassic,
     style: leans && !lines.some(isContested) ? "chrony" : "classic",
     isSure: syntax !== undefined || isClassic || !(isChrony || leans || lines.some(isCut)),
   };

@@ -30,6 +30,7 @@ test.for([
     { 4000000000: "a-text-of-over-twenty-characters" },
   ],
   ["chrony.keys", `1 SHA1 ${HEX} # as ntp.keys has it`, { 1: bytes }],
+  ["/etc/chrony.d/site.keys", `1 SHA1 ${HEX}`, { 1: HEX }],
   ["/etc/chrony/keys", "1 MD5 a#b", { 1: "a#b" }],
   ["other", "1 ticktock\n2 MD5 a#b", { 1: "ticktock", 2: "a#b" }],
   ["other", `1 SHA1 ${HEX}\n2 AES128CMAC ${HEX}\n3 MD5 HEX:61`, { 1: bytes, 2: bytes, 3: "a" }],

@@ -16,6 +16,7 @@ export {
   decodeText,
   readBytes,
   readTextFile,
+  STANDARD_INPUT,
   splitLines,
   type TextFiles,
 } from "./text-file.js";

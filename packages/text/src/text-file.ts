@@ -4,6 +4,9 @@ import { describeError, InputError } from "./problem.js";
 /** Three times the largest key file: 65,535 keys of 32 bytes. */
 const MAX_FILE_BYTES = 16 << 20;
 
+/** Its name in messages. */
+export const STANDARD_INPUT = "standard input";
+
 export interface DecodedText {
   readonly text: string;
   /** Turns a piece of `text` back into the bytes that its author meant, for secrets. */
@@ -71,7 +74,7 @@ export function readBytes(path: string | 0): Buffer {
     return readAtMost(path, MAX_FILE_BYTES);
   } catch (error) {
     throw new InputError([
-      { file: path === 0 ? "standard input" : path, message: `cannot be read: ${describeError(error)}` },
+      { file: path === 0 ? STANDARD_INPUT : path, message: `cannot be read: ${describeError(error)}` },
     ]);
   }
 }

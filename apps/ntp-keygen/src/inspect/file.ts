@@ -3,6 +3,7 @@ import { existsSync, lstatSync, readlinkSync, statSync } from "node:fs";
 import { IDENTITY_SCHEMES } from "@ntpkit/autokey";
 import type { PemBlock } from "@ntpkit/certificates";
 import {
+  firstToEnd,
   isNearEnd,
   isoTime,
   isWeak,
@@ -47,10 +48,13 @@ function inspectCertificate(report: Report, blocks: readonly PemBlock[]): void {
     certificates: blocks.length,
   });
   describeKey(report, certificate.publicKey);
+  const weakest =
+    firstToEnd([certificate, ...blocks.slice(1).map(({ text }) => parseCertificate(text))]) ?? certificate;
   const fault =
-    validityFault(certificate, now) ??
-    (isNearEnd(certificate, now) && `expires soon, at ${isoTime(notAfter)}`);
-  if (fault) report.faults.push(`it ${fault}`);
+    validityFault(weakest, now) ??
+    (isNearEnd(weakest, now) && `expires soon, at ${isoTime(weakest.notAfter)}`);
+  if (fault)
+    report.faults.push(`${weakest === certificate ? "it" : `its authority "${weakest.subject}"`} ${fault}`);
   if (
     subject === issuer &&
     certificate.x509.checkIssued(certificate.x509) &&

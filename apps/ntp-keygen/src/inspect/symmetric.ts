@@ -13,9 +13,15 @@ import type { Report } from "./report.js";
 
 const MOST_TOLD = 5;
 
+/** `keys 1-10, 12` */
 function listed(ids: readonly number[]): string {
-  const more = ids.length > MOST_TOLD ? ` and ${ids.length - MOST_TOLD} more` : "";
-  return `${ids.length === 1 ? "key" : "keys"} ${ids.slice(0, MOST_TOLD).join(", ")}${more}`;
+  const all = new Set(ids);
+  const sorted = ids.toSorted((a, b) => a - b);
+  const ends = sorted.filter((id) => !all.has(id + 1));
+  const runs = sorted
+    .filter((id) => !all.has(id - 1))
+    .map((id, index) => (id === ends[index] ? id : `${id}-${ends[index]}`));
+  return `${ids.length === 1 ? "key" : "keys"} ${runs.join(", ")}`;
 }
 
 function loadingText({ loaded, misread, rejectedAt }: Loading, all: readonly number[]): string {

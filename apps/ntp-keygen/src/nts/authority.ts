@@ -60,6 +60,10 @@ export class Authority {
       warn(`${FILES.ca} ends at ${isoTime(old.notAfter)}, and the new certificate is of no use after that`);
       return old;
     }
+    if (old)
+      warn(
+        `${FILES.ca} is extended to outlast the certificate; clients need the new one by ${isoTime(old.notAfter)}`,
+      );
     const application = { subject: name, publicKey: createPublicKey(key), isAuthority: true, purposes: [] };
     const ca = this.#issue(time, Math.max(CA_LIFE, life), application);
     changes.put(FILES.ca, filestampOf(time), ca.x509.toString(), PUBLIC);

@@ -8,17 +8,17 @@ export function orderChain(leaf: Certificate, all: readonly Certificate[]): Cert
   const chain = [leaf];
   let rest = all.filter(({ der }) => !der.equals(leaf.der));
   for (let top = leaf; rest[0]; ) {
-    const next = rest.find((each) => isSignedBy(top, each));
+    const [next] = rest.filter((each) => isSignedBy(top, each)).sort((a, b) => b.notAfter - a.notAfter);
     if (!next)
       throw new DecodeError(`its chain is broken: ${titleOf(top)} is not signed by ${titleOf(rest[0])}`);
     chain.push(next);
-    [top, rest] = [next, rest.filter(({ der }) => !der.equals(next.der))];
+    [top, rest] = [next, rest.filter(({ publicKey }) => !publicKey.equals(next.publicKey))];
   }
   return chain;
 }
 
 /** The least that TLS libraries take. */
-const LEAST_RSA_BITS = 2048;
+export const LEAST_RSA_BITS = 2048;
 
 /** Why a client would refuse one of the chain, which starts with the server's. */
 export function chainFault(chain: readonly Certificate[], now: Seconds): string | undefined {

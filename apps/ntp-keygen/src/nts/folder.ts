@@ -3,13 +3,14 @@ import { resolve } from "node:path";
 import {
   type Certificate,
   certificatesIn,
+  firstToEnd,
   privateKeyIn,
   type Request,
   requestIn,
 } from "@ntpkit/certificates";
 import { UsageError } from "@ntpkit/command-line";
 import { printableLines } from "@ntpkit/text";
-import { type Run, readIfPresent } from "../run.js";
+import { isDue, type Run, readIfPresent } from "../run.js";
 import { quoted } from "../symmetric/advice.js";
 
 export const FILES = {
@@ -26,6 +27,12 @@ export const newKey = (): KeyObject => generateKeyPairSync("ec", { namedCurve: "
 
 export const readCertificate = (run: Run, name: "ca" | "cert"): Certificate | undefined =>
   readIfPresent(run, FILES[name], (text) => certificatesIn(text)[0]);
+
+export const isServedDue = (run: Run): boolean =>
+  isDue(
+    run,
+    readIfPresent(run, FILES.cert, (text) => firstToEnd(certificatesIn(text))),
+  );
 
 export const readPrivateKey = (run: Run, name: "caKey" | "key" | "nextKey"): KeyObject | undefined =>
   readIfPresent(run, FILES[name], (text) => privateKeyIn(text, run.password));

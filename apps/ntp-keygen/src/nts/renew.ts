@@ -4,7 +4,7 @@ import { isSignedBy } from "@ntpkit/certificates";
 import { print } from "@ntpkit/command-line";
 import { unchanged } from "../failures.js";
 import { changeFolder, filestampOf } from "../key-folder.js";
-import { isDue, type Run } from "../run.js";
+import type { Run } from "../run.js";
 import { Authority } from "./authority.js";
 import { FILES, instructions, namesFor, newKey, readCertificate, readPrivateKey } from "./folder.js";
 import { putPair } from "./pair.js";
@@ -13,7 +13,6 @@ import { putPair } from "./pair.js";
 export async function renewCertificate(run: Run): Promise<void> {
   const { dir, newKey: wantsKey } = run.options;
   const [earlier, ca] = [readCertificate(run, "cert"), readCertificate(run, "ca")];
-  if (!isDue(run, earlier)) return;
   if (earlier && !(ca && isSignedBy(earlier, ca)))
     throw unchanged(
       join(dir, FILES.cert),
@@ -22,6 +21,7 @@ export async function renewCertificate(run: Run): Promise<void> {
     );
   const [authority, names] = [new Authority(run), namesFor(run, earlier?.names)];
   const oldKey = wantsKey ? undefined : readPrivateKey(run, "key");
+  if (earlier && !oldKey && !wantsKey) run.warn(`${FILES.key} is missing, so there is a new key`);
   const key = oldKey ?? newKey();
   await changeFolder(run, (changes, time) => {
     const chain = authority.certify(changes, time, names, createPublicKey(key));

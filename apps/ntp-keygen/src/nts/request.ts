@@ -6,8 +6,9 @@ import { printableLines } from "@ntpkit/text";
 import { unchanged } from "../failures.js";
 import { changeFolder, filestampOf, OWNER_ONLY, PUBLIC } from "../key-folder.js";
 import { isServerName } from "../option-values.js";
-import { decodeInput, type Input, isDue, type Run } from "../run.js";
+import { decodeInput, type Input, type Run } from "../run.js";
 import { Authority } from "./authority.js";
+import { LEAST_RSA_BITS } from "./chain.js";
 import {
   FILES,
   namesFor,
@@ -22,7 +23,6 @@ import {
 export async function writeRequest(run: Run): Promise<void> {
   const { dir, newKey: wantsKey, san } = run.options;
   const earlier = readCertificate(run, "cert");
-  if (!isDue(run, earlier)) return;
   const names = namesFor(run, san ?? readRequest(run)?.names ?? earlier?.names);
   const oldKey = readPrivateKey(run, "nextKey") ?? (wantsKey ? undefined : readPrivateKey(run, "key"));
   const key = oldKey ?? newKey();
@@ -48,6 +48,9 @@ export async function answerRequest(run: Run, input: Input): Promise<void> {
   const names = namesFor(run, request.names);
   if (!names.every(isServerName))
     throw unchanged(input.name, "it asks for a name that is no host's; give the names with --san");
+  const bits = request.publicKey.asymmetricKeyDetails?.modulusLength ?? LEAST_RSA_BITS;
+  if (bits < LEAST_RSA_BITS)
+    throw unchanged(input.name, `its key has only ${bits} bits, and TLS needs ${LEAST_RSA_BITS}`);
   const authority = new Authority(run);
   const chain = await changeFolder(run, (changes, time) =>
     authority.certify(changes, time, names, request.publicKey),

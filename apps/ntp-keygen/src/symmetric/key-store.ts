@@ -1,4 +1,13 @@
-import { existsSync, linkSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
+import {
+  chmodSync,
+  existsSync,
+  linkSync,
+  lstatSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  statSync,
+} from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isSameKey, type Key, type KeyFile, parseKeyFile, type Syntax } from "@ntpkit/symmetric";
 import { createFile, replaceFile, unixTime } from "@ntpkit/system";
@@ -67,6 +76,10 @@ function replaceKeeping(path: string, content: Buffer, { warn }: Run): void {
     throw error;
   }
   warn(`the earlier ${basename(path)} is now ${earlier}`);
+  if (access.nlink > 1) warn(`the other hard links of ${path} keep the earlier keys`);
+  if (process.platform === "win32" || !(access.mode & 0o004)) return;
+  warn(`everyone can read ${path}; chmod o= mends that`);
+  if (access.nlink === 1) chmodSync(earlier, access.mode & 0o770);
 }
 
 /** Makes the edit that `decide` gives, in one step. `fresh` is the syntax of a file that is not there yet. */

@@ -32,6 +32,10 @@ export function checkWhole(
   const lacking = [...ids].filter((id) => !file.keys.has(id) || file.ambiguous.has(id));
   if (ids.size === 0) throw new InputError([...told, { file: name, message: "it holds no keys" }]);
   if (lacking.length === 0 && !(wanted === "all" && file.faults.length > 0)) {
+    if (file.assumesHex)
+      warn(
+        `${name} is read as ntp.keys; if it is chrony's, its long keys are text, so --import it with --format chrony`,
+      );
     for (const problem of told) warn(formatProblem(problem));
     return [...ids].flatMap((id) => file.keys.get(id) ?? []);
   }

@@ -2,6 +2,7 @@ import type { SecureContext } from "node:tls";
 import {
   type Certificate,
   certificatesIn,
+  firstToEnd,
   privateKeyIn,
   privateKeyPem,
   validityFault,
@@ -18,6 +19,7 @@ export interface Identity {
   readonly file: string;
   /** Of both files. */
   readonly text: string;
+  /** The first of its chain to end. */
   readonly certificate: Certificate;
   readonly context: SecureContext;
 }
@@ -47,7 +49,7 @@ export function readIdentity(files: TextFiles, options: NtsOptions, earlier?: Id
       key: privateKeyPem(key),
       minVersion: "TLSv1.3",
     });
-    return { file, text, certificate, context };
+    return { file, text, certificate: firstToEnd(chain) ?? certificate, context };
   });
 }
 
