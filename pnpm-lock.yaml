@@ -515,6 +515,9 @@ importers:
       '@ntpkit/command-line':
         specifier: workspace:*
         version: link:../command-line
+      '@ntpkit/health':
+        specifier: workspace:*
+        version: link:../health
       '@ntpkit/interactive-shell':
         specifier: workspace:*
         version: link:../interactive-shell

@@ -28,6 +28,19 @@ function commandItem({ name, aliases = [], params = [], summary }) {
   return item([[name, ...aliases].map(bold).join(", "), ...words].join(" "), summary);
 }
 
+function glossarySections(entries = []) {
+  const text = ({ meaning, unit, healthy }) =>
+    [meaning, unit && `Unit: ${unit}.`, healthy && `Healthy: ${healthy}.`].filter(Boolean).join(" ");
+  return [...new Set(entries.map(({ kind }) => kind))].flatMap((kind) =>
+    section(
+      `"${kind.replace(/^(kind)( of .*)|$/, "$1s$2").toUpperCase()}"`,
+      entries
+        .filter((entry) => entry.kind === kind)
+        .map((entry) => item(bold(entry.name.trim() || "(space)"), text(entry))),
+    ),
+  );
+}
+
 export const pageName = ({ name }) => name.replace(" ", "-");
 
 export function manualPage(program, programs, version) {
@@ -47,6 +60,7 @@ export function manualPage(program, programs, version) {
       "COMMANDS",
       [...commands, ...table.toSorted((a, b) => a.name.localeCompare(b.name))].map(commandItem),
     ),
+    ...glossarySections(program.glossary),
     ...section(
       "PRESETS",
       presets

@@ -28,3 +28,26 @@ test.for(Object.entries(loadFixture("options-0.1.0")))(
     }
   },
 );
+
+test.for(Object.entries(loadFixture("commands-0.1.0")))(
+  "each prefix of a command of %s 0.1.0 names that command still",
+  async ([program, released]) => {
+    const rows = released.split(" ").map((row) => row.split(","));
+    const meant = (prefix) =>
+      rows
+        .filter((row) => row.includes(prefix))
+        .concat(rows.filter((row) => row.some((name) => name.startsWith(prefix))));
+    const prefixes = [...new Set(rows.flat().flatMap(prefixesOf))].filter(
+      (prefix) => meant(prefix).length === 1 || meant(prefix)[0].includes(prefix),
+    );
+    const { stdout } = await ours(program, ["--json", "127.0.0.1"], {
+      input: prefixes.map((prefix) => `help ${prefix}`).join("\n"),
+    });
+    expect(
+      stdout
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line).result.commands[0]?.name),
+    ).toEqual(prefixes.map((prefix) => meant(prefix)[0][0]));
+  },
+);

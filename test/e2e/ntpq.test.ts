@@ -171,10 +171,11 @@ describe("--json", () => {
       saveconfig: "saved.conf",
       passwd: RECORDING_PASSWORD,
       keyid: "1",
+      doflake: "0",
     };
     const names = (await ntpqJson(host, "help")).commands
       .map(({ name }) => name)
-      .filter((name) => !["poll", "raw", "writelist"].includes(name));
+      .filter((name) => !["poll", "raw", "writelist", "ntsinfo", "mssntpinfo"].includes(name));
     const lines = ["keyid", "passwd", ...names].map((name) => `${name} ${withArguments[name] ?? ""}`);
     const { stdout } = await ntpq(["--json", ...commands(...lines), paged], {
       cwd: scratch({ empty: "" }).folder,

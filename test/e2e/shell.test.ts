@@ -1,7 +1,7 @@
 import { readFileSync, statSync } from "node:fs";
 import { expect, test } from "vitest";
-import { bin, scratch } from "../support/process.js";
-import { loadFixture, RECORDING_PASSWORD, wholeDaemon } from "../support/replay.js";
+import { bin, ours, scratch, until } from "../support/process.js";
+import { controlReply, loadFixture, RECORDING_PASSWORD, wholeDaemon } from "../support/replay.js";
 import { inTerminal } from "../support/terminal.js";
 import { udpServer } from "../support/udp.js";
 
@@ -127,4 +127,90 @@ test("with -c on a terminal, the password is asked for and not echoed", async ()
   await terminal.shows(/0\.0\.0\.0\/0/);
   expect(await terminal.exited).toBe(0);
   expect(terminal.raw).not.toContain(RECORDING_PASSWORD);
+});
+
+const [CTRL_R, CTRL_Z] = ["\x12", "\x1a"];
+
+test("Ctrl-R finds earlier lines, and a misspelt command gets a suggestion", async () => {
+  const terminal = await shell();
+  terminal.type("rv 0 stratum\rrv 0 leap\rversion\r");
+  await terminal.shows(/ntpkit\)\nntpq>$/);
+  terminal.type(`${CTRL_R}rv`);
+  await terminal.rests("(reverse-i-search)`rv': rv 0 leap");
+  terminal.type(`${CTRL_R}\rperrs\r`);
+  await terminal.shows(/Did you mean peers\?\nntpq>$/);
+  expect(terminal.text()).toContain("(ntpkit)\nntpq> rv 0 stratum\nstratum=2\n");
+});
+
+test("long output pages, by itself or by PAGER, and | pipes", async () => {
+  const terminal = await shell();
+  terminal.type("help\r");
+  await terminal.shows(/\n--More-- \(22 of \d+.*$/);
+  terminal.type("\r");
+  await terminal.shows(/\n--More-- \(23 of .*$/);
+  terminal.type("qpeers | grep -c INIT\r");
+  await terminal.shows(/[^-]\nntpq> peers \| grep -c INIT\n2\nntpq>$/);
+  const paged = await shell({ env: { PAGER: "tail -1" } });
+  paged.type("help\r");
+  await paged.shows(/quit.*\nntpq>$/);
+  expect(paged.text()).toMatch(/^ntpq> help\n.*quit, exit.*\nntpq>$/);
+});
+
+test("watch redraws in place, and marks what has changed", async () => {
+  let stratum = 2;
+  const terminal = await shell({ respond: (request) => [controlReply(request, `stratum=${stratum}, tc=6`)] });
+  terminal.type("watch 0.1 rv 0 stratum,tc\r");
+  await terminal.shows(/Every 0.1 s: rv 0 stratum,tc .*\n {2}stratum +2\n.*\nq stops$/);
+  stratum = 3;
+  await until(() => terminal.raw.includes("\x1b[7m3"), "the mark");
+  terminal.type("q");
+  await terminal.rests("ntpq>");
+  expect(terminal.text()).toMatch(/^ntpq> watch .*\n {2}stratum +3\n {2}tc +6 +64 s\nntpq>$/);
+});
+
+test("clear clears the screen, and in a script it is still clearvars, as ex is exit", async () => {
+  const terminal = await shell();
+  terminal.type("addvars leap\rclear\rshowvars\r");
+  await terminal.shows(/^ntpq> showvars\nleap=\nntpq>$/);
+  const input = "addvars leap\nclear\nshowvars\nwatch version\nex\nversion\n";
+  expect(await ours("ntpq", ["127.0.0.1"], { input })).toMatchObject({
+    stdout: "No variables on list\n",
+    stderr: "***Command `watch' unknown\n",
+  });
+});
+
+test("the prompt names another host, and Tab completes a source", async () => {
+  const terminal = await shell();
+  terminal.type("rv 192.0.2.25\t | grep srcadr\r");
+  await terminal.shows(/srcadr +192.0.2.250\nntpq>$/);
+  expect(terminal.text()).toMatch(/^ntpq> rv 192.0.2.250 \| grep srcadr\n/);
+  // Opening a host sends nothing.
+  terminal.type("host 192.0.2.1\r");
+  await terminal.rests("ntpq 192.0.2.1>");
+});
+
+test("at 50 columns a table drops columns, rv is grouped and marked, and no number is split", async () => {
+  const terminal = await shell({ columns: 50, env: { LANG: "C", PAGER: "" } });
+  terminal.type("peers\rrv 192.0.2.250\r");
+  await terminal.shows(/Authentication\n.*\nntpq>$/);
+  expect(terminal.text()).toMatch(/^\*192\.0\.2\.6 .* \+0\.000 +0\.036$/m);
+  expect(terminal.text()).toMatch(/^Polling\n! reach +000 +\.{8} 0 of the last 8/m);
+  expect(terminal.text()).not.toMatch(/[^\n -~]/);
+});
+
+test.for([
+  ["ntpq -n", /ntpq>$/, "quit\r"],
+  ["ntpkit watch", /^-- .*q quit$/ms, "q"],
+])("%s stops on Ctrl-Z, and goes on in ASCII", async ([command, ready, quit]) => {
+  const { host } = await udpServer(wholeDaemon(recording));
+  const terminal = inTerminal("bash", ["--norc", "-i"], { env: { PS1: "$ ", LANG: "C" } });
+  terminal.type(`${bin(command)} ${host}\r`);
+  await terminal.shows(ready);
+  terminal.type(CTRL_Z);
+  await terminal.shows(/Stopped.*\n\$$/s);
+  terminal.type("fg\r");
+  await terminal.shows(ready);
+  expect(terminal.text()).not.toMatch(/[^\n -~]/);
+  terminal.type(quit);
+  await terminal.rests("$");
 });

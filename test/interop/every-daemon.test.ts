@@ -2,7 +2,7 @@ import { beforeAll, test, vi } from "vitest";
 import { inGuest } from "../lab/guest.js";
 import { peer, startDaemon, startServer } from "../lab/lab.js";
 import { timeServer } from "../support/daemon.js";
-import { bin, ours, run, until } from "../support/process.js";
+import { bin, ours, run, scratch, until } from "../support/process.js";
 import { saveFixture } from "../support/replay.js";
 import { inTerminal } from "../support/terminal.js";
 import { udpClient, udpServer } from "../support/udp.js";
@@ -194,4 +194,94 @@ test.concurrent("ntp-wait --kernel follows the kernel's flag", async ({ expect }
     { "chrony.conf": `server ${servers[0].address} iburst\nrtcsync\nmakestep 0.1 3\n` },
   );
   expect(output).toMatch(/"reason":"kernel".*\n.*"reason":"synchronised"/);
+});
+
+test.concurrent.for(KINDS)(
+  "every variable of %s has an explanation, and why agrees with its table",
+  async (kind, { expect }) => {
+    const ask = async (...lines) =>
+      (await hosts[kind].run(bin("ntpq"), ["-n", "--json", ...lines.flatMap((line) => ["-c", line])])).stdout
+        .trim()
+        .split("\n")
+        .map((line) => JSON.parse(line).result ?? {});
+    const summaries = [
+      "sysinfo",
+      "sysstats",
+      "monstats",
+      "authinfo",
+      "iostats",
+      "timerstats",
+      "kerninfo",
+      "ntsinfo",
+      "pstats &1",
+    ];
+    const sets = await ask(
+      "rv",
+      `rv ${servers[0].address}`,
+      "rv 0 sys_var_list",
+      "rv &1 peer_var_list",
+      "cv 0 clock_var_list",
+      ...summaries,
+    );
+    const names = sets.flatMap(({ variables = {} }) =>
+      Object.entries(variables).flatMap(([name, value]) => [
+        name,
+        ...(name.endsWith("_var_list") ? value.match(/\w+/g) : []),
+      ]),
+    );
+    const all = [...new Set(names)];
+    const explained = await ask(...all.map((name) => `explain ${name}`));
+    expect(
+      all.filter((_, index) => !explained[index].entries?.some((entry) => entry.kind.endsWith("variable"))),
+    ).toEqual([]);
+    expect(all.length).toBeGreaterThan(kind === "chrony" ? 25 : 100);
+    const [{ sources }] = await ask("why");
+    expect([
+      sources.length,
+      sources.filter(({ followed }) => followed).map(({ message }) => message),
+    ]).toEqual([3, [expect.stringContaining(" is followed")]]);
+  },
+);
+
+test.concurrent.for(KINDS)("Prometheus's collector can read the table of %s", async (kind, { expect }) => {
+  const rows = (await hosts[kind].run(bin("ntpq"), ["-np", "-W", "255"])).stdout.trim().split("\n").slice(2);
+  expect(rows).toEqual(
+    Array(3).fill(expect.stringMatching(/^.[\d.]+ +[\w.]+ +1 u +[-\d]+ +\d+ +\d+( +[-+]?\d+\.\d+){3}$/)),
+  );
+});
+
+test.concurrent("through its socket, chrony gives what chronyc has, and no spare places", async ({
+  expect,
+}) => {
+  const keys = scratch({ keys: "7 AES128 HEX:5f1c9a0e77d34b28c6e1a09b3d58f472\n" }).path("keys");
+  const server = await startServer("chrony", `keyfile ${keys}`);
+  const lines = `keyfile ${keys}\nserver ${server.address} iburst key 7 minpoll 10\nserver ${servers[0].address} iburst noselect\npool nowhere.example`;
+  const host = await startDaemon("chrony", lines);
+  await host.run(bin("ntp-wait"), ["--timeout", "100"]);
+  const ntpq = async (on, command) =>
+    JSON.parse((await on.run(bin("ntpq"), ["-n", "--json", "-c", command])).stdout).result;
+  const agrees = async () => {
+    const [{ variables }, { stdout }] = await Promise.all([
+      ntpq(host, `rv ${server.address}`),
+      host.run(peer("chronyc"), ["ntpdata", server.address]),
+    ]);
+    const delay = Number(/Peer delay *: (\S+)/.exec(stdout)[1]);
+    return Math.abs(variables.delay - delay) < 1e-6 && stdout.includes(`: ${variables.tests}\n`) && variables;
+  };
+  expect(await until(agrees, "the same sample")).toMatchObject({
+    refid: "LOCL",
+    keyid: 7,
+    selstate: "*",
+    stratum: 1,
+  });
+  expect((await ntpq(host, "peers")).peers.map((each) => each.name ?? each.address)).toEqual([
+    server.address,
+    servers[0].address,
+    "nowhere.example",
+  ]);
+  expect((await host.run(bin("ntpq"), ["-nc", "as", "-c", "why 2"])).stdout).toMatch(
+    / ok +sys.peer.*it has noselect/s,
+  );
+  const { clients } = await ntpq(server, "mrulist mincount=2");
+  expect(clients).toContainEqual(expect.objectContaining({ address: host.address, mode: 3 }));
 });

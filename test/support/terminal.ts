@@ -9,7 +9,7 @@ export function inTerminal(file, args, { columns = 80, env = {}, cwd = undefined
     name: "xterm-256color",
     cols: columns,
     rows: 24,
-    env: environment(env),
+    env: environment({ LANG: "C.UTF-8", ...env }),
     cwd,
   });
   const buffer = () => screen.buffer.active;

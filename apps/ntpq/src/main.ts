@@ -1,5 +1,12 @@
-import { InvalidArgumentError, Option, Program, protocolOption } from "@ntpkit/command-line";
-import { consoleOptions, runConsole } from "@ntpkit/query-tools";
+import {
+  addedIn,
+  InvalidArgumentError,
+  integerOption,
+  Option,
+  Program,
+  protocolOption,
+} from "@ntpkit/command-line";
+import { allEntries, consoleOptions, runConsole } from "@ntpkit/query-tools";
 import { COMMANDS } from "./commands/index.js";
 import { explainFailure } from "./failures.js";
 import { JSON_SCHEMA } from "./format/json.js";
@@ -20,6 +27,8 @@ const program = new Program<Options>({
   operands: "[host[:port] ...]",
   presets: true,
   table: COMMANDS,
+  glossary: allEntries,
+  letters: { h: "--help", V: "--version" },
   options: consoleOptions(
     [new Option("-p, --peers", "list the time sources, as -c peers does")],
     [
@@ -27,6 +36,15 @@ const program = new Program<Options>({
       new Option("-r, --refid <style>", "show reference IDs as hash or ipv4").argParser(refidOption),
       protocolOption(),
       new Option("--old-rv", "show the status line even when variables are named"),
+      ...addedIn(
+        2,
+        new Option(
+          "-W, --width <columns>",
+          "give the table of sources this width, for longer names",
+        ).argParser(integerOption(1, 10_000)),
+        new Option("-u, --units", "show times with their units"),
+        new Option("-l, --logfile <file>", "add the trace of -d to this file"),
+      ),
     ],
   ),
   notes: 'Run "ntpq -c help" for the commands.',

@@ -8,5 +8,8 @@ export interface Options extends ConsoleOptions {
   readonly oldRv?: boolean;
   readonly refid?: RefidStyle;
   readonly wide?: boolean;
+  readonly width?: number;
+  readonly units?: boolean;
+  readonly logfile?: string;
   readonly protocol?: Protocol;
 }

@@ -1,8 +1,10 @@
+import { appendFileSync } from "node:fs";
 import type { Context } from "@ntpkit/command-line";
 import type { Association, Variable } from "@ntpkit/mode6";
 import { DaemonChannel, DaemonClient } from "@ntpkit/ntp-client";
 import { NTP_PORT } from "@ntpkit/packet";
 import { ConsoleSession } from "@ntpkit/query-tools";
+import { describeError, printable } from "@ntpkit/text";
 import { traceText } from "./format/trace.js";
 import type { Options, RefidStyle } from "./options.js";
 
@@ -10,6 +12,13 @@ export class Session extends ConsoleSession {
   version = 2;
   raw = false;
   alwaysSign = false;
+  showsUnits: boolean;
+  /** Whether `mrulist` keeps the daemon's order, and looks up no names. */
+  isDirect = false;
+  /** Where the trace goes, if not to standard error. */
+  logFile: string | undefined;
+  /** The share of replies to drop, for testing. */
+  loss = 0;
   refidStyle: RefidStyle;
   variableList: Variable[] = [];
   /** From the last listing. `&N` counts in it. */
@@ -22,6 +31,11 @@ export class Session extends ConsoleSession {
   ) {
     super(options, hosts);
     this.refidStyle = options.refid ?? "ipv4";
+    [this.showsUnits, this.logFile, this.protocol] = [
+      options.units ?? false,
+      options.logfile,
+      options.protocol,
+    ];
   }
 
   /** With several hosts, this opens each line that tells of one. */
@@ -36,7 +50,7 @@ export class Session extends ConsoleSession {
   }
 
   async daemon(context: Context, { signed = false } = {}): Promise<DaemonClient> {
-    this.#channel ??= new DaemonChannel(this.endpoints, this.options.protocol);
+    this.#channel ??= new DaemonChannel(this.endpoints, this.protocol);
     // Nobody should be asked for a password that chrony has no use for.
     if (signed && !this.#channel.protocol && this.endpoints[0]?.port === NTP_PORT)
       await new DaemonClient(this.#channel, {
@@ -49,11 +63,22 @@ export class Session extends ConsoleSession {
       version: this.version,
       key: signs ? await this.credentials.key(context) : undefined,
       signal: context.signal,
+      loss: this.loss,
       trace:
         this.debug > 0
-          ? (direction, datagram) => context.note(traceText(direction, datagram, this.debug))
+          ? (direction, datagram) => this.#log(traceText(direction, datagram, this.debug), context)
           : undefined,
     });
+  }
+
+  #log(text: string, context: Context): void {
+    try {
+      if (this.logFile === undefined) context.note(text);
+      else appendFileSync(this.logFile, `${text}\n`, { mode: 0o600 });
+    } catch (error) {
+      context.note(printable(`Could not open ${this.logFile} for logging: ${describeError(error)}`));
+      this.logFile = undefined;
+    }
   }
 
   async listAssociations(context: Context): Promise<readonly Association[]> {

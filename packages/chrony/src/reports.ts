@@ -124,11 +124,72 @@ const EXCHANGES = layout("a source's exchanges", {
   rootDelay: float,
   rootDispersion: float,
   referenceId: u32,
-  lastSample: bytesField(36),
+  referenceTime: bytesField(12),
+  offset: float,
+  delay: float,
+  dispersion: float,
+  responseTime: float,
+  asymmetry: float,
+  /** The ten tests, the first in bit 9, where 1 is a pass. Bit 15 says that the reply was authentic. */
+  flags: u16,
+  timestampKinds: u16,
   sent: u32,
   received: u32,
   genuine: u32,
 });
+
+const SELECTION = layout("a source's selection", {
+  referenceId: u32,
+  address,
+  /** An ASCII letter. */
+  state: u8,
+  isAuthenticated: u8,
+  leap: u8,
+  padding: u8,
+  configuredOptions: u16,
+  options: u16,
+  sinceSample: u32,
+  score: float,
+  low: float,
+  high: float,
+});
+
+const CLIENT = layout("a client", {
+  key: bytesField(SOURCE_KEY_BYTES),
+  hits: u32,
+  otherHits: bytesField(8),
+  drops: u32,
+  otherDrops: bytesField(8),
+  /** The logarithm of the usual time between its requests. */
+  interval: mapped(u8, (byte) => (byte << 24) >> 24, Number),
+  otherIntervals: bytesField(3),
+  sinceHit: u32,
+  sinceOthers: bytesField(8),
+});
+export type ChronyClientRecord = ValueOf<typeof CLIENT>;
+
+const CLIENTS_IN_PAGE = 8;
+const CLIENTS = layout("a page of clients", {
+  places: u32,
+  next: u32,
+  count: u32,
+  rows: bytesField(CLIENTS_IN_PAGE * CLIENT.size),
+});
+const CLIENTS_REQUEST = layout("a request for clients", {
+  first: u32,
+  count: u32,
+  leastHits: u32,
+  reset: u32,
+});
+
+/** What asks for the page that starts at this place in chrony's table. */
+export const clientsFrom = (first: number): Uint8Array =>
+  CLIENTS_REQUEST.encode({ first, count: CLIENTS_IN_PAGE, leastHits: 0, reset: 0 });
+
+export const clientsIn = ({ count, rows }: ValueOf<typeof CLIENTS>): ChronyClientRecord[] =>
+  Array.from({ length: Math.min(count, CLIENTS_IN_PAGE) }, (_, index) =>
+    CLIENT.decode(rows.subarray(index * CLIENT.size)),
+  );
 
 export const AuthenticationMode = { none: 0, key: 1, nts: 2 } as const;
 export const SourceMode = { server: 0, peer: 1, refclock: 2 } as const;
@@ -146,6 +207,8 @@ export const REPORTS = {
   exchanges: { command: 57, word: "ntpdata", replies: [16, 26], body: EXCHANGES, spare: 36 },
   sourceName: { command: 65, word: "sourcename", replies: [19], body: SOURCE_NAME, spare: 0 },
   authentication: { command: 67, word: "authdata", replies: [20], body: AUTHENTICATION, spare: 0 },
+  clients: { command: 68, word: "clients", replies: [21], body: CLIENTS, spare: 0 },
+  selection: { command: 69, word: "selectdata", replies: [23], body: SELECTION, spare: 0 },
 } as const;
 
 export type ReportName = keyof typeof REPORTS;

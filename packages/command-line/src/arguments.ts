@@ -48,7 +48,11 @@ export function findLongOption(options: readonly Option[], name: string): Option
 }
 
 /** Splits a command line into settings, so that they can be merged with presets and saved. */
-export function scanArguments(options: readonly Option[], argv: readonly string[]): Arguments {
+export function scanArguments(
+  options: readonly Option[],
+  argv: readonly string[],
+  aliases: Readonly<Record<string, string>> = {},
+): Arguments {
   const settings: Setting[] = [];
   const operands: string[] = [];
   const rest = [...argv];
@@ -62,7 +66,9 @@ export function scanArguments(options: readonly Option[], argv: readonly string[
   }
 
   function addShort(letters: string): void {
-    const option = options.find(({ short }) => short === `-${letters[0]}`);
+    const option = options.find(
+      ({ short, long = "" }) => short === `-${letters[0]}` || long === aliases[letters[0] ?? ""],
+    );
     if (!option) throw new UsageError(`unknown option -${letters[0]}`);
     const takesValue = option.required || option.optional;
     add(option, (takesValue && letters.slice(1)) || undefined);

@@ -24,9 +24,10 @@ export function namesOf<S>(command: Command<S>): string[] {
 /** The commands that a word could mean: one, unless it is unknown or too short. */
 export function matchCommands<S>(commands: readonly Command<S>[], word: string): Command<S>[] {
   const exact = commands.find((command) => namesOf(command).includes(word));
-  return exact
-    ? [exact]
-    : commands.filter((command) => namesOf(command).some((name) => name.startsWith(word)));
+  if (exact) return [exact];
+  const begun = commands.filter((command) => namesOf(command).some((name) => name.startsWith(word)));
+  const first = Math.min(...begun.map(({ since = 1 }) => since));
+  return begun.filter(({ since = 1 }) => since === first);
 }
 
 export function findCommand<S>(commands: readonly Command<S>[], word: string): Command<S> {
@@ -35,7 +36,7 @@ export function findCommand<S>(commands: readonly Command<S>[], word: string): C
   return command;
 }
 
-export function paramAt<S>({ params = [] }: Command<S>, index: number): Param | undefined {
+export function paramAt<S>({ params = [] }: Command<S>, index: number): Param<S> | undefined {
   return params[index] ?? (params.at(-1)?.repeats ? params.at(-1) : undefined);
 }
 

@@ -9,6 +9,15 @@ export interface Context {
   /** Replaces the last progress remark. Only a terminal shows it. */
   progress(text: string): void;
   ask(prompt: string, options?: { hidden?: boolean }): Promise<string>;
+  /** Only in the interactive shell. */
+  readonly screen?: Screen | undefined;
+}
+
+/** What only a terminal can do. */
+export interface Screen {
+  clear(): void;
+  /** Runs a command line again and again, in one place, until it is stopped. */
+  watch(line: string, seconds: number): Promise<void>;
 }
 
 /** Where commands run: a script's pipes, or the interactive shell. */
@@ -19,7 +28,7 @@ export interface Console extends Context {
   show?(lines: readonly Line[]): void;
 }
 
-export interface Param {
+export interface Param<Session = unknown> {
   /** As the usage line shows it. */
   readonly name: string;
   readonly optional?: boolean;
@@ -29,7 +38,9 @@ export interface Param {
   /** Never shown, and never kept in the history. */
   readonly secret?: boolean;
   /** What Tab offers. Gets the arguments before this one. */
-  readonly choices?: readonly string[] | ((earlier: readonly string[]) => readonly string[]);
+  readonly choices?:
+    | readonly string[]
+    | ((earlier: readonly string[], session: Session) => readonly string[] | Promise<readonly string[]>);
 }
 
 /** One row of a command table. Help, completion, prefixes, text, JSON and the shell all read it. */
@@ -37,7 +48,11 @@ export interface Command<Session, Result = unknown> {
   readonly name: string;
   readonly aliases?: readonly string[];
   readonly summary: string;
-  readonly params?: readonly Param[];
+  /** The minor version that added it, if not the first. A prefix goes on naming the command that had it before. */
+  readonly since?: number;
+  /** Scripts do not have it, and there its name is only a prefix. */
+  readonly shellOnly?: boolean;
+  readonly params?: readonly Param<Session>[];
   /** Whether these arguments hold a secret, where no parameter says so. */
   sensitive?(args: readonly string[]): boolean;
   run(session: Session, args: readonly string[], context: Context): Result | Promise<Result>;

@@ -9,8 +9,9 @@ export {
   type Context,
   defineCommand,
   type Param,
+  type Screen,
 } from "./command.js";
-export { helpCommand, quitCommand } from "./common-commands.js";
+export { helpCommand, quitCommand, shellCommands } from "./common-commands.js";
 export { type Failure, Interpreter, type Outcome } from "./interpreter.js";
 export { collect, durationOption, integerOption } from "./option-values.js";
 export { isTerminal, print, printError, STDERR, STDOUT } from "./output.js";
@@ -24,4 +25,4 @@ export {
   protocolOption,
   VERSION,
 } from "./program.js";
-export { type Column, type Line, layoutTable, type Tone } from "./table.js";
+export { type Column, type Line, layoutTable, type Tone, wrapped } from "./table.js";

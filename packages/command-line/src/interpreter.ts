@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { describeError, printable, toJson } from "@ntpkit/text";
+import { describeError, nearestWords, printable, toJson } from "@ntpkit/text";
 import { type Command, CommandError, type Console } from "./command.js";
 import {
   findCommand,
@@ -46,7 +46,7 @@ export class Interpreter<Session = unknown> {
     let command: Command<Session> | undefined;
     let started: Omit<Outcome, "ok"> = {};
     try {
-      command = findCommand(this.spec.commands, first.text);
+      command = findCommand(this.#commandsFor(console), first.text);
       const { args, extra, redirect } = parseCall(command, line);
       if (redirect === "") throw new CommandError("No file for redirect");
       if (args.length < (command.params ?? []).filter(({ optional }) => !optional).length) {
@@ -61,8 +61,19 @@ export class Interpreter<Session = unknown> {
       return { ok, ...started };
     } catch (error) {
       await this.report(error, console, command?.name);
+      if (!command && console.screen) this.#suggest(first.text, console);
       return { ok: false, ...started };
     }
+  }
+
+  #commandsFor({ screen }: Console): readonly Command<Session>[] {
+    return this.spec.commands.filter(({ shellOnly }) => screen || !shellOnly);
+  }
+
+  #suggest(word: string, console: Console): void {
+    const begun = matchCommands(this.spec.commands, word).map(({ name }) => name);
+    const meant = begun.length > 0 ? begun : nearestWords(word, this.spec.commands.flatMap(namesOf));
+    if (meant.length > 0) console.note(`Did you mean ${meant.join(" or ")}?`);
   }
 
   #present(
@@ -115,8 +126,21 @@ export class Interpreter<Session = unknown> {
     return another ? undefined : command;
   }
 
+  /** The command line that `watch` is given. */
+  #inner(line: string): string {
+    return this.#commandOf(line)?.name === "watch" ? line.replace(/^\s*\S+\s+(?:[\d.]+s?\s+)?/, "") : line;
+  }
+
+  /** Where a `| COMMAND` starts. In what a command takes as it stands, a bar is only a bar. */
+  pipeStart(line: string): number | undefined {
+    if (line.trimStart().startsWith("#") || this.#commandOf(line)?.params?.some(({ rest }) => rest))
+      return undefined;
+    return [...line.matchAll(/"[^"]*"|\|/g)].find(([text]) => text === "|")?.index;
+  }
+
   /** What could stand for the end of `line`, and that end. Items of a comma-separated list complete singly. */
-  complete(line: string): [candidates: string[], stem: string] {
+  async complete(whole: string): Promise<[candidates: string[], stem: string]> {
+    const line = this.#inner(whole);
     const stem = line.split(/[\s,]/).at(-1) ?? "";
     const earlier = splitWords(line.replace(/(?<!\S)\S*$/, "")).map(({ text }) => text);
     const command = this.#commandOf(line);
@@ -124,21 +148,30 @@ export class Interpreter<Session = unknown> {
       earlier.length === 0
         ? this.spec.commands.flatMap(namesOf)
         : command && paramAt(command, earlier.length - 1)?.choices;
-    const all = typeof choices === "function" ? choices(earlier.slice(1)) : (choices ?? []);
+    const all =
+      typeof choices === "function"
+        ? await Promise.resolve()
+            .then(() => choices(earlier.slice(1), this.spec.session))
+            .catch(() => [])
+        : (choices ?? []);
     return [[...new Set(all)].filter((choice) => choice.startsWith(stem)).sort(), stem];
   }
 
   /** Where a secret starts in a line, also in one whose command is still ambiguous. */
-  secretStart(line: string): number | undefined {
+  secretStart(whole: string): number | undefined {
+    const line = this.#inner(whole);
     const [first, second] = splitWords(line);
     const commands = first ? matchCommands(this.spec.commands, first.text) : [];
-    return commands.some(({ params }) => params?.[0]?.secret) ? second?.start : undefined;
+    return commands.some(({ params }) => params?.[0]?.secret) && second
+      ? whole.length - line.length + second.start
+      : undefined;
   }
 
   /** What may be saved of a line. A line that is no command may be a password typed at the wrong prompt. */
   forHistory(line: string): string | undefined {
-    const command = this.#commandOf(line);
-    if (!command || command.sensitive?.(parseCall(command, line).args)) return undefined;
+    const inner = this.#inner(line.slice(0, this.pipeStart(line)));
+    const command = this.#commandOf(inner);
+    if (!command || command.sensitive?.(parseCall(command, inner).args)) return undefined;
     return line.slice(0, this.secretStart(line)).trim();
   }
 }

@@ -16,6 +16,10 @@ export const VERSION: string = NTPKIT_VERSION;
 export interface ProgramSpec extends Usage {
   /** What `-c` takes, for the manual page and for completion. */
   readonly table?: readonly Pick<Command<never>, "name" | "aliases" | "summary" | "params">[];
+  /** The terms for its manual page. */
+  readonly glossary?: () => readonly object[];
+  /** More letters, each with the long option that it stands for. */
+  readonly letters?: Readonly<Record<string, string>>;
   /** Whether `.ntprc` and the environment can set options. */
   readonly presets?: boolean;
   /** The exit status when it cannot do its work. Default: 1. */
@@ -123,7 +127,7 @@ export class Program<Options extends object> {
 
   /** Returns nothing when an option such as `--help` has done all there was to do. */
   async #parse(argv: readonly string[]): Promise<Invocation<Options> | undefined> {
-    const { settings: typed, operands, trailing } = scanArguments(this.#options, argv);
+    const { settings: typed, operands, trailing } = scanArguments(this.#options, argv, this.spec.letters);
     const given = (long: string): Setting[] => typed.filter(({ option }) => option.long === long);
     const [version] = given("--version");
     if (version) return this.#showVersion(version.value);

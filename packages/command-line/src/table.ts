@@ -14,6 +14,8 @@ export interface Column<Row> {
   readonly extra?: boolean;
   /** If that is not enough, this column is cut, but to no less than this. */
   readonly shrinksTo?: number;
+  /** Then columns with this go, the lowest first, and at last any from the right. */
+  readonly rank?: number;
 }
 
 /** Keeps both ends, which is where names and IPv6 addresses differ. */
@@ -35,16 +37,17 @@ export function layoutTable<Row>(
     return { column, cells, width: cells.reduce((most, cell) => Math.max(most, cell.length), 0) };
   });
   const total = (gap: number): number => shown.reduce((sum, column) => sum + column.width + gap, -gap);
-  while (total(1) > width && shown.some(({ column }) => column.extra)) {
-    shown.splice(
-      shown.findLastIndex(({ column }) => column.extra),
-      1,
-    );
+  const drop = (index: number): void => void shown.splice(index, 1);
+  while (total(1) > width && shown.some(({ column }) => column.extra))
+    drop(shown.findLastIndex(({ column }) => column.extra));
+  const leastOf = ({ column, width }: (typeof shown)[number]): number =>
+    Math.min(column.shrinksTo ?? width, width);
+  while (shown.length > 1 && shown.reduce((sum, entry) => sum + leastOf(entry) + 1, -1) > width) {
+    const ranks = shown.map(({ column }) => column.rank ?? Number.POSITIVE_INFINITY);
+    drop(ranks.lastIndexOf(Math.min(...ranks)));
   }
-  for (const entry of shown) {
-    const least = Math.min(entry.column.shrinksTo ?? entry.width, entry.width);
-    entry.width = Math.max(least, entry.width - Math.max(0, total(1) - width));
-  }
+  for (const entry of shown)
+    entry.width = Math.max(leastOf(entry), entry.width - Math.max(0, total(1) - width));
 
   const gap = " ".repeat([3, 2].find((size) => total(size) <= width) ?? 1);
   const line = (index: number): string =>
@@ -58,4 +61,14 @@ export function layoutTable<Row>(
     { text: line(0), tone: "heading" },
     ...rows.map((row, index) => ({ text: line(index + 1), tone: toneOf(row) })),
   ];
+}
+
+/** Breaks between words, so that no number is split. `lead` opens the first line, and the others hang under it. */
+export function wrapped(text: string, width: number, lead = ""): string[] {
+  const room = Math.max(width - lead.length, 1);
+  if (text.length <= room) return [(lead + text).trimEnd()];
+  const pieces = text.match(
+    new RegExp(`(?:^ *)?\\S(?:.{0,${Math.max(room - 1 - text.search(/\S/), 0)}}(?= |$)|\\S*)`, "g"),
+  ) ?? [""];
+  return pieces.map((piece, index) => ((index === 0 ? lead : " ".repeat(lead.length)) + piece).trimEnd());
 }

@@ -1,7 +1,7 @@
 import { RESTRICT_FLAGS } from "@ntpkit/mode6";
 import type { Problem } from "@ntpkit/text";
+import { editDistance } from "@ntpkit/text";
 import { DIRECTIVE_NAMES, DIRECTIVES, type Directive } from "./directives.js";
-import { editDistance } from "./spelling.js";
 import { StatementError, Words } from "./words.js";
 
 /** A line that was left out. */

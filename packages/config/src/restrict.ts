@@ -1,6 +1,6 @@
 import { RESTRICT_FLAGS, type RestrictFlag } from "@ntpkit/mode6";
 import { type Address, type Family, familyOf, maskOf, parseAddress, parseSubnet } from "@ntpkit/packet";
-import { editDistance } from "./spelling.js";
+import { editDistance } from "@ntpkit/text";
 import { address, family, flag, type Host, integer, oneOf, toHost } from "./values.js";
 import { StatementError, type Words } from "./words.js";
 

@@ -26,7 +26,7 @@ function dated(
 
 export const reportedCertificates = ({ values }: Report): ServedCertificate[] => [
   ...dated("nts", values.nts_cert_from, values.nts_cert_until),
-  ...dated("autokey", values.update, values.until),
+  ...dated("autokey", values.update?.toString(), values.until?.toString()),
 ];
 
 /** chrony and NTPsec do not report theirs, so it takes a handshake at the usual port. */

@@ -8,7 +8,7 @@ export {
 } from "./certificates.js";
 export { examine } from "./examine.js";
 export { type Finding, finding, gravestFirst, SEVERITIES, type Severity } from "./findings.js";
-export { findCauses } from "./probes.js";
+export { findCause, findCauses, type Vantage } from "./probes.js";
 export {
   isLocalClock,
   type Report,

@@ -152,6 +152,14 @@ function emptyPools(report: Report): Peer[] {
   return hasMembers ? [] : pools;
 }
 
+/** As {@link findCauses}, for one row of the daemon's table. */
+export async function findCause(peer: Peer, report: Report, vantage: Vantage): Promise<Finding | undefined> {
+  const known = [...upstreamOf(report), ...emptyPools(report)].includes(peer)
+    ? examineSource(peer)
+    : undefined;
+  return known && isWorthProbing(peer, known) ? probe(peer, known, report, vantage) : known;
+}
+
 /** What is wrong with each source. A source whose daemon does not say gets one request from here. */
 export async function findCauses(report: Report, vantage: Vantage): Promise<Finding[]> {
   let probes = 0;

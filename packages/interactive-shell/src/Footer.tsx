@@ -1,7 +1,7 @@
-import { Box, Text, useCursor } from "ink";
+import { Box, Text, Transform, useCursor } from "ink";
 import { type ReactElement, useEffect, useState } from "react";
+import type { Foot } from "./display.js";
 import { paint } from "./paint.js";
-import type { Foot } from "./shell-console.js";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const FRAME_MS = 100;
@@ -52,7 +52,17 @@ function Input({ foot, width }: { foot: Extract<Foot, { kind: "input" }>; width:
   );
 }
 
+/** Ink remembers every text that it has measured, for good. Text from a transform is not measured. */
+export function Lines({ lines }: { lines: readonly string[] }): ReactElement {
+  return (
+    <Box flexDirection="column">
+      <Transform transform={(_, row) => lines[row] ?? ""}>{lines.map(() => "-").join("\n")}</Transform>
+    </Box>
+  );
+}
+
 /** The only part of the screen that Ink redraws. Everything above it is ordinary scrollback. */
-export function Footer({ foot, width }: { foot: Foot; width: number }): ReactElement {
+export function Footer({ foot, width }: { foot: Foot; width: number }): ReactElement | null {
+  if (foot.kind === "lines") return foot.lines.length > 0 ? <Lines lines={foot.lines} /> : null;
   return foot.kind === "busy" ? <Busy progress={foot.progress} /> : <Input foot={foot} width={width} />;
 }

@@ -1,12 +1,15 @@
-import { render, useStdout } from "ink";
+import { type Instance, render, useStdout } from "ink";
 import type { ReactElement } from "react";
+import type { Foot } from "./display.js";
 import { Footer } from "./Footer.js";
-import { type Foot, ShellConsole, type ShellOptions } from "./shell-console.js";
+import { ShellConsole, type ShellOptions } from "./shell-console.js";
+
+const writePlainly = (text: string): void => void process.stdout.write(text);
 
 /** Reads and runs commands on the terminal until `quit` or Ctrl-D. */
 export async function runShell(options: ShellOptions): Promise<void> {
   let foot: Foot = { kind: "busy", progress: "" };
-  let writeAbove = (text: string): void => void process.stdout.write(text);
+  let writeAbove = writePlainly;
 
   function Root(): ReactElement {
     const { write, stdout } = useStdout();
@@ -15,8 +18,14 @@ export async function runShell(options: ShellOptions): Promise<void> {
   }
 
   // Unthrottled, so that a stale prompt is never redrawn under new output.
-  const ink = render(<Root />, { exitOnCtrlC: false, patchConsole: false, maxFps: 0 });
-  const redraw = (): void => ink.rerender(<Root />);
+  const mount = (): Instance => render(<Root />, { exitOnCtrlC: false, patchConsole: false, maxFps: 0 });
+  let ink: Instance | undefined = mount();
+  const redraw = (): void => ink?.rerender(<Root />);
+  function unmount(): void {
+    ink?.clear();
+    ink?.unmount();
+    [ink, writeAbove] = [undefined, writePlainly];
+  }
   process.stdout.on("resize", redraw);
   try {
     await new ShellConsole(options, {
@@ -25,10 +34,17 @@ export async function runShell(options: ShellOptions): Promise<void> {
         foot = next;
         redraw();
       },
+      async aside(work) {
+        unmount();
+        try {
+          await work();
+        } finally {
+          ink = mount();
+        }
+      },
     }).run();
   } finally {
     process.stdout.off("resize", redraw);
-    ink.clear();
-    ink.unmount();
+    unmount();
   }
 }

@@ -1,70 +1,82 @@
-import { createInterface, type Interface, type Key } from "node:readline";
-import { Writable } from "node:stream";
+import { createInterface, emitKeypressEvents, type Interface, type Key } from "node:readline";
+import { PassThrough, Writable } from "node:stream";
 import { HISTORY_LINES } from "./history.js";
+import { HistorySearch } from "./history-search.js";
 
 export interface EditorHooks {
-  complete(line: string): [candidates: string[], stem: string];
+  complete(line: string): Promise<[candidates: string[], stem: string]>;
   /** What the history keeps of a line, if anything. */
   remember(line: string): string | undefined;
   onChange(): void;
   onInterrupt(): void;
   onClearScreen(): void;
+  onSuspend(): void;
 }
 
+/** Says whether it has taken the key. */
+export type KeyTaker = (text: string | undefined, key: Key) => boolean;
+
 /**
- * Node.js's readline does the editing, with all its Emacs keys, but draws into nothing: Ink draws
- * the state. Lines typed or pasted ahead wait in a queue.
+ * Node.js's readline does the editing, with all its Emacs keys, but is handed the keys and draws into
+ * nothing: Ink draws the state. Lines typed or pasted ahead wait in a queue.
  */
 export class LineEditor {
   readonly #readline: Interface;
-  readonly #history: string[];
+  /** Newest first. readline has a copy, to which it adds each line as typed. */
+  #history: readonly string[];
+  readonly #copy: string[];
   readonly #queue: string[] = [];
+  /** Keys that have come while Tab is being answered. */
+  #held: Parameters<KeyTaker>[] | undefined;
+  #completion: [string[], string] = [[], ""];
   #wake: (() => void) | undefined;
   #ended = false;
   /** What the last Tab could not choose between. */
   candidates: readonly string[] = [];
-  /** Off while a question is being answered. */
+  /** Whether Tab and Ctrl-R work. They do not while a question is being answered. */
   completing = true;
+  search: HistorySearch | undefined;
+  /** Sees each key first. */
+  taker: KeyTaker | undefined;
 
   constructor(
     private readonly input: NodeJS.ReadStream,
     history: readonly string[],
     private readonly hooks: EditorHooks,
   ) {
-    this.#history = [...history];
+    [this.#history, this.#copy] = [history, [...history]];
     this.#readline = createInterface({
-      input,
+      input: new PassThrough(),
       output: new Writable({ write: (_chunk, _encoding, done) => done() }),
       terminal: true,
-      history: this.#history,
+      history: this.#copy,
       historySize: HISTORY_LINES,
-      completer: (line: string) => this.#complete(line),
+      completer: () => this.#completion,
     });
-    // readline records each line as typed. Take it back: only `remember` adds to the history.
-    let kept = [...history];
-    this.#readline.on("history", () => this.#history.splice(0, this.#history.length, ...kept));
-    this.remember = (line) => {
-      const safe = hooks.remember(line);
-      if (safe === undefined || safe === kept[0]) return undefined;
-      kept = [safe, ...kept].slice(0, HISTORY_LINES);
-      this.#history.splice(0, this.#history.length, ...kept);
-      return safe;
-    };
+    this.#readline.on("history", () => this.#restoreCopy());
     this.#readline.on("line", (line) => {
       this.#queue.push(line);
       this.#wake?.();
     });
-    this.#readline.on("close", () => {
-      this.#ended = true;
-      this.#wake?.();
-    });
-    this.#readline.on("SIGINT", hooks.onInterrupt);
-    this.#readline.on("SIGCONT", () => this.#readline.resume());
-    input.prependListener("keypress", this.#beforeKey).on("keypress", this.#onKey);
+    this.#readline.on("close", this.#end).on("SIGINT", hooks.onInterrupt).on("SIGTSTP", hooks.onSuspend);
+    emitKeypressEvents(input);
+    input.on("keypress", this.#onKey).on("end", this.#end).on("error", this.#end);
+    this.listen(true);
+  }
+
+  /** Off while another program has the terminal. */
+  listen(isOn: boolean): void {
+    if (!this.input.destroyed) this.input.setRawMode(isOn)[isOn ? "resume" : "pause"]();
   }
 
   /** Adds what is safe of a command line to the history, and returns that. */
-  readonly remember: (line: string) => string | undefined;
+  remember(line: string): string | undefined {
+    const safe = this.hooks.remember(line);
+    if (safe === undefined || safe === this.#history[0]) return undefined;
+    this.#history = [safe, ...this.#history].slice(0, HISTORY_LINES);
+    this.#restoreCopy();
+    return safe;
+  }
 
   get line(): string {
     return this.#readline.line;
@@ -74,22 +86,51 @@ export class LineEditor {
     return this.#readline.cursor;
   }
 
-  /** When keys arrive together, as over a slow link, readline 20 would add them at the end and not at the cursor. */
-  readonly #beforeKey = (): void => {
-    Object.assign(this.#readline, { isCompletionEnabled: true });
+  get isTypedAhead(): boolean {
+    return this.#queue.length > 0 || this.line !== "" || this.#ended;
+  }
+
+  #restoreCopy(): void {
+    this.#copy.splice(0, this.#copy.length, ...this.#history);
+  }
+
+  readonly #end = (): void => {
+    this.#ended = true;
+    this.#wake?.();
   };
 
-  readonly #onKey = (_: string | undefined, key: Key | undefined): void => {
-    if (key?.name !== "tab") this.candidates = [];
-    if (key?.ctrl && key.name === "l") this.hooks.onClearScreen();
+  readonly #onKey = (text: string | undefined, key: Key = {}): void => {
+    if (this.#held) return void this.#held.push([text, key]);
+    if (this.#ended || this.taker?.(text, key)) return;
+    this.candidates = [];
+    if (key.ctrl && key.name === "l") this.hooks.onClearScreen();
+    else if (this.search) this.#searchKey(this.search, text, key);
+    else if (key.ctrl && key.name === "r")
+      this.search = this.completing ? new HistorySearch(this.#history) : undefined;
+    else if (key.name === "tab" && this.completing) void this.#complete(key);
+    else if (key.name !== "tab") this.#readline.write(text ?? "", key);
     this.hooks.onChange();
   };
 
-  #complete(line: string): [string[], string] {
-    const [candidates, stem] = this.completing ? this.hooks.complete(line) : [[], ""];
+  #searchKey(search: HistorySearch, text: string | undefined, key: Key): void {
+    if (search.take(text, key)) return;
+    this.search = undefined;
+    if (key.ctrl && (key.name === "g" || key.name === "c")) return;
+    if (search.match !== undefined) this.#setLine(search.match);
+    if (key.name !== "escape" && key.name !== "tab") this.#readline.write(text ?? "", key);
+  }
+
+  async #complete(key: Key): Promise<void> {
+    const [held, line]: [Parameters<KeyTaker>[], string] = [[], this.line.slice(0, this.cursor)];
+    this.#held = held;
+    const [candidates, stem] = await this.hooks.complete(line);
     this.candidates = candidates.length > 1 ? candidates : [];
     const isCommand = candidates.length === 1 && stem === line.trimStart();
-    return [isCommand ? [`${candidates[0]} `] : candidates, stem];
+    this.#completion = [isCommand ? [`${candidates[0]} `] : candidates, stem];
+    this.#held = undefined;
+    if (!this.#ended) this.#readline.write("\t", key);
+    this.hooks.onChange();
+    for (const each of held) this.#onKey(...each);
   }
 
   /** The next line. Undefined after Ctrl-D, or once `signal` aborts. */
@@ -103,15 +144,20 @@ export class LineEditor {
     return this.#queue.shift();
   }
 
+  #setLine(line: string): void {
+    for (const name of ["e", "u"]) this.#readline.write("", { ctrl: true, name });
+    if (line !== "") this.#readline.write(line);
+  }
+
   /** Forgets the line being typed and those typed ahead. */
   discard(): void {
     this.#queue.length = 0;
-    this.#readline.write("", { ctrl: true, name: "e" });
-    this.#readline.write("", { ctrl: true, name: "u" });
+    this.#setLine("");
   }
 
   close(): void {
-    this.input.off("keypress", this.#beforeKey).off("keypress", this.#onKey);
+    this.input.off("keypress", this.#onKey);
+    this.listen(false);
     this.#readline.close();
   }
 }

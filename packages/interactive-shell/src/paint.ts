@@ -16,6 +16,19 @@ function wantsColour(): boolean {
   return !process.env.NO_COLOR && process.env.TERM !== "dumb";
 }
 
-export function paint({ text, tone }: Line): string {
-  return tone && wantsColour() ? `\x1b[${STYLES[tone]}m${text}\x1b[0m` : text;
+/** One character for one, so that columns keep their places. */
+const DRAWN = "…←→↑↓─│▁▂▃▄▅▆▇█✓✗●·⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
+const ASCII = "~<>^v-|_.,:-=+#+x#.|/-\\|/-\\|/";
+
+function hasUnicode(): boolean {
+  const { LC_ALL, LC_CTYPE, LANG } = process.env;
+  return process.platform === "win32" || /utf-?8/i.test(LC_ALL || LC_CTYPE || LANG || "");
 }
+
+export function paint({ text, tone }: Line): string {
+  const shown = hasUnicode() ? text : text.replace(/[^\0-~]/gu, (mark) => ASCII[DRAWN.indexOf(mark)] ?? "?");
+  return tone && wantsColour() ? `\x1b[${STYLES[tone]}m${shown}\x1b[0m` : shown;
+}
+
+/** Reverse video is no colour. */
+export const paintChange = (line: Line): string => `\x1b[7m${paint(line)}\x1b[0m`;

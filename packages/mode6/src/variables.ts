@@ -55,12 +55,12 @@ export function formatRequest(variables: readonly Variable[]): string {
 const LINE_LENGTH = 72;
 
 /** `name=value` items, folded into lines as both ntpd and ntpq fold them. */
-export function foldVariables(variables: readonly Variable[], newline: string, width = LINE_LENGTH): string {
+export function foldVariables(variables: readonly Variable[], newline: string): string {
   let text = "";
   let column = 0;
   for (const { name, value } of variables) {
     const item = `${name}=${value}`;
-    const fits = column + item.length + 2 <= width;
+    const fits = column + item.length + 2 <= LINE_LENGTH;
     const separator = text === "" ? "" : fits ? ", " : `,${newline}`;
     column = fits ? column + separator.length + item.length : item.length;
     text += separator + item;

@@ -23,6 +23,8 @@ export interface ControlOptions {
   /** Signs the request, and demands a signed reply. */
   readonly key?: Key | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** The share of replies to drop, for testing. */
+  readonly loss?: number | undefined;
   readonly trace?: ((direction: "sent" | "received", datagram: Uint8Array) => void) | undefined;
 }
 
@@ -105,6 +107,7 @@ export class ControlChannel implements Channel {
     };
 
     const receive = (datagram: Uint8Array): Reply | undefined => {
+      if (Math.random() < (options.loss ?? 0)) return undefined;
       const message = tryDecode(decodeMessage, datagram);
       const reassembly = message && attempts.get(message.sequence);
       if (!reassembly || !message.response || message.opcode !== opcode) return undefined;

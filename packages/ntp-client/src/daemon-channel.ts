@@ -40,7 +40,8 @@ export class DaemonChannel implements Channel {
   readonly isOwn: boolean;
   readonly endpoint: DaemonEndpoint | undefined;
 
-  constructor(endpoints: readonly DaemonEndpoint[], forced?: Protocol) {
+  /** Without `detailed`, chronyd's socket is used only where it must be, since opening it is slow. */
+  constructor(endpoints: readonly DaemonEndpoint[], forced?: Protocol, { detailed = true } = {}) {
     this.endpoint = endpoints[0];
     const { address, port, socket } = this.endpoint ?? {};
     const commandPorts = endpoints.map((each) => ({
@@ -51,7 +52,10 @@ export class DaemonChannel implements Channel {
     this.#chrony = socket
       ? new ChronyClient([], socket)
       : new ChronyClient(commandPorts, this.isOwn ? USUAL_SOCKET : undefined);
-    this.#channels = { ntp: new ControlChannel(endpoints), chrony: new ChronyChannel(this.#chrony) };
+    this.#channels = {
+      ntp: new ControlChannel(endpoints),
+      chrony: new ChronyChannel(this.#chrony, detailed),
+    };
     this.#sharesPort = port !== NTP_PORT;
     this.#forced = socket ? "chrony" : (forced ?? (port === CHRONY_PORT ? "chrony" : undefined));
     this.protocol = this.#forced;

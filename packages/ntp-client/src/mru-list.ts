@@ -22,6 +22,9 @@ export interface MruEntry extends Endpoint {
   readonly version: number;
   /** The daemon's restriction bits for the last packet. */
   readonly restrictions: number;
+  /** Packets that were not answered, and NTPsec's measure of the client's rate. */
+  readonly drops?: number | undefined;
+  readonly score?: number | undefined;
 }
 
 /** Applied by the daemon. */
@@ -66,6 +69,8 @@ function toEntry(row: ReadonlyMap<string, string>): MruEntry | undefined {
     last,
     count,
     restrictions,
+    drops: parseInteger(row.get("dr") ?? ""),
+    score: Number(row.get("sc")) || undefined,
     mode: modeAndVersion & 7,
     version: (modeAndVersion >> 3) & 7,
   };

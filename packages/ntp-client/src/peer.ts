@@ -52,7 +52,7 @@ export interface Peer {
   readonly reach: number;
   /** Polls since the last answer. */
   readonly unanswered: number;
-  /** chrony does not report it. */
+  /** chrony reports it only on its socket. */
   readonly delay: Seconds | undefined;
   readonly offset: Seconds;
   readonly jitter: Seconds | undefined;
@@ -64,6 +64,8 @@ export interface Peer {
   /** The name that its NTS certificate must bear, and why NTS fails, where the daemon says. */
   readonly ntsName: string | undefined;
   readonly ntsFault: string | undefined;
+  /** chrony's letter for how far it came in the selection. */
+  readonly chronyState?: string | undefined;
 }
 
 function typeOf({ hmode, refid }: PeerValues, address: Address): PeerType {
@@ -120,5 +122,6 @@ export function toPeer(set: { association: number; status: number; variables: re
     protection: protectionOf(values, status),
     ntsName: values.ntshost,
     ntsFault: values.ntsfault,
+    chronyState: values.selstate,
   };
 }

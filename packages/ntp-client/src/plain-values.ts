@@ -1,5 +1,5 @@
 import type { Scope, Variable } from "@ntpkit/mode6";
-import { decodeFlash, kindOf, unquote } from "@ntpkit/mode6";
+import { decodeFlash, kindOf, plain } from "@ntpkit/mode6";
 import type { Timestamp } from "@ntpkit/packet";
 import { NO_TIME, toUnix } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
@@ -12,9 +12,7 @@ export function plainTime(time: Timestamp | undefined): number | null {
 }
 
 function plainValue(scope: Scope, { name, value }: Variable): PlainValue {
-  const kind = kindOf(scope, name);
-  if (!kind) return /^-?\d{1,15}$/.test(value) ? Number(value) : unquote(value);
-  const parsed = kind.parse(value) ?? null;
+  const parsed = (kindOf(scope, name) ?? plain).parse(value) ?? null;
   if (typeof parsed === "bigint") return plainTime(parsed as Timestamp);
   return name === "flash" && typeof parsed === "number" ? decodeFlash(parsed) : (parsed as PlainValue);
 }

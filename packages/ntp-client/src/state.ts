@@ -2,6 +2,7 @@ import type { SystemStatus, SystemValues } from "@ntpkit/mode6";
 import { decodeValues, leapName, systemStatus } from "@ntpkit/mode6";
 import type { Header, Ppm, Seconds } from "@ntpkit/packet";
 import {
+  CHRONY_LOCAL_ID,
   formatTarget,
   isUnspecified,
   NTP_PORT,
@@ -111,7 +112,8 @@ export function clockStateOfReply({
   rootDispersion,
 }: Header): ClockState {
   const address = referenceAddress(id);
-  const refid = stratum > 1 || address.startsWith("127.127.") ? address : referenceText(id);
+  const refid =
+    id !== CHRONY_LOCAL_ID && (stratum > 1 || address.startsWith("127.127.")) ? address : referenceText(id);
   return clockStateOf(
     { leap: leapName(leap), source: stratum > 1 ? "ntp" : "other" },
     { stratum, refid, rootdelay: rootDelay, rootdisp: rootDispersion },

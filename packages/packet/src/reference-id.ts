@@ -17,9 +17,12 @@ export function referenceIdOfAddress(address: Address): number {
   return process.getBuiltinModule("node:crypto").createHash("md5").update(bytes).digest().readUInt32BE(0);
 }
 
+/** 127.127.1.1, which chrony gives its own clock at every stratum. */
+export const CHRONY_LOCAL_ID = 0x7f7f0101;
+
 /** The characters up to the first NUL. They come from a stranger, and need not be printable. */
 export function referenceText(id: number): string {
-  return String.fromCharCode(...bytesOf(id)).replace(/\0.*/s, "");
+  return id === CHRONY_LOCAL_ID ? "LOCL" : String.fromCharCode(...bytesOf(id)).replace(/\0.*/s, "");
 }
 
 export function referenceAddress(id: number): string {

@@ -4,10 +4,12 @@ import {
   defineCommand,
   helpCommand,
   quitCommand,
+  shellCommands,
   VERSION,
 } from "@ntpkit/command-line";
 import { algorithmNames, digestBytes, findAlgorithm } from "@ntpkit/symmetric";
 import { parseKeyId } from "./credentials.js";
+import { explainCommand, whyCommand } from "./explain/commands.js";
 import type { ConsoleSession } from "./session.js";
 import { isYes, oneOf, setting, wholeNumber, YES_NO } from "./setting.js";
 
@@ -125,5 +127,13 @@ export function commonCommands<Session extends ConsoleSession>(
     run: () => ({ value: VERSION }),
     text: ({ value }) => `${program} ${value} (ntpkit)\n`,
   });
-  return [...SETTINGS, version, helpCommand(program, table), quitCommand()];
+  return [
+    ...SETTINGS,
+    version,
+    helpCommand(program, table, explainCommand),
+    explainCommand,
+    whyCommand,
+    ...shellCommands<Session>(),
+    quitCommand(),
+  ];
 }

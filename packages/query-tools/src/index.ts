@@ -1,4 +1,6 @@
 export { commonCommands } from "./common-commands.js";
+export { allEntries } from "./explain/entries.js";
+export { healthyText, type Meaning, meaningOf } from "./explain/meanings.js";
 export { explainCommon } from "./failures.js";
 export { Names, referenceClockName } from "./names.js";
 export { type ConsoleOptions, consoleOptions } from "./options.js";
@@ -6,4 +8,6 @@ export { runConsole } from "./run.js";
 export { SELECTION_STYLES } from "./selection-styles.js";
 export { ConsoleSession } from "./session.js";
 export { isYes, oneOf, setting, wholeNumber, YES_NO } from "./setting.js";
+export { sourceParam, sourcesNamed } from "./source-names.js";
+export { isOfInterest, statusLine, statusWords } from "./status-words.js";
 export * from "./values.js";

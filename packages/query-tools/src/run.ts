@@ -11,6 +11,7 @@ import {
 } from "@ntpkit/command-line";
 import { parseDaemon } from "@ntpkit/ntp-client";
 import { exitNow } from "@ntpkit/system";
+import { printable } from "@ntpkit/text";
 import type { ConsoleOptions } from "./options.js";
 import type { ConsoleSession } from "./session.js";
 
@@ -62,7 +63,7 @@ export async function runConsole<Session extends ConsoleSession>(
       const { historyFile, runShell } = await import("@ntpkit/interactive-shell");
       await runShell({
         interpreter,
-        prompt,
+        prompt: () => (session.remoteName ? `${spec.name} ${printable(session.remoteName)}> ` : prompt),
         historyFile: historyFile(spec.name),
         finished: () => session.finished,
       });

@@ -1,10 +1,11 @@
 import { CommandError, type Context, chosenFamily } from "@ntpkit/command-line";
-import { parseDaemon, resolveTarget, reverseNames } from "@ntpkit/ntp-client";
+import { type Protocol, parseDaemon, resolveTarget, reverseNames } from "@ntpkit/ntp-client";
 import {
   type Address,
   type Endpoint,
   type Family,
   formatTarget,
+  isLoopback,
   isUnspecified,
   referenceClockOf,
   type Seconds,
@@ -35,6 +36,8 @@ export class ConsoleSession {
   debug: number;
   hostName: string | null = null;
   readonly family: Family | undefined;
+  /** The only kind of daemon to ask. */
+  protocol: Protocol | undefined;
   readonly credentials: Credentials;
   #endpoints: readonly Endpoint[] | undefined;
 
@@ -52,6 +55,13 @@ export class ConsoleSession {
   get endpoints(): readonly Endpoint[] {
     if (!this.#endpoints) throw new CommandError("No host open, use `host' command");
     return this.#endpoints;
+  }
+
+  /** The current host, unless it is this machine. */
+  get remoteName(): string | undefined {
+    return this.#endpoints?.every(({ address }) => isLoopback(address))
+      ? undefined
+      : (this.hostName ?? undefined);
   }
 
   /** On failure the current host stays. */

@@ -6,8 +6,24 @@ export const hex = (value: number, width: number): string => value.toString(16).
 /** Right-aligned, and never cut: C's `%6d`. */
 export const right = (value: number | string, width: number): string => String(value).padStart(width);
 
-/** Right-aligned, and cut at the end if too long: C's `%7.7s`. */
-export const fit = (text: string, width: number): string => text.slice(0, width).padStart(width);
+/** A number, right-aligned. To fit, it loses decimal places, as in classic ntpq, but never a whole digit. */
+export function fit(text: string, width: number): string {
+  const point = text.indexOf(".");
+  return (point < 0 ? text : text.slice(0, Math.max(width, point))).padStart(width);
+}
+
+const TIME_UNITS = [
+  [1, "s"],
+  [1e-3, "ms"],
+  [1e-6, "us"],
+] as const;
+
+/** In the unit that suits it, to about four digits. */
+export function withUnit(value: Seconds, gap = ""): string {
+  const [size, unit] = TIME_UNITS.find(([each]) => Math.abs(value) >= each) ?? [1e-9, "ns"];
+  const scaled = value / size;
+  return `${Math.abs(scaled) >= 1000 || unit === "ns" ? Math.round(scaled) : Number(scaled.toPrecision(4))}${gap}${unit}`;
+}
 
 /** Keeps the end of an address, where hosts differ. */
 export function cutLeft(text: string, width: number): string {

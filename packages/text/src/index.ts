@@ -10,6 +10,7 @@ export {
   type Problem,
   Problems,
 } from "./problem.js";
+export { editDistance, nearestWords } from "./spelling.js";
 export {
   type DecodedText,
   DISK,

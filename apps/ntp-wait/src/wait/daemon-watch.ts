@@ -44,7 +44,7 @@ export class DaemonWatch implements Watch {
   async #daemon(): Promise<DaemonClient> {
     if (!this.#channel) {
       this.#endpoints = await this.#resolve();
-      this.#channel = new DaemonChannel(this.#endpoints, this.options.protocol);
+      this.#channel = new DaemonChannel(this.#endpoints, this.options.protocol, { detailed: false });
     }
     return new DaemonClient(this.#channel, { timeout: PATIENCE / 2, once: true });
   }

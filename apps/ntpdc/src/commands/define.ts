@@ -8,14 +8,14 @@ import {
 } from "@ntpkit/command-line";
 import { QueryError, resolveTarget } from "@ntpkit/ntp-client";
 import { type Address, familyOf, NTP_PORT } from "@ntpkit/packet";
-import { type Names, oneOf } from "@ntpkit/query-tools";
+import { type Names, oneOf, sourceParam } from "@ntpkit/query-tools";
 import { toPlain } from "../format.js";
 import type { Session } from "../session.js";
 
 const command = defineCommand<Session>();
 
 export const FAMILY: Param = { name: "-4|-6", optional: true, choices: ["-4", "-6"] };
-export const ADDRESSES: Param = { name: "address", repeats: true };
+export const ADDRESSES: Param<Session> = { ...sourceParam("address"), repeats: true };
 
 export function ofFamily<T extends { address: Address }>(option: string | undefined): (item: T) => boolean {
   const wanted = option === undefined ? undefined : -Number(oneOf(option, ["-4", "-6"]));
@@ -68,7 +68,7 @@ export function reading<T>({ read, named, text, view, ...row }: Reading<T>): Com
 export function change(
   name: string,
   summary: string,
-  params: readonly Param[],
+  params: readonly Param<Session>[],
   send: (session: Session, args: readonly string[], context: Context) => Promise<unknown>,
 ): Command<Session> {
   return command({

@@ -2,7 +2,7 @@ import { type Command, layoutTable } from "@ntpkit/command-line";
 import { ErrorCode, type Given } from "@ntpkit/mode7";
 import { PrivateError } from "@ntpkit/ntp-client";
 import { type Address, familyOf, isUnspecified } from "@ntpkit/packet";
-import { fit, hex, lines, type Names, right, wholeNumber } from "@ntpkit/query-tools";
+import { hex, lines, type Names, right, wholeNumber } from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 import { left } from "../format.js";
 import type { Session } from "../session.js";
@@ -162,7 +162,7 @@ const interfaceRow = (cells: readonly (string | number)[]): string =>
   cells.map((cell, index) => right(cell, INTERFACE_WIDTHS[index] ?? 0)).join(" ");
 
 function interfaceLines(each: Given<"interfaces">): string[] {
-  const name = fit(printableBytes(each.name), 12);
+  const name = right(printableBytes(each.name).slice(0, 12), 12);
   const counts = [
     each.ttl,
     each.groups,

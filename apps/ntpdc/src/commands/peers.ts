@@ -51,9 +51,9 @@ function peersCommand(
   const mark = (peer: Summary): string => (peer.flags.includes("system_peer") ? "*" : (markOf(peer) ?? " "));
   const columns = (names: Names): Column<Summary>[] => [
     { title: " remote", cell: (peer) => mark(peer) + names.host(peer.address), shrinksTo: 16 },
-    { title: "local", cell: ({ local }) => local, shrinksTo: 15 },
+    { title: "local", cell: ({ local }) => local, shrinksTo: 15, rank: 1 },
     { title: "st", cell: ({ stratum }) => `${stratum}`, right: true },
-    { title: "poll", cell: (peer) => `${pollOf(peer)}`, right: true },
+    { title: "poll", cell: (peer) => `${pollOf(peer)}`, right: true, rank: 2 },
     { title: "reach", cell: ({ reach }) => reach.toString(8), right: true },
     { title: "delay", cell: ({ delay }) => decimal(delay, 5), right: true },
     { title: "offset", cell: ({ offset }) => withSign(offset, 6), right: true },
@@ -103,7 +103,7 @@ function stages(label: string, values: readonly string[]): string[] {
   const row = (from: number): string =>
     values
       .slice(from, from + 4)
-      .map((value) => ` ${left(value, 8)}`)
+      .map((value) => ` ${fit(value, 8).trimStart().padEnd(8)}`)
       .join("");
   return [`filter ${label}:`.padEnd(14) + row(0), " ".repeat(14) + row(4)];
 }

@@ -1,6 +1,6 @@
 import { print } from "@ntpkit/command-line";
-import { paint } from "@ntpkit/interactive-shell";
-import { Box, render, Transform, useInput, useStdout } from "ink";
+import { Lines, paint, stopJob } from "@ntpkit/interactive-shell";
+import { render, useInput, useStdout } from "ink";
 import type { ReactElement } from "react";
 import { screenLines } from "./screen.js";
 import { KEYS, type View } from "./view.js";
@@ -19,6 +19,7 @@ export function showDashboard(view: View, quit: () => void): Dashboard {
   function Screen(): ReactElement {
     const { columns, rows } = useStdout().stdout;
     useInput((input, key) => {
+      if (key.ctrl && input === "z") return suspend();
       const named = Object.entries(key).flatMap(([name, isDown]) => (isDown === true ? [name] : []));
       // Quick typing arrives as one string.
       for (const pressed of key.ctrl ? (input === "c" ? ["q"] : []) : [...named, ...input])
@@ -27,12 +28,7 @@ export function showDashboard(view: View, quit: () => void): Dashboard {
     });
     // Ink clears the whole terminal for output that fills it, so the last row stays empty.
     const lines = screenLines(view, columns || 80, Math.max(1, (rows || 24) - 1)).map(paint);
-    // Ink remembers every text that it has measured, for good. Text from a transform is not measured.
-    return (
-      <Box flexDirection="column">
-        <Transform transform={(_, row) => lines[row] ?? ""}>{lines.map(() => "-").join("\n")}</Transform>
-      </Box>
-    );
+    return <Lines lines={lines} />;
   }
 
   const leave = (): void => print(LEAVE);
@@ -46,6 +42,15 @@ export function showDashboard(view: View, quit: () => void): Dashboard {
     print("\x1b[2J\x1b[H");
     redraw();
   };
+  function suspend(): void {
+    leave();
+    process.stdin.setRawMode(false);
+    stopJob();
+    process.stdin.setRawMode(true);
+    print(`${ENTER}\x1b[?25l`);
+    process.emit("SIGWINCH", "SIGWINCH");
+    resize();
+  }
   process.stdout.on("resize", resize);
   return {
     redraw,

@@ -24,11 +24,16 @@ export function bars(points: readonly (number | undefined)[], height: number): s
 /** A title and `height` rows, each `width` wide, with the range in milliseconds. */
 export function chart(title: string, series: Series, width: number, height: number): string[] {
   const points = series.sampled(Math.max(1, width - LABEL_WIDTH - 2));
-  const [low, high] = rangeOf(points);
   const isEmpty = points.every((point) => point === undefined);
+  const [bottom = "", top = ""] = isEmpty
+    ? []
+    : rangeOf(points).map((value) => fit(milliseconds(value, 3), LABEL_WIDTH - 1));
+  const labelWidth = Math.max(LABEL_WIDTH - 1, bottom.length, top.length);
   const label = (row: number): string =>
-    isEmpty ? "" : row === 0 ? milliseconds(high, 3) : row === height - 1 ? milliseconds(low, 3) : "";
-  const rows = bars(points, height).map((text, row) => `${fit(label(row), LABEL_WIDTH - 1)} │${text}`);
+    (row === 0 ? top : row === height - 1 ? bottom : "").padStart(labelWidth);
+  const rows = bars(points.slice(labelWidth - LABEL_WIDTH + 1), height).map(
+    (text, row) => `${label(row)} │${text}`,
+  );
   return [
     `${title}, ms, last ${interval(Math.ceil(monotonicTime() - series.since))}`.replace(/\d$/, "$& s"),
     ...rows,

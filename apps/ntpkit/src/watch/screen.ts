@@ -149,5 +149,8 @@ export function screenLines(view: View, width: number, height: number): Line[] {
   return Array.from(
     { length: height },
     (_, row): Line => (row === height - 1 ? { text: keys, tone: "faint" } : (page[row] ?? BLANK)),
-  ).map(({ text, tone }) => ({ text: text.length > width ? `${text.slice(0, width - 1)}…` : text, tone }));
+  ).map(({ text, tone }) => ({
+    text: text.length > width ? `${text.slice(0, width).replace(/(?:[-+]?\d[\d.]*|.)$/, "")}…` : text,
+    tone,
+  }));
 }

@@ -1,8 +1,7 @@
 import { type Command, layoutTable } from "@ntpkit/command-line";
 import { type Association, type PeerEvent, type PeerStatus, peerStatus } from "@ntpkit/mode6";
-import { hex, lines, right, SELECTION_STYLES } from "@ntpkit/query-tools";
+import { hex, isOfInterest, lines, right, SELECTION_STYLES } from "@ntpkit/query-tools";
 import { statusJson } from "../format/json.js";
-import { isOfInterest } from "../format/status.js";
 import type { Session } from "../session.js";
 import { command } from "./define.js";
 
@@ -82,13 +81,13 @@ function listing(name: string, summary: string, { all = false, fresh = false }):
         [
           { title: "ind", cell: ({ index }) => String(index), right: true },
           { title: "assid", cell: ({ id }) => String(id), right: true },
-          { title: "status", cell: ({ word }) => hex(word, 4) },
-          { title: "conf", cell: ({ status }) => yesNo(status.configured) },
+          { title: "status", cell: ({ word }) => hex(word, 4), rank: 3 },
+          { title: "conf", cell: ({ status }) => yesNo(status.configured), rank: 2 },
           { title: "reach", cell: ({ status }) => reachWord(status) },
           { title: "auth", cell: ({ status }) => authWord(status) },
           { title: "condition", cell: ({ status }) => status.selection },
           { title: "last_event", cell: ({ status }) => status.lastEvent },
-          { title: "cnt", cell: ({ status }) => String(status.eventCount), right: true },
+          { title: "cnt", cell: ({ status }) => String(status.eventCount), right: true, rank: 1 },
         ],
         rows,
         width,

@@ -1,15 +1,29 @@
 import { CommandError, type Context, defineCommand } from "@ntpkit/command-line";
+import { kindOf } from "@ntpkit/mode6";
+import { sourcesNamed } from "@ntpkit/query-tools";
 import type { Session } from "../session.js";
 
 export const command = defineCommand<Session>();
 
-/** An ID, or `&N` for row N of the last listing. A row past the end means the last: scripts say `mrv &1 &999`. */
+async function idOfName(session: Session, context: Context, text: string): Promise<number> {
+  // A variable's name in this place is the usual slip, and is not worth a look-up.
+  if (/^-|[,=]/.test(text) || kindOf("system", text) || kindOf("peer", text) || kindOf("clock", text))
+    throw new CommandError(
+      `Illegal unsigned value ${text}: an association ID comes first, and 0 is the system`,
+    );
+  const peers = await (await session.daemon(context)).readPeers();
+  const ids = (await sourcesNamed(session, context, text, peers)).map(({ association }) => association);
+  if (ids.length > 1) throw new CommandError(`${text} names several sources: ${ids.join(", ")}`);
+  return ids[0] ?? 0;
+}
+
+/**
+ * An ID, a source's address or name, or `&N` for row N of the last listing. A row past the end means the last:
+ * scripts say `mrv &1 &999`.
+ */
 export async function associationId(session: Session, context: Context, text = "0"): Promise<number> {
   if (!text.startsWith("&")) {
-    if (!/^\d+$/.test(text))
-      throw new CommandError(
-        `Illegal unsigned value ${text}: an association ID comes first, and 0 is the system`,
-      );
+    if (!/^\d+$/.test(text)) return idOfName(session, context, text);
     if (Number(text) > 0xffff) throw new CommandError(`Invalid association ID ${text} specified`);
     return Number(text);
   }

@@ -5,6 +5,7 @@ import { ASSOCIATION_COMMANDS } from "./associations.js";
 import { CONFIGURE_COMMANDS } from "./configure.js";
 import { LIST_COMMANDS } from "./lists.js";
 import { mrulist } from "./mrulist.js";
+import { NTPSEC_SETTINGS } from "./ntpsec-settings.js";
 import { PEERS_COMMANDS } from "./peers.js";
 import { poll } from "./poll.js";
 import { SETTING_COMMANDS } from "./settings.js";
@@ -23,5 +24,6 @@ export const COMMANDS: readonly Command<Session>[] = [
   ...LIST_COMMANDS,
   ...CONFIGURE_COMMANDS,
   ...SETTING_COMMANDS,
+  ...NTPSEC_SETTINGS,
   ...commonCommands("ntpq", () => COMMANDS),
 ];

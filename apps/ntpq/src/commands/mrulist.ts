@@ -22,6 +22,8 @@ const SORT_KEYS = {
   avgint: averageInterval,
   addr: ({ address }: MruEntry) => addressSortKey(address),
   count: ({ count }: MruEntry) => count,
+  score: ({ score = 0 }: MruEntry) => score,
+  drop: ({ drops = 0 }: MruEntry) => drops,
 } as const;
 const ORDERS = Object.keys(SORT_KEYS).flatMap((key) => [key, `-${key}`]);
 
@@ -39,11 +41,26 @@ function mask(text: string): number {
   throw new CommandError(`${text} is not a hexadecimal mask, such as 0x40`);
 }
 
+/** NTPsec's own terms, which the other daemons would ignore. */
+type Limits = Partial<Record<"minlstint" | "mindrop" | "minscore" | "recent", number>>;
+
+function within(
+  { entries, now }: MruList,
+  { minlstint, mindrop = 0, minscore = 0, recent }: Limits,
+): MruEntry[] {
+  const isOld = ({ last }: MruEntry): boolean =>
+    minlstint === undefined || difference(now, last) >= minlstint;
+  return entries
+    .filter((each) => isOld(each) && (each.drops ?? 0) >= mindrop && (each.score ?? 0) >= minscore)
+    .slice(0, recent);
+}
+
 /** Checked here, because ntpd does not answer at all when it cannot read a term. */
 async function parseTerms(
   terms: readonly string[],
   bits: RestrictBits,
-): Promise<{ filter: MruFilter; order: string }> {
+): Promise<{ filter: MruFilter; order: string; limits: Limits }> {
+  const limits: Limits = {};
   const filter: MruFilter = {};
   let order = "lstint";
   const addBits = (name: "resall" | "resany", more: number): void => {
@@ -54,16 +71,34 @@ async function parseTerms(
     if (name === "sort") order = oneOf(value, ORDERS);
     else if (name === "mincount" || name === "maxlstint")
       filter[name] = String(wholeNumber(value, 0, 2 ** 31 - 1));
+    else if (name === "minlstint" || name === "mindrop" || name === "recent")
+      limits[name] = wholeNumber(value, 0, 2 ** 31 - 1);
+    else if (name === "minscore" && /^\d*\.?\d+$/.test(value)) limits[name] = Number(value);
+    // The size of a page, which follows the path's losses here.
+    else if (name === "frags" || name === "limit") wholeNumber(value, 1, 2 ** 31 - 1);
     else if (name === "resall" || name === "resany") addBits(name, mask(value));
     else if (term === "kod" || term === "limited") addBits("resany", bits[term]);
     else if (name === "laddr")
       filter.laddr = (await resolveTarget(parseTarget(value))).map(formatEndpoint)[0] ?? value;
     else throw new CommandError(`Unknown mrulist parameter \`${term}'; try ${TERMS.join(" ")}`);
   }
-  return { filter, order };
+  return { filter, order, limits };
 }
 
-const TERMS = ["mincount=", "maxlstint=", "resall=", "resany=", "laddr=", "kod", "limited", "sort="];
+const TERMS = [
+  "mincount=",
+  "maxlstint=",
+  "minlstint=",
+  "mindrop=",
+  "minscore=",
+  "recent=",
+  "resall=",
+  "resany=",
+  "laddr=",
+  "kod",
+  "limited",
+  "sort=",
+];
 
 interface Clients extends MruList {
   readonly names: Names;
@@ -98,6 +133,8 @@ const COLUMNS = Object.entries({
   rport: 5,
   "remote address": 0,
 });
+/** On a narrow terminal, in this order. */
+const DROPPED = ["rstr", "v", "rport", "m", "r", "avgint"];
 const aligned = (row: readonly string[]): string =>
   COLUMNS.map(([, width], index) => right(row[index] ?? "", width)).join(" ");
 
@@ -121,7 +158,7 @@ export const mrulist = command<Clients>({
     const daemon = await session.daemon(context);
     const { version = "" } = decodeValues("system", (await daemon.readVariables(0, ["version"])).variables);
     const bits = restrictBitsOf(version);
-    const { filter, order } = await parseTerms(terms, bits);
+    const { filter, order, limits } = await parseTerms(terms, bits);
     let raw = "";
     const list = await readMruList(daemon, filter, {
       signal: context.signal,
@@ -131,8 +168,12 @@ export const mrulist = command<Clients>({
       },
     });
     if (!session.options.json) noteEnd(list, context);
-    const entries = sorted(list.entries, order);
-    const names = await session.namesOf(session.raw ? [] : entries.map(({ address }) => address), context);
+    const chosen = within(list, limits);
+    const entries = session.isDirect ? chosen.reverse() : sorted(chosen, order);
+    const names = await session.namesOf(
+      session.raw || session.isDirect ? [] : entries.map(({ address }) => address),
+      context,
+    );
     return { ...list, entries, names, bits, raw: session.raw ? raw : undefined };
   },
   failed: ({ complete }) => !complete,
@@ -167,7 +208,9 @@ export const mrulist = command<Clients>({
     const columns = COLUMNS.map(([title, size], index) => ({
       title,
       cell: (row: string[]) => row[index] ?? "",
-      ...(size > 0 ? { right: true } : { shrinksTo: 15 }),
+      ...(size > 0
+        ? { right: true, ...(DROPPED.includes(title) && { rank: DROPPED.indexOf(title) }) }
+        : { shrinksTo: 15 }),
     }));
     return layoutTable(
       columns,

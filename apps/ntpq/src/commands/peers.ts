@@ -2,11 +2,10 @@ import type { Command, Context } from "@ntpkit/command-line";
 import { peerStatus } from "@ntpkit/mode6";
 import { resolveTarget } from "@ntpkit/ntp-client";
 import { type Address, familyOf, parseTarget } from "@ntpkit/packet";
-import { oneOf } from "@ntpkit/query-tools";
+import { isOfInterest, oneOf } from "@ntpkit/query-tools";
 import { unixTime } from "@ntpkit/system";
 import { peerJson } from "../format/json.js";
 import { type PeersStyle, type PeersTable, peersText, peersView } from "../format/peers.js";
-import { isOfInterest } from "../format/status.js";
 import type { Session } from "../session.js";
 import { NO_ASSOCIATIONS } from "./associations.js";
 import { command } from "./define.js";
@@ -53,7 +52,17 @@ function listing(name: string, summary: string, usualStyle: PeersStyle, all: boo
         several ? serverWidth(session, context) : 0,
       ]);
       const server = several ? { name: session.hostName ?? "", width } : undefined;
-      return { style, peers, names, now, hashRefids, server, wide: session.options.wide ?? false };
+      return {
+        style,
+        peers,
+        names,
+        now,
+        hashRefids,
+        server,
+        wide: session.options.wide ?? false,
+        width: session.options.width,
+        units: session.showsUnits,
+      };
     },
     text: (table, session) =>
       session.associations.length === 0 ? session.serverPrefix + NO_ASSOCIATIONS : peersText(table),
@@ -66,6 +75,7 @@ export const PEERS_COMMANDS: readonly Command<Session>[] = [
   listing("peers", "List the time sources and how they are doing", "refid", false),
   listing("lpeers", "As peers, with silent unconfigured sources too", "refid", true),
   listing("apeers", "As peers, with association IDs", "association", false),
+  { ...listing("rpeers", "As lpeers, with the names last and uncut", "right", true), since: 2 },
   listing("opeers", "As peers, with local addresses and dispersion", "local", false),
   listing("lopeers", "As opeers, with silent unconfigured sources too", "local", true),
 ];

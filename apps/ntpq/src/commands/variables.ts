@@ -1,12 +1,12 @@
-import { type Command, CommandError, type Context, type Line, type Param } from "@ntpkit/command-line";
+import { type Command, CommandError, type Context, type Param } from "@ntpkit/command-line";
 import { DICTIONARIES, type Variable } from "@ntpkit/mode6";
 import type { VariableSet } from "@ntpkit/ntp-client";
 import { parseEndpoint } from "@ntpkit/packet";
 import type { Names } from "@ntpkit/query-tools";
-import { hex } from "@ntpkit/query-tools";
+import { hex, sourceParam, statusLine } from "@ntpkit/query-tools";
 import { variablesJson } from "../format/json.js";
-import { statusLine } from "../format/status.js";
 import { cookedText, rawText } from "../format/variables.js";
+import { statusView, variablesView } from "../format/variables-view.js";
 import type { Session } from "../session.js";
 import { associationId, command, peerId } from "./define.js";
 import { typedVariables } from "./variable-list.js";
@@ -44,25 +44,14 @@ function emptyText({ scope, association }: VariableSet): string {
     : `No information returned for${clock} association ${association}\n`;
 }
 
-function setText(
-  set: VariableSet,
-  { names, quiet, written }: Reading,
-  session: Session,
-  width?: number,
-): string {
+function setText(set: VariableSet, { names, quiet, written }: Reading, session: Session): string {
   if (set.text === "") return written ? "done! (no data returned)\n" : emptyText(set);
   if (session.raw)
     return (quiet ? "" : `associd=${set.association} status=0x${hex(set.status, 4)},\n`) + rawText(set.text);
   return (
     (quiet ? "" : statusLine(set)) +
-    cookedText(set, { scope: set.scope, names, refidStyle: session.refidStyle }, width)
+    cookedText(set, { scope: set.scope, names, refidStyle: session.refidStyle, units: session.showsUnits })
   );
-}
-
-/** The status line, broken between words. */
-function headingLines(line: string, width: number): Line[] {
-  const pieces = line.match(new RegExp(`\\S.{0,${width - 1}}(?= |$)|\\S+`, "g")) ?? [];
-  return pieces.map((text) => ({ text, tone: "heading" }));
 }
 
 /** A row whose result is one set of variables, or with `many` a list of them. */
@@ -75,14 +64,13 @@ function variableCommand(
     text: (reading, session) =>
       reading.sets.map((set) => session.serverPrefix + setText(set, reading, session)).join(many?.separator),
     json: ({ sets }) => (many ? { associations: sets.map(variablesJson) } : sets.map(variablesJson)[0]),
-    view: (reading, session, width) =>
-      reading.sets
-        .flatMap((set) =>
-          setText(set, reading, session, width - 1)
-            .trimEnd()
-            .split("\n"),
-        )
-        .flatMap((text): Line[] => (text.startsWith("associd=") ? headingLines(text, width) : [{ text }])),
+    view({ sets, names, quiet }, { raw, refidStyle }, width) {
+      if (raw || sets.some(({ text }) => text === "")) return undefined;
+      return sets.flatMap((set) => [
+        ...(many && quiet ? statusView(set, width) : []),
+        ...variablesView(set, { scope: set.scope, names, refidStyle }, quiet, width),
+      ]);
+    },
   });
 }
 
@@ -136,8 +124,8 @@ async function write(
   return toReading(session, context, [set], "written");
 }
 
-const ASSOCIATION: Param = { name: "assocID", optional: true };
-const RANGE: readonly Param[] = [{ name: "assocIDlow" }, { name: "assocIDhigh" }];
+const ASSOCIATION = sourceParam("assocID", true);
+const RANGE = [sourceParam("assocIDlow"), sourceParam("assocIDhigh")];
 const NAMES: Param = {
   name: "name[,...]",
   optional: true,
@@ -203,7 +191,7 @@ export const VARIABLE_COMMANDS: readonly Command<Session>[] = [
   variableCommand({
     name: "writevar",
     summary: "Change variables (needs the control key)",
-    params: [{ name: "assocID" }, { ...NAMES, name: "name=value[,...]", optional: false }],
+    params: [sourceParam("assocID"), { ...NAMES, name: "name=value[,...]", optional: false }],
     run: (session, [id, ...items], context) => write(session, context, id, typedVariables(items)),
   }),
   variableCommand({

@@ -22,11 +22,12 @@ import {
   right,
   SELECTION_STYLES,
   signedMilliseconds,
+  withUnit,
 } from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 
-/** What stands beside the name: the reference ID, that and the association, or our own address. */
-export type PeersStyle = "refid" | "association" | "local";
+/** What stands beside the name: the reference ID, that and the association, or our own address. NTPsec's "right" has the name last. */
+export type PeersStyle = "refid" | "association" | "local" | "right";
 
 export interface PeersTable {
   readonly style: PeersStyle;
@@ -35,6 +36,9 @@ export interface PeersTable {
   /** Unix time. */
   readonly now: Seconds;
   readonly wide: boolean;
+  /** What it has beyond 80 columns goes to the names. */
+  readonly width: number | undefined;
+  readonly units: boolean;
   readonly hashRefids: boolean;
   /** With several hosts, a first column says whose table this is. */
   readonly server: { readonly name: string; readonly width: number } | undefined;
@@ -44,6 +48,7 @@ const HEADINGS: Readonly<Record<PeersStyle, string>> = {
   refid: "     remote           refid      st t when poll reach   delay   offset  jitter",
   association: "     remote       refid   assid  st t when poll reach   delay   offset  jitter",
   local: "     remote           local      st t when poll reach   delay   offset    disp",
+  right: "st t when poll reach   delay   offset  jitter refid           T remote",
 };
 
 const TYPE_LETTERS: Readonly<Record<PeerType, string>> = {
@@ -79,19 +84,34 @@ function refidText({ referenceId, flash }: Peer, hash: boolean): string {
 
 function secondColumn(peer: Peer, { style, hashRefids }: PeersTable): string {
   if (style === "local") return cutLeft(peer.localAddress ?? "", NAME_WIDTH);
-  if (style === "refid") return refidText(peer, hashRefids);
-  return refidText(peer, true).padEnd(9) + peer.association;
+  // Parsers expect an address or a number in each place, also where chrony does not say.
+  const refid =
+    peer.referenceId === undefined ? "0.0.0.0" : refidText(peer, hashRefids || style === "association");
+  return style === "association" ? refid.padEnd(9) + peer.association : refid;
 }
 
 function when({ lastHeard }: Peer, now: Seconds): string {
   return interval(lastHeard === undefined ? 0 : Math.floor(now) - Math.floor(toUnix(lastHeard, now)));
 }
 
-function spread(peer: Peer, style: PeersStyle): string {
-  return milliseconds((style === "local" ? undefined : peer.jitter) ?? peer.dispersion, 3);
+/** The delay, the offset, and the jitter or the dispersion. */
+function timesOf(
+  { delay, offset, jitter, dispersion }: Peer,
+  { style, units }: PeersTable,
+): [string, string, string] {
+  const show = (value: Seconds): string => (units ? withUnit(value) : milliseconds(value, 3));
+  return [
+    show(delay ?? 0),
+    units ? withUnit(offset) : signedMilliseconds(offset, 3),
+    show((style === "local" ? undefined : jitter) ?? dispersion),
+  ];
 }
 
-const delayText = ({ delay }: Peer): string => (delay === undefined ? "-" : milliseconds(delay, 3));
+function nameWidth(table: PeersTable): number {
+  const { width = 0, peers } = table;
+  const longest = Math.max(NAME_WIDTH, ...peers.map((peer) => remoteName(peer, table).length));
+  return Math.min(longest, NAME_WIDTH + Math.max(width - 80, 0));
+}
 
 function serverCell(peer: Peer, { server, style, names }: PeersTable): string {
   if (!server) return "";
@@ -101,35 +121,44 @@ function serverCell(peer: Peer, { server, style, names }: PeersTable): string {
   return `${(shown === address && !names.enabled ? cutLeft(shown, width) : shown.slice(0, width)).padEnd(width)} `;
 }
 
-function row(peer: Peer, table: PeersTable): string {
-  const server = serverCell(peer, table);
-  const name = remoteName(peer, table);
-  const remote =
-    table.wide && name.length > NAME_WIDTH
-      ? `${name}\n${" ".repeat(server.length + 1 + NAME_WIDTH)}`
-      : name.slice(0, NAME_WIDTH).padEnd(NAME_WIDTH);
-  return [
-    server + SELECTION_STYLES[peer.status.selection].tally + remote,
-    secondColumn(peer, table).padEnd(NAME_WIDTH),
+function row(peer: Peer, table: PeersTable, room: number): string {
+  const [server, name, { tally }] = [
+    serverCell(peer, table),
+    remoteName(peer, table),
+    SELECTION_STYLES[peer.status.selection],
+  ];
+  const [delay, offset, spread] = timesOf(peer, table).map((text) =>
+    table.units ? right(text, 7) : fit(text, 7),
+  );
+  const second = secondColumn(peer, table).padEnd(NAME_WIDTH);
+  const figures = [
     right(peer.stratum, 2),
     TYPE_LETTERS[peer.type],
     fit(when(peer, table.now), 4),
     fit(interval(peer.poll), 4),
     right(peer.reach.toString(8), 4),
-    ` ${fit(delayText(peer), 7)}`,
-    ` ${fit(signedMilliseconds(peer.offset, 3), 7)}`,
-    fit(spread(peer, table.style), 7),
+    ` ${delay}`,
+    ` ${offset}`,
+    spread,
   ].join(" ");
+  if (table.style === "right") return `${server}${figures} ${second} ${tally} ${name}`;
+  const remote =
+    table.wide && name.length > room
+      ? `${name}\n${" ".repeat(server.length + 1 + room)}`
+      : name.slice(0, room).padEnd(room);
+  return `${server}${tally}${remote} ${second} ${figures}`;
 }
 
 export function peersText(table: PeersTable): string {
   const { server, style, peers } = table;
   const title = style === "local" ? "server" : "server (local)";
   const lead = server ? `${title.slice(0, server.width).padEnd(server.width)} ` : "";
+  const room = style === "right" ? NAME_WIDTH : nameWidth(table);
+  const more = " ".repeat(room - NAME_WIDTH);
   return lines([
-    lead + HEADINGS[style],
-    "=".repeat(lead.length) + RULE,
-    ...peers.map((peer) => row(peer, table)),
+    lead + HEADINGS[style].replace("remote ", `remote ${more}`),
+    "=".repeat(lead.length + more.length) + RULE,
+    ...peers.map((peer) => row(peer, table, room)),
   ]);
 }
 
@@ -148,19 +177,29 @@ export function peersView(table: PeersTable, width: number): Line[] {
     {
       title: " remote",
       cell: (peer) => SELECTION_STYLES[peer.status.selection].tally + remote(peer),
-      shrinksTo: 12,
+      shrinksTo: 22,
     },
     style === "local"
-      ? { title: "local", cell: (peer) => peer.localAddress ?? "", shrinksTo: 12 }
-      : { title: "refid", cell: (peer) => refidText(peer, hashRefids) },
-    { title: "st", cell: (peer) => String(peer.stratum), right: true },
-    { title: "t", cell: (peer) => TYPE_LETTERS[peer.type] },
-    { title: "when", cell: (peer) => when(peer, now), right: true },
-    { title: "poll", cell: (peer) => interval(peer.poll), right: true },
+      ? { title: "local", cell: (peer) => peer.localAddress ?? "", shrinksTo: 15, rank: 3 }
+      : { title: "refid", cell: (peer) => refidText(peer, hashRefids), rank: 3 },
+    { title: "st", cell: (peer) => String(peer.stratum), right: true, rank: 5 },
+    { title: "t", cell: (peer) => TYPE_LETTERS[peer.type], rank: 1 },
+    { title: "when", cell: (peer) => when(peer, now), right: true, rank: 4 },
+    { title: "poll", cell: (peer) => interval(peer.poll), right: true, rank: 2 },
     { title: "reach", cell: (peer) => peer.reach.toString(8), right: true },
-    { title: "delay", cell: (peer) => delayText(peer), right: true },
-    { title: "offset", cell: (peer) => signedMilliseconds(peer.offset, 3), right: true },
-    { title: style === "local" ? "disp" : "jitter", cell: (peer) => spread(peer, style), right: true },
+    {
+      title: "delay",
+      cell: (peer) => (peer.delay === undefined ? "-" : timesOf(peer, table)[0]),
+      right: true,
+      rank: 6,
+    },
+    { title: "offset", cell: (peer) => timesOf(peer, table)[1], right: true },
+    {
+      title: style === "local" ? "disp" : "jitter",
+      cell: (peer) => timesOf(peer, table)[2],
+      right: true,
+      rank: 7,
+    },
     { title: "state", cell: state, extra: true },
     { title: "assid", cell: (peer) => String(peer.association), right: true, extra: style !== "association" },
     {

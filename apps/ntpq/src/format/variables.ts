@@ -1,6 +1,7 @@
 import {
   decodeFlash,
   foldVariables,
+  kindOf,
   PEER_VARIABLES,
   parseInteger,
   type Scope,
@@ -17,6 +18,7 @@ import {
   type Names,
   referenceClockName,
   signedMilliseconds,
+  withUnit,
 } from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 import type { RefidStyle } from "../options.js";
@@ -25,6 +27,8 @@ export interface Cooking {
   readonly scope: Scope;
   readonly names: Names;
   readonly refidStyle: RefidStyle;
+  /** NTPsec's `-u`. */
+  readonly units?: boolean;
 }
 
 /** Returns nothing for a value that is not what its name promises. */
@@ -42,7 +46,8 @@ function whenParsed<T>(
 
 function referenceId(value: string, { scope, refidStyle }: Cooking): string | undefined {
   const address = parseEndpoint(value)?.address;
-  if (!address) return value.length <= 4 ? value : undefined;
+  if (!address)
+    return value.length <= 4 ? (value.includes('"') ? value : PEER_VARIABLES.refid.parse(value)) : undefined;
   // NTPsec writes a clock's four letters as if they were an address.
   if (scope === "clock" && familyOf(address) === 4)
     return referenceText(referenceIdOfAddress(address)).replace(/[^ -~]/g, "?");
@@ -89,7 +94,18 @@ const COOKS: ReadonlyMap<string, Cook> = new Map(
   }),
 );
 
-function cookVariable({ name, value }: Variable, cooking: Cooking): Variable {
+/** Undefined unless it is one time or frequency. */
+export function withItsUnit(scope: Scope, { name, value }: Variable): string | undefined {
+  const kind = kindOf(scope, name);
+  const number = kind?.parse(value);
+  if (typeof number !== "number") return undefined;
+  return kind?.unit === "ms" ? withUnit(number) : kind?.unit === "ppm" ? `${number}ppm` : undefined;
+}
+
+export function cookVariable(variable: Variable, cooking: Cooking): Variable {
+  const { name, value } = variable;
+  const measure = cooking.units ? withItsUnit(cooking.scope, variable) : undefined;
+  if (measure) return { name, value: measure };
   const cook = COOKS.get(name);
   return {
     name: printableBytes(name),
@@ -97,11 +113,10 @@ function cookVariable({ name, value }: Variable, cooking: Cooking): Variable {
   };
 }
 
-export function cookedText({ variables }: VariableSet, cooking: Cooking, width?: number): string {
+export function cookedText({ variables }: VariableSet, cooking: Cooking): string {
   return foldVariables(
     variables.map((variable) => cookVariable(variable, cooking)),
     "\n",
-    width,
   );
 }
 

@@ -2,6 +2,7 @@ import { FILTER_STAGES, type Source } from "@ntpkit/engine";
 import { BROADCAST_CLIENT, encodeFlash, type PeerValues, peerStatus, SELECTIONS } from "@ntpkit/mode6";
 import {
   ANY_ADDRESS,
+  CHRONY_LOCAL_ID,
   Leap,
   MAX_DISPERSION,
   Mode,
@@ -16,7 +17,9 @@ import type { DaemonView } from "../view.js";
 import type { Readout } from "./readout.js";
 
 export function refidText(id: number, stratum: number): string {
-  return stratum > 1 && stratum < UNSYNCHRONISED_STRATUM ? referenceAddress(id) : referenceText(id);
+  return stratum > 1 && stratum < UNSYNCHRONISED_STRATUM && id !== CHRONY_LOCAL_ID
+    ? referenceAddress(id)
+    : referenceText(id);
 }
 
 const HOST_MODES: Partial<Record<Source["spec"]["kind"], number>> = {

@@ -1,6 +1,6 @@
 import type { ReportOf } from "@ntpkit/chrony";
 import { AuthenticationMode, addressOfKey, SourceMode } from "@ntpkit/chrony";
-import type { Reply, Scope } from "@ntpkit/mode6";
+import type { Association, Reply, Scope } from "@ntpkit/mode6";
 import {
   bytesToText,
   ErrorCode,
@@ -16,11 +16,18 @@ import { mapConcurrently } from "../concurrently.js";
 import type { Channel, ControlOptions, ControlRequest } from "../control-channel.js";
 import { asQueryError, ClosedCommandError, ControlError, QueryError } from "../errors.js";
 import type { ChronyClient } from "./chrony-client.js";
+import { clientList } from "./clients.js";
 import type { SourceFacts } from "./translate.js";
 import { selectionOf, sourceStatus, sourceValues, trackingStatus, trackingValues } from "./translate.js";
 
 type Source = ReportOf<"source">;
 
+const OPCODES: readonly number[] = [
+  Opcode.readStatus,
+  Opcode.readVariables,
+  Opcode.requestNonce,
+  Opcode.readMru,
+];
 const MOST_SOURCES = 16_000;
 const MOST_IN_FLIGHT = 16;
 
@@ -44,7 +51,11 @@ function unlessClosed(error: unknown): undefined {
 export class ChronyChannel implements Channel {
   #resolvedNames: Promise<(string | undefined)[]> | undefined;
 
-  constructor(private readonly client: ChronyClient) {}
+  /** With `isDetailed`, every source is asked about on chronyd's socket, and not only one in trouble. */
+  constructor(
+    private readonly client: ChronyClient,
+    private readonly isDetailed: boolean,
+  ) {}
 
   /** One that has gone meanwhile is left out. They go from the end, since the rest move up. */
   async #sources(options: ControlOptions): Promise<Source[]> {
@@ -74,23 +85,54 @@ export class ChronyChannel implements Channel {
     return (await this.#resolvedNames).includes(name) && name !== undefined;
   }
 
+  /** Each with its place. Of a name's places without an address, one stays only if it has no other. */
+  async #listed(sources: readonly Source[], options: ControlOptions): Promise<Association[]> {
+    const isUnresolved = ({ key, mode }: Source): boolean =>
+      mode !== SourceMode.refclock && !addressOfKey(key);
+    const names = sources.some(isUnresolved)
+      ? await mapConcurrently(sources, MOST_IN_FLIGHT, (each) => this.#nameOf(each, options))
+      : [];
+    const seen = new Set(names.filter((_, index) => !isUnresolved(sources[index] as Source)));
+    const shown = [...sources.entries()].filter(([index, source]) => {
+      const name = names[index];
+      return !isUnresolved(source) || name === undefined || (!seen.has(name) && seen.add(name));
+    });
+    return mapConcurrently(shown, MOST_IN_FLIGHT, async ([index, source]) => ({
+      id: index + 1,
+      status: sourceStatus({
+        source,
+        ...(this.isDetailed && addressOfKey(source.key) && (await this.#privateFacts(source, options))),
+      }),
+    }));
+  }
+
+  async #privateFacts(
+    { key, mode }: Source,
+    options: ControlOptions,
+  ): Promise<Pick<SourceFacts, "authentication" | "exchanges">> {
+    if (mode === SourceMode.refclock) return {};
+    const [authentication, exchanges] = await Promise.all([
+      this.client.readPrivate("authentication", options, key),
+      this.client.readPrivate("exchanges", options, key),
+    ]);
+    return { authentication, exchanges };
+  }
+
   /** A source in trouble is worth the requests that say why. */
   async #factsOf(index: number, options: ControlOptions): Promise<SourceFacts> {
     const { client } = this;
-    const [source, stats] = await Promise.all([
+    const [source, stats, selection] = await Promise.all([
       client.read("source", options, index),
       client.read("sourceStats", options, index).catch(unlessClosed),
+      this.isDetailed ? client.readPrivate("selection", options, index) : undefined,
     ]);
-    const facts = { index, source, stats };
-    if (source.mode === SourceMode.refclock || (source.reach & 3) !== 0) return facts;
+    const facts = { index, source, stats, selection };
+    if (source.mode === SourceMode.refclock || ((source.reach & 3) !== 0 && !this.isDetailed)) return facts;
     if (!addressOfKey(source.key)) {
       const name = await this.#nameOf(source, options);
       return { ...facts, name, isSparePlace: await this.#isSparePlace(name, options) };
     }
-    const [authentication, exchanges] = await Promise.all([
-      client.readPrivate("authentication", options, source.key),
-      client.readPrivate("exchanges", options, source.key),
-    ]);
+    const { authentication, exchanges } = await this.#privateFacts(source, options);
     const hasNts = authentication?.mode === AuthenticationMode.nts;
     return {
       ...facts,
@@ -104,9 +146,19 @@ export class ChronyChannel implements Channel {
     { opcode, association = 0, data }: ControlRequest,
     options: ControlOptions = {},
   ): Promise<Reply> {
-    if (opcode !== Opcode.readStatus && opcode !== Opcode.readVariables) throw unsupported();
+    if (!OPCODES.includes(opcode)) throw unsupported();
     if (options.key) throw new QueryError("authentication", "this is chrony, which cannot sign its replies");
-    const names = data instanceof Uint8Array ? parseVariables(bytesToText(data)).map(({ name }) => name) : [];
+    const terms = parseVariables(
+      bytesToText((typeof data === "function" ? data(0) : data) ?? new Uint8Array()),
+    );
+    const names = terms.map(({ name }) => name);
+    // chronyd's socket needs no proof of our address.
+    if (opcode === Opcode.requestNonce) return { status: 0, data: textToBytes("nonce=none") };
+    if (opcode === Opcode.readMru)
+      return {
+        status: 0,
+        data: textToBytes(foldVariables(await clientList(this.client, terms, options), "\r\n")),
+      };
     if (association !== 0) {
       const facts = await this.#factsOf(association - 1, options);
       return chosen("peer", sourceStatus(facts), sourceValues(facts), names);
@@ -118,11 +170,7 @@ export class ChronyChannel implements Channel {
       isList ? listing : listing?.catch(unlessClosed),
     ]);
     const status = trackingStatus(tracking, listing !== undefined && !sources);
-    const list = (sources ?? []).map((source, index) => ({
-      id: index + 1,
-      status: sourceStatus({ source }),
-    }));
-    if (isList) return { status, data: encodeAssociations(list) };
+    if (isList) return { status, data: encodeAssociations(await this.#listed(sources ?? [], options)) };
     const peer = sources && sources.findIndex((source) => selectionOf(source) === "sys.peer") + 1;
     return chosen("system", status, trackingValues(tracking, peer), names);
   }

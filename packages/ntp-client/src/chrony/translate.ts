@@ -4,6 +4,7 @@ import type { Flash, PeerValues, Selection, SystemValues } from "@ntpkit/mode6";
 import { encodeFlash, leapName, peerStatus, systemStatus } from "@ntpkit/mode6";
 import {
   ANY_ADDRESS,
+  CHRONY_LOCAL_ID,
   formatEndpoint,
   fromUnix,
   Leap,
@@ -19,8 +20,26 @@ import { unixTime } from "@ntpkit/system";
 
 // chrony's reports in mode 6's terms. What chrony does not report is left out.
 
-/** 127.127.1.1, which chrony takes with `local`. */
-const LOCAL_ID = 0x7f7f0101;
+const AUTHENTIC = 0x8000;
+/** ntpd's counterpart of each of chrony's tests, where it has one. */
+const TEST_FLASHES: readonly (Flash | undefined)[] = [
+  "pkt_dup",
+  "pkt_bogus",
+  "pkt_unsync",
+  "pkt_auth",
+  "pkt_stratum",
+  "pkt_header",
+  undefined,
+  undefined,
+  undefined,
+  "peer_loop",
+];
+const STATE_FLASHES: Readonly<Record<string, Flash>> = {
+  d: "peer_dist",
+  r: "peer_stratum",
+  O: "peer_stratum",
+  N: "peer_unreach",
+};
 const NEVER = 0xffffffff;
 const NO_EVENTS = { eventCount: 0, lastEvent: "unspecified" } as const;
 
@@ -45,7 +64,8 @@ function isOverdue({ referenceSeconds, correction, updateInterval }: ReportOf<"t
 export function trackingStatus(tracking: ReportOf<"tracking">, hidesSources: boolean): number {
   const { leap, referenceId, address } = tracking;
   const followsNothing = leap === Leap.unsynchronised || (hidesSources && isOverdue(tracking));
-  const source = referenceId === LOCAL_ID ? "local" : followsNothing ? "unspec" : address ? "ntp" : "other";
+  const source =
+    referenceId === CHRONY_LOCAL_ID ? "local" : followsNothing ? "unspec" : address ? "ntp" : "other";
   return systemStatus.encode({ ...NO_EVENTS, leap: leapName(leap), source });
 }
 
@@ -57,7 +77,7 @@ export function trackingValues(tracking: ReportOf<"tracking">, peer: number | un
     stratum: stratum || UNSYNCHRONISED_STRATUM,
     rootdelay: tracking.rootDelay,
     rootdisp: tracking.rootDispersion,
-    refid: address ? referenceAddress(id) : id === LOCAL_ID ? "LOCL" : referenceText(id) || "INIT",
+    refid: address ? referenceAddress(id) : referenceText(id) || "INIT",
     reftime: referenceSeconds === 0 ? NO_TIME : fromUnix(referenceSeconds, referenceNanoseconds / 1e9),
     peer,
     peeradr: address && formatEndpoint({ address, port: NTP_PORT }),
@@ -78,22 +98,48 @@ export interface SourceFacts {
   readonly isSparePlace?: boolean;
   readonly authentication?: ReportOf<"authentication"> | undefined;
   readonly exchanges?: ReportOf<"exchanges"> | undefined;
+  readonly selection?: ReportOf<"selection"> | undefined;
 }
 
-export function sourceStatus(facts: Pick<SourceFacts, "source" | "isSparePlace" | "authentication">): number {
+export function sourceStatus(
+  facts: Pick<SourceFacts, "source" | "isSparePlace" | "authentication" | "exchanges">,
+): number {
   return peerStatus.encode({
     ...NO_EVENTS,
     configured: true,
     authEnabled: Boolean(facts.authentication?.mode),
-    authentic: false,
+    authentic: ((facts.exchanges?.flags ?? 0) & AUTHENTIC) !== 0,
     broadcast: facts.isSparePlace ?? false,
     reachable: facts.source.reach !== 0,
     selection: selectionOf(facts.source),
   });
 }
 
+const testsOf = ({ flags }: ReportOf<"exchanges">): string => (flags & 0x3ff).toString(2).padStart(10, "0");
+
+/** From the last genuine reply. */
+function replyValues({ exchanges }: SourceFacts): PeerValues {
+  if (!exchanges) return {};
+  if (exchanges.genuine === 0) return { refid: "INIT", sent: exchanges.sent, received: exchanges.received };
+  const { stratum, referenceId: id, leap, delay, sent, received } = exchanges;
+  return {
+    leap,
+    delay,
+    sent,
+    received,
+    dstadr: exchanges.localAddress,
+    refid: stratum > 1 && id !== CHRONY_LOCAL_ID ? referenceAddress(id) : referenceText(id),
+    precision: (exchanges.precision << 24) >> 24,
+    rootdelay: exchanges.rootDelay,
+    rootdisp: exchanges.rootDispersion,
+    pmode: exchanges.mode,
+    tests: testsOf(exchanges).replace(/^(...)(...)/, "$1 $2 "),
+  };
+}
+
 /** What has gone wrong, as ntpd shows it: in the reference ID and the flash bits. */
-function troubleValues({ source, name, isSparePlace, authentication, exchanges }: SourceFacts): PeerValues {
+function troubleValues(facts: SourceFacts): PeerValues {
+  const { source, name, isSparePlace, authentication, exchanges, selection } = facts;
   if (!addressOfKey(source.key)) return { srchost: name, refid: isSparePlace ? "POOL" : "DNS" };
   if (!authentication || !exchanges) return {};
   const { mode, keyId, cookies } = authentication;
@@ -105,10 +151,17 @@ function troubleValues({ source, name, isSparePlace, authentication, exchanges }
     : mode && received > 0 && genuine === 0
       ? ["pkt_auth"]
       : [];
+  const failed = TEST_FLASHES.flatMap((each, index) =>
+    each && genuine > 0 && testsOf(exchanges)[index] === "0" ? each : [],
+  );
   return {
     srcport: port,
-    refid: hasNts && cookies === 0 ? "NTS" : isAlarmed ? referenceText(referenceId) : undefined,
-    flash: encodeFlash(flash),
+    ...(hasNts && cookies === 0 && (source.reach & 3) === 0
+      ? { refid: "NTS" }
+      : isAlarmed && { refid: referenceText(referenceId) }),
+    flash: encodeFlash(
+      [...flash, ...failed, STATE_FLASHES[String.fromCharCode(selection?.state ?? 0)] ?? []].flat(),
+    ),
     unreach: received === 0 ? exchanges.sent : undefined,
     keyid: mode === AuthenticationMode.key ? keyId : 0,
     ...(hasNts && { ntscookies: cookies, ntshost: name }),
@@ -116,7 +169,7 @@ function troubleValues({ source, name, isSparePlace, authentication, exchanges }
 }
 
 export function sourceValues(facts: SourceFacts): PeerValues {
-  const { index, source, stats } = facts;
+  const { index, source, stats, selection } = facts;
   const name =
     source.mode === SourceMode.refclock ? referenceText(viewOf(source.key).getUint32(0)) : undefined;
   const isHeard = source.sinceSample !== NEVER;
@@ -134,6 +187,9 @@ export function sourceValues(facts: SourceFacts): PeerValues {
     dispersion: source.error,
     // With fewer, the deviation is a placeholder.
     jitter: stats && stats.samples >= 3 ? stats.deviation : undefined,
+    selstate: selection && String.fromCharCode(selection.state),
+    selscore: selection?.score.toFixed(1),
+    ...replyValues(facts),
     ...troubleValues(facts),
   };
 }

@@ -13,3 +13,16 @@ export function editDistance(a: string, b: string): number {
   }
   return last?.at(-1) ?? 0;
 }
+
+const MOST_OFFERED = 3;
+
+/** The words that `word` is most likely a slip for. */
+export function nearestWords(word: string, words: readonly string[]): string[] {
+  const most = word.length > 4 ? 2 : 1;
+  const near = [...new Set(words)].filter(
+    (each) => each.length > 1 && Math.abs(each.length - word.length) <= most,
+  );
+  const distances = near.map((each) => editDistance(word.toLowerCase(), each.toLowerCase()));
+  const least = Math.min(most, ...distances);
+  return near.filter((_, index) => distances[index] === least).slice(0, MOST_OFFERED);
+}

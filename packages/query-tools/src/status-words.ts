@@ -1,11 +1,11 @@
 import { clockStatus, type PeerStatus, peerStatus, type Scope, systemStatus } from "@ntpkit/mode6";
-import { hex } from "@ntpkit/query-tools";
+import { hex } from "./values.js";
 
 function events(count: number): string {
   return count === 0 ? "no events" : `${count} event${count === 1 ? "" : "s"}`;
 }
 
-function statusWords(scope: Scope, word: number): string[] {
+export function statusWords(scope: Scope, word: number): string[] {
   if (scope === "system") {
     const { leap, source, eventCount, lastEvent } = systemStatus.decode(word);
     return [`leap_${leap}`, `sync_${source}`, events(eventCount), lastEvent];

@@ -1,0 +1,90 @@
+import { type Line, wrapped } from "@ntpkit/command-line";
+import { DICTIONARIES, decodeValues, kindOf } from "@ntpkit/mode6";
+import type { VariableSet } from "@ntpkit/ntp-client";
+import { toUnix } from "@ntpkit/packet";
+import { healthyText, type Meaning, meaningOf, statusWords } from "@ntpkit/query-tools";
+import { unixTime } from "@ntpkit/system";
+import { printableBytes } from "@ntpkit/text";
+import { type Cooking, cookVariable } from "./variables.js";
+
+export interface Row extends Meaning {
+  readonly name: string;
+  readonly label: string;
+}
+
+/** Those that classic ntpq looks up or rewrites. */
+const ADDRESSES = ["refid", "srcadr", "dstadr"];
+/** A longer value does not push the other rows' notes to the right. */
+const WIDEST_VALUE = 16;
+const OTHERS = "Other";
+
+/** Ages are by the daemon's own clock, where the reply has it. */
+export function rowsOf({ scope, variables }: VariableSet, cooking: Cooking): Row[] {
+  const { clock } = scope === "system" ? decodeValues(scope, variables) : {};
+  const now = clock ? toUnix(clock, unixTime()) : unixTime();
+  return variables.map((variable) => {
+    const { name, value } = variable;
+    const meaning = meaningOf(scope, name, value, now);
+    const kind = kindOf(scope, name);
+    const range =
+      meaning.isUnwell && typeof kind?.healthy === "object"
+        ? `healthy: ${healthyText(kind.healthy, kind.unit)}`
+        : undefined;
+    return {
+      ...meaning,
+      name,
+      label: printableBytes(name),
+      value: ADDRESSES.includes(name) ? cookVariable(variable, cooking).value : printableBytes(meaning.value),
+      note: meaning.note ?? range,
+    };
+  });
+}
+
+/** Gives a function that lays out any of these rows in line with the rest. */
+export function aligned(all: readonly Row[], width: number): (row: Row) => Line[] {
+  const labelWidth = Math.min(Math.max(...all.map(({ label }) => label.length)) + 2, width >> 1);
+  const valueWidth = Math.max(
+    0,
+    ...all.map(({ value }) => value.length).filter((length) => length <= WIDEST_VALUE),
+  );
+  return ({ label, value, note, isUnwell }) => {
+    const lead = `${isUnwell ? "!" : " "} ${`${label} `.padEnd(labelWidth)}`;
+    const whole = note ? `${value.padEnd(valueWidth)}  ${note}` : value;
+    const text = note && lead.length + whole.length > width ? `${value}  ${note}` : whole;
+    return wrapped(text, width, lead).map((each) => ({ text: each, tone: isUnwell ? "bad" : undefined }));
+  };
+}
+
+export function statusView({ scope, association, status }: VariableSet, width: number): Line[] {
+  const subject = association === 0 ? "system" : `association ${association}`;
+  const words = statusWords(scope, status).filter(Boolean).join(", ");
+  return wrapped(`${subject}: ${words}`, width).map((text) => ({ text, tone: "faint" }));
+}
+
+/** Variables that were asked for by name keep their order. */
+export function variablesView(set: VariableSet, cooking: Cooking, isChosen: boolean, width: number): Line[] {
+  const rows = rowsOf(set, cooking);
+  const [first] = rows;
+  if (isChosen && first && rows.length === 1) {
+    const text = [`${first.isUnwell ? "! " : ""}${first.label}=${first.value}`, first.note ?? []]
+      .flat()
+      .join("  ");
+    return [{ text, tone: first.isUnwell ? "bad" : undefined }];
+  }
+  const layOut = aligned(rows, width);
+  if (isChosen) return rows.flatMap(layOut);
+  const order = Object.keys(DICTIONARIES[set.scope]);
+  const placeOf = ({ name }: Row): number => (order.includes(name) ? order.indexOf(name) : order.length);
+  const groupOf = (row: Row | undefined): string | undefined =>
+    row && (kindOf(set.scope, row.name)?.group ?? OTHERS);
+  const sorted = rows.toSorted((a, b) => placeOf(a) - placeOf(b));
+  return [
+    ...statusView(set, width),
+    ...sorted.flatMap((row, index): Line[] => [
+      ...(groupOf(row) === groupOf(sorted[index - 1])
+        ? []
+        : [{ text: groupOf(row) ?? OTHERS, tone: "heading" as const }]),
+      ...layOut(row),
+    ]),
+  ];
+}

@@ -1,0 +1,66 @@
+import { type Command, defineCommand, type Line, wrapped } from "@ntpkit/command-line";
+import { readReport } from "@ntpkit/health";
+import { visitDaemon } from "@ntpkit/ntp-client";
+import { printable } from "@ntpkit/text";
+import type { ConsoleSession } from "../session.js";
+import { sourceParam, sourcesNamed } from "../source-names.js";
+import { lines } from "../values.js";
+import { allEntries, type Entry, explain, overview } from "./entries.js";
+
+const command = defineCommand<ConsoleSession>();
+const TEXT_WIDTH = 78;
+
+function entryLines({ name, kind, meaning, unit, healthy, parts = [] }: Entry, width: number): Line[] {
+  const labelWidth = Math.max(0, ...parts.map(([label]) => label.length)) + 2;
+  const texts = [
+    ...(meaning ? wrapped(printable(meaning), width, "  ") : []),
+    ...parts.flatMap(([label, text]) => wrapped(text, width, `  ${label.padEnd(labelWidth)}`)),
+    ...(unit ? [`  Unit: ${unit}`] : []),
+    ...(healthy || kind.endsWith("variable") ? wrapped(healthy ?? "any value", width, "  Healthy: ") : []),
+  ];
+  return [{ text: printable(`${name} (${kind})`), tone: "heading" }, ...texts.map((text) => ({ text }))];
+}
+
+const view = (entries: readonly Entry[], width: number): Line[] =>
+  entries.flatMap((entry) => entryLines(entry, Math.min(width, TEXT_WIDTH)));
+
+export const explainCommand: Command<ConsoleSession> = command({
+  name: "explain",
+  since: 2,
+  summary: "Say what a variable, column, sign or code means, or NAME=VALUE",
+  params: [{ name: "name[=value]", optional: true, choices: () => allEntries().map(({ name }) => name) }],
+  run: (_, [word]) => (word === undefined ? overview() : explain(word)),
+  text: (entries) => lines(view(entries, TEXT_WIDTH).map(({ text }) => text)),
+  json: (entries) => ({ entries }),
+  view: (entries, _, width) => view(entries, width),
+});
+
+export const whyCommand: Command<ConsoleSession> = command({
+  name: "why",
+  since: 2,
+  summary: "Say why a source is or is not followed; with none, each",
+  params: [sourceParam("source", true)],
+  async run(session, [word], context) {
+    const visit = { timeout: session.timeout, protocol: session.protocol };
+    const report = await visitDaemon(session.endpoints, visit, readReport);
+    const peers =
+      word === undefined ? report.peers : await sourcesNamed(session, context, word, report.peers);
+    // It can need TLS, which no other command should pay for.
+    const { explainSources } = await import("./why.js");
+    return explainSources(peers, report, {
+      timeout: Math.min(session.timeout, 2),
+      daemon: session.endpoints,
+    });
+  },
+  text: (reasons) =>
+    lines(reasons.flatMap(({ message, advice }) => (advice ? [message, `  ${advice}`] : message))) ||
+    "The daemon has no sources.\n",
+  json: (sources) => ({ sources }),
+  view: (reasons, _, width) =>
+    reasons.length === 0
+      ? undefined
+      : reasons.flatMap(({ message, advice, code }): Line[] => [
+          ...wrapped(message, width).map((text): Line => ({ text, tone: code ? "warning" : undefined })),
+          ...(advice ? wrapped(advice, width, "  ").map((text) => ({ text })) : []),
+        ]),
+});
