@@ -1,5 +1,5 @@
 // Loaded ahead of a command that is run with --help: prints its tables as JSON, and ends it.
-globalThis[Symbol.for("ntpkit.describe")] = ({ options, table = [], commands = [], glossary, ...spec }) => {
+globalThis[Symbol.for("ntpkit.describe")] = ({ options, table = [], commands = [], ...spec }) => {
   const plain = ({ short, long, flags, description, required, argChoices, hidden }) =>
     hidden
       ? []
@@ -13,7 +13,7 @@ globalThis[Symbol.for("ntpkit.describe")] = ({ options, table = [], commands = [
         };
   require("node:fs").writeFileSync(
     1,
-    JSON.stringify({ ...spec, table, commands, glossary: glossary?.(), options: options.flatMap(plain) }),
+    JSON.stringify({ ...spec, table, commands, options: options.flatMap(plain) }),
   );
   process.exit();
 };

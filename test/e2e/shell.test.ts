@@ -214,3 +214,13 @@ test.for([
   terminal.type(quit);
   await terminal.rests("$");
 });
+
+test("Ctrl-C ends a pipe's reader, and not the shell", async () => {
+  const terminal = await shell();
+  terminal.type("version | (echo reading; exec sleep 100)\r");
+  await terminal.shows(/^reading$/m);
+  terminal.type(CTRL_C);
+  await terminal.shows(/ntpq>$/);
+  terminal.type("quit\r");
+  expect([await terminal.exited, terminal.text()]).toEqual([0, expect.stringMatching(/ntpq> quit$/)]);
+});

@@ -6,7 +6,7 @@ import {
   Program,
   protocolOption,
 } from "@ntpkit/command-line";
-import { allEntries, consoleOptions, runConsole } from "@ntpkit/query-tools";
+import { consoleOptions, loadEntries, runConsole } from "@ntpkit/query-tools";
 import { COMMANDS } from "./commands/index.js";
 import { explainFailure } from "./failures.js";
 import { JSON_SCHEMA } from "./format/json.js";
@@ -27,7 +27,7 @@ const program = new Program<Options>({
   operands: "[host[:port] ...]",
   presets: true,
   table: COMMANDS,
-  glossary: allEntries,
+  glossary: loadEntries,
   letters: { h: "--help", V: "--version" },
   options: consoleOptions(
     [new Option("-p, --peers", "list the time sources, as -c peers does")],

@@ -43,6 +43,8 @@ export interface Param<Session = unknown> {
     | ((earlier: readonly string[], session: Session) => readonly string[] | Promise<readonly string[]>);
 }
 
+type View = readonly Line[] | undefined;
+
 /** One row of a command table. Help, completion, prefixes, text, JSON and the shell all read it. */
 export interface Command<Session, Result = unknown> {
   readonly name: string;
@@ -63,7 +65,7 @@ export interface Command<Session, Result = unknown> {
   /** Default: the result itself. */
   json?(result: Result): unknown;
   /** For the shell. Default, or when it returns nothing: the classic text. */
-  view?(result: Result, session: Session, width: number): readonly Line[] | undefined;
+  view?(result: Result, session: Session, width: number): View | Promise<View>;
 }
 
 /** `defineCommand<Session>()` gives a function that infers each row's result from its `run`. */

@@ -57,7 +57,7 @@ export class Interpreter<Session = unknown> {
       started = { destination: redirect === undefined ? "console" : "file" };
       const result = await command.run(this.spec.session, args, console);
       const ok = !command.failed?.(result);
-      this.#present(command, result, ok, redirect, console);
+      await this.#present(command, result, ok, redirect, console);
       return { ok, ...started };
     } catch (error) {
       await this.report(error, console, command?.name);
@@ -76,13 +76,13 @@ export class Interpreter<Session = unknown> {
     if (meant.length > 0) console.note(`Did you mean ${meant.join(" or ")}?`);
   }
 
-  #present(
+  async #present(
     command: Command<Session>,
     result: unknown,
     ok: boolean,
     file: string | undefined,
     console: Console,
-  ): void {
+  ): Promise<void> {
     const { session, envelope } = this.spec;
     const text = (): string => {
       if (!envelope) return command.text(result, session);
@@ -98,7 +98,8 @@ export class Interpreter<Session = unknown> {
       }
       return;
     }
-    const view = console.width !== undefined && !envelope && command.view?.(result, session, console.width);
+    const view =
+      console.width !== undefined && !envelope && (await command.view?.(result, session, console.width));
     if (view) console.show?.(view);
     else console.print(text());
   }

@@ -17,7 +17,7 @@ export interface ProgramSpec extends Usage {
   /** What `-c` takes, for the manual page and for completion. */
   readonly table?: readonly Pick<Command<never>, "name" | "aliases" | "summary" | "params">[];
   /** The terms for its manual page. */
-  readonly glossary?: () => readonly object[];
+  readonly glossary?: () => Promise<readonly object[]>;
   /** More letters, each with the long option that it stands for. */
   readonly letters?: Readonly<Record<string, string>>;
   /** Whether `.ntprc` and the environment can set options. */
@@ -159,7 +159,10 @@ export class Program<Options extends object> {
   async #showHelp(paged: boolean): Promise<undefined> {
     const usage = { ...this.spec, options: this.#options };
     // The build sets this, to make the manual pages and the completions.
-    Reflect.get(globalThis, Symbol.for("ntpkit.describe"))?.(usage);
+    Reflect.get(
+      globalThis,
+      Symbol.for("ntpkit.describe"),
+    )?.({ ...usage, glossary: await this.spec.glossary?.() });
     const text = (await import("./help.js")).helpText(usage);
     if (paged && process.stdout.isTTY) {
       const { spawnSync } = process.getBuiltinModule("node:child_process");

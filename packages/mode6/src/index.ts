@@ -1,11 +1,10 @@
 export * from "./associations.js";
 export * from "./dictionary.js";
-export { type Description, type Healthy, type Kind, parseInteger, plain } from "./kinds.js";
+export { type Healthy, type Kind, msList, parseInteger, plain, referenceId } from "./kinds.js";
 export * from "./message.js";
 export * from "./modes.js";
 export * from "./reassembly.js";
 export * from "./restrict-bits.js";
-export { CLOCK_VARIABLES, PEER_VARIABLES } from "./source-variables.js";
 export * from "./status.js";
 export { FAULT_VARIABLES } from "./system-variables.js";
 export * from "./variables.js";

@@ -74,19 +74,7 @@ export const kilobytes: Kind<number> = { ...integer, unit: "KiB" };
 /** The least and the most, in the unit of the wire; or words, where no range says it. */
 export type Healthy = readonly [least: number, most: number] | string;
 
-export interface Description {
-  readonly group: string;
-  readonly meaning: string;
-  readonly healthy: Healthy | undefined;
-}
+export type Row = readonly [kind: Kind<unknown>, meaning: string, healthy?: Healthy];
 
-type Row = readonly [kind: Kind<unknown>, meaning: string, healthy?: Healthy];
-type Described<Rows extends Record<string, Row>> = { [Name in keyof Rows]: Rows[Name][0] & Description };
-
-/** Variables that are shown together. */
-export function group<Rows extends Record<string, Row>>(title: string, rows: Rows): Described<Rows> {
-  const described: Record<string, unknown> = {};
-  for (const [name, [{ parse, format, unit }, meaning, healthy]] of Object.entries(rows))
-    described[name] = { parse, format, unit, group: title, meaning, healthy };
-  return described as Described<Rows>;
-}
+/** Rows by their names, in groups by their titles. Every command loads these, so nothing is made of them beforehand. */
+export type Table = Readonly<Record<string, Readonly<Record<string, Row>>>>;

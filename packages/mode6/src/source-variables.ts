@@ -1,5 +1,4 @@
 import {
-  group,
   hex,
   integer,
   log2Seconds,
@@ -9,16 +8,17 @@ import {
   quoted,
   referenceId,
   seconds,
+  type Table,
   time,
   word,
 } from "./kinds.js";
 
 const RARE = "0, or growing slowly";
 
-/** Each row has the kind, the meaning, and what is healthy. */
+/** By the group in which they are shown. */
 // biome-ignore format: a table
-export const PEER_VARIABLES = {
-  ...group("Source", {
+export const PEER_TABLE = {
+  "Source": {
     srchost: [quoted, "The source's name in the configuration."],
     srcadr: [word, "Its address. 127.127.T.U is unit U of a reference clock of type T."],
     srcport: [integer, "Its UDP port."],
@@ -30,8 +30,8 @@ export const PEER_VARIABLES = {
     ttl: [integer, "The hop limit of its multicasts, or a reference clock's mode."],
     mode: [plain, "A reference clock's mode, whose meaning is its driver's."],
     peer_var_list: [quoted, "The names of the variables that a source has on this daemon."],
-  }),
-  ...group("What it says of itself", {
+  },
+  "What it says of itself": {
     leap: [integer, "Whether it is synchronised, and whether it announces a leap second: 0 is normal, 1 adds a second, 2 drops one, and 3 is not synchronised.", [0, 2]],
     stratum: [integer, "How many steps it is from a reference clock. 16 is not synchronised, or not yet heard.", [0, 15]],
     refid: [referenceId, "What it follows; or a kiss code; or, until it answers, what the daemon is waiting for."],
@@ -39,8 +39,8 @@ export const PEER_VARIABLES = {
     precision: [log2Seconds, "How finely its clock can be read."],
     rootdelay: [ms, "Its round trip to the reference clock.", [0, 1000]],
     rootdisp: [ms, "The error that it has gathered since the reference clock.", [0, 1000]],
-  }),
-  ...group("Measurements", {
+  },
+  "Measurements": {
     offset: [ms, "What must be added to this host's clock to match it.", [-128, 128]],
     delay: [ms, "The round trip to it. The offset can be wrong by half of this.", [-1, 500]],
     jitter: [ms, "How much its recent samples scatter.", [0, 100]],
@@ -53,8 +53,8 @@ export const PEER_VARIABLES = {
     filtoffset: [msList, "The offsets of its last eight samples, newest first."],
     filtdisp: [msList, "The dispersions of its last eight samples. 16000 is an empty place."],
     filterror: [plain, "An older daemon's name for filtdisp."],
-  }),
-  ...group("Polling", {
+  },
+  "Polling": {
     reach: [hex, "Which of the last eight polls it answered: one bit for each, newest lowest, shown in octal.", "377; on the way there from the start, 1, 3, 7, 17, 37, 77 and 177"],
     unreach: [integer, "How many polls have passed since it last answered.", [0, 7]],
     hpoll: [log2Seconds, "How often this host asks it."],
@@ -66,8 +66,8 @@ export const PEER_VARIABLES = {
     timer: [seconds, "The time until the next request."],
     timerec: [seconds, "The time since its last packet."],
     timereach: [seconds, "The time since it last became reachable."],
-  }),
-  ...group("Checks", {
+  },
+  "Checks": {
     flash: [hex, "The checks that it or its last packet has failed: one bit for each, shown in hexadecimal.", [0, 0]],
     candidate: [integer, "How far it came in the selection: from 0, rejected, to 6, followed."],
     tests: [quoted, "chrony's ten tests of its last reply, as ntpdata shows them. 0 is a failure.", "all 1; the last four fail now and then on a busy path"],
@@ -80,8 +80,8 @@ export const PEER_VARIABLES = {
     oldpkt: [integer, "Its packets that came twice.", RARE],
     seldisp: [integer, "Its packets with too large an error, or a bad header.", RARE],
     selbroken: [integer, "Its packets with an impossible reference time.", RARE],
-  }),
-  ...group("Authentication", {
+  },
+  "Authentication": {
     keyid: [integer, "The number of the key that signs its packets. 0 is none."],
     authenable: [integer, "1 if its packets must be signed."],
     authentic: [integer, "1 if its last packet had a good signature."],
@@ -96,12 +96,12 @@ export const PEER_VARIABLES = {
     initsequence: [plain, "How many session keys its Autokey list began with."],
     initkey: [plain, "The last session key of that list."],
     timestamp: [plain, "When that list was signed."],
-  }),
-};
+  },
+} as const satisfies Table;
 
 // biome-ignore format: a table
-export const CLOCK_VARIABLES = {
-  ...group("Reference clock", {
+export const CLOCK_TABLE = {
+  "Reference clock": {
     device: [quoted, "What kind of receiver it is."],
     name: [quoted, "Its driver's short name."],
     type: [integer, "Its driver's number, as in 127.127.TYPE.UNIT."],
@@ -113,11 +113,11 @@ export const CLOCK_VARIABLES = {
     minjitter: [ms, "The least jitter that it is taken to have."],
     flags: [integer, "The configured flag1 to flag4, as bits."],
     clock_var_list: [quoted, "The names of the variables that a reference clock has on this daemon."],
-  }),
-  ...group("Readings", {
+  },
+  "Readings": {
     poll: [integer, "How many times it has been polled."],
     noreply: [integer, "Polls that found no reading.", RARE],
     badformat: [integer, "Messages that could not be read.", RARE],
     baddata: [integer, "Messages with an impossible date or time.", RARE],
-  }),
-};
+  },
+} as const satisfies Table;

@@ -1,6 +1,5 @@
 import {
   fineMs,
-  group,
   hex,
   integer,
   kilobytes,
@@ -11,6 +10,7 @@ import {
   quoted,
   referenceId,
   seconds,
+  type Table,
   time,
   word,
 } from "./kinds.js";
@@ -34,10 +34,10 @@ const FAULT = [
 ] as const;
 const RARE = "0, or growing slowly";
 
-/** Each row has the kind, the meaning, and what is healthy. */
+/** By the group in which they are shown. */
 // biome-ignore format: a table
-export const SYSTEM_VARIABLES = {
-  ...group("Synchronisation", {
+export const SYSTEM_TABLE = {
+  "Synchronisation": {
     leap: [integer, "Whether the clock is synchronised, and whether a leap second is due: 0 is normal, 1 adds a second, 2 drops one, and 3 is not synchronised.", [0, 2]],
     stratum: [integer, "How many steps this daemon is from a reference clock. 16 is not synchronised.", [1, 15]],
     refid: [referenceId, "What the daemon follows: a server's address, a hash of an IPv6 one, or a reference clock's short name.", "not INIT, STEP or LOCL"],
@@ -48,8 +48,8 @@ export const SYSTEM_VARIABLES = {
     tc: [log2Seconds, "The time constant of the clock discipline, which follows the poll interval."],
     mintc: [log2Seconds, "The shortest time constant that it will use."],
     lockclock: [plain, "Whether NTPsec leaves the clock to another program."],
-  }),
-  ...group("Clock", {
+  },
+  "Clock": {
     clock: [time, "The daemon's time as it answered."],
     offset: [fineMs, "What must be added to the clock to match its sources. Positive means that the clock is behind.", [-128, 128]],
     frequency: [ppm, "The correction to the oscillator's rate. 1 ppm is 86 ms a day.", [-499, 499]],
@@ -60,22 +60,22 @@ export const SYSTEM_VARIABLES = {
     precision: [log2Seconds, "How finely the clock can be read.", [-32, -6]],
     fuzz: [fineMs, "The range of the random digits that fill a timestamp below the clock's precision."],
     clock_rival: [integer, "1 if another program has changed the clock's rate within the last hour.", [0, 0]],
-  }),
-  ...group("Error bound", {
+  },
+  "Error bound": {
     rootdelay: [ms, "The round trip to the reference clock, through all servers between.", [0, 1000]],
     rootdisp: [ms, "The error gathered since the reference clock. It grows while no source answers.", [0, 1000]],
     rootdist: [ms, "The most that the clock can be wrong: half of rootdelay, plus rootdisp.", [0, 1500]],
     bcastdelay: [ms, "The one-way delay that is assumed for broadcasts."],
     authdelay: [ms, "How long signing a packet takes, which is allowed for in its timestamp."],
-  }),
-  ...group("Leap seconds", {
+  },
+  "Leap seconds": {
     tai: [integer, "How many seconds atomic time is ahead of UTC.", "37 since 2017; 0 if it is not known"],
     leapsec: [word, "When the last leap second in the leap file takes effect."],
     expire: [word, "When the leap file runs out.", "in the future"],
     leapsmearinterval: [seconds, "The time over which a leap second is spread for clients."],
     leapsmearoffset: [ms, "How much of the leap second is being added to replies now."],
-  }),
-  ...group("Daemon", {
+  },
+  "Daemon": {
     version: [quoted, "The daemon's name and version."],
     processor: [quoted, "The machine's architecture."],
     system: [quoted, "The operating system and its release."],
@@ -85,8 +85,8 @@ export const SYSTEM_VARIABLES = {
     loopback_only: [integer, "1 if it serves only loopback, because a faulty line may have narrowed access.", [0, 0]],
     fault1: FAULT, fault2: FAULT, fault3: FAULT, fault4: FAULT, fault5: FAULT, fault6: FAULT, fault7: FAULT, fault8: FAULT,
     sys_var_list: [quoted, "The names of the system variables that this daemon has."],
-  }),
-  ...group("Autokey", {
+  },
+  "Autokey": {
     host: [quoted, "This host's name in its Autokey certificate."],
     ident: [plain, "The Autokey group of this host."],
     flags: [hex, "The Autokey status word: the signature scheme and the identity schemes that this host has."],
@@ -95,8 +95,8 @@ export const SYSTEM_VARIABLES = {
     update: [plain, "When its Autokey values were last signed. ntpkit gives the start of its certificate."],
     until: [plain, "When its Autokey certificate expires.", "in the future"],
     cert: [plain, "A certificate that it holds: the subject, the issuer and the flags."],
-  }),
-  ...group("Kernel", {
+  },
+  "Kernel": {
     koffset: [fineMs, "The offset that the kernel's own loop has still to slew."],
     kfreq: [ppm, "The kernel's correction to the clock's rate."],
     kmaxerr: [fineMs, "The kernel's bound on the clock's error. At 16 s it counts as unsynchronised.", [0, 1500]],
@@ -113,8 +113,8 @@ export const SYSTEM_VARIABLES = {
     kppscaliberrs: [integer, "Spans that were spoilt by a lost or extra pulse.", RARE],
     kppsjitexc: [integer, "Pulses that were dropped for too much jitter.", RARE],
     kppsstbexc: [integer, "Spans in which the frequency moved too far.", RARE],
-  }),
-  ...group("Packets", {
+  },
+  "Packets": {
     ss_uptime: [seconds, "How long the daemon has run."],
     ss_reset: [seconds, "The time since the packet counters were reset."],
     ss_received: [integer, "Packets received."],
@@ -134,8 +134,8 @@ export const SYSTEM_VARIABLES = {
     ss_ver1client: [integer, "Version 1 packets in client mode."],
     ss_ver1zero: [integer, "Version 1 packets with no mode."],
     ss_ver1symm: [integer, "Version 1 packets in symmetric mode."],
-  }),
-  ...group("Packets since the last reset", {
+  },
+  "Packets since the last reset": {
     ss_reset_r: [seconds, "The time that these counters cover."],
     ss_received_r: [integer, "Packets received in that time."],
     ss_thisver_r: [integer, "Packets of the current NTP version in that time."],
@@ -151,8 +151,8 @@ export const SYSTEM_VARIABLES = {
     ss_limited_r: [integer, "Requests over the rate limit in that time."],
     ss_kodsent_r: [integer, "Kiss-o'-Death replies sent in that time."],
     ss_processed_r: [integer, "Packets taken as time in that time."],
-  }),
-  ...group("Client list", {
+  },
+  "Client list": {
     mru_enabled: [hex, "Why clients are being listed: 1 by configuration, 2 for rate limiting. 0 is off."],
     mru_depth: [integer, "How many addresses the list holds."],
     mru_deepest: [integer, "The most that it has held."],
@@ -169,8 +169,8 @@ export const SYSTEM_VARIABLES = {
     mru_recycleold: [integer, "Entries reused because they were old."],
     mru_recyclefull: [integer, "Entries reused because the list was full."],
     mru_none: [integer, "Packets for which there was no room.", RARE],
-  }),
-  ...group("Symmetric keys", {
+  },
+  "Symmetric keys": {
     authreset: [seconds, "The time since the key counters were reset."],
     authkeys: [integer, "How many keys are loaded."],
     authfreek: [integer, "How many places for keys are free."],
@@ -186,8 +186,8 @@ export const SYSTEM_VARIABLES = {
     authcmacencrypts: [integer, "Packets signed with AES-CMAC."],
     authcmacdecrypts: [integer, "AES-CMAC signatures checked."],
     authcmacfails: [integer, "AES-CMAC signatures that were wrong.", RARE],
-  }),
-  ...group("Input and output", {
+  },
+  "Input and output": {
     iostats_reset: [seconds, "The time since the input and output counters were reset."],
     total_rbuf: [integer, "How many receive buffers there are."],
     free_rbuf: [integer, "Receive buffers that are free."],
@@ -205,8 +205,8 @@ export const SYSTEM_VARIABLES = {
     timerstats_reset: [seconds, "The time since the timer counters were reset."],
     timer_overruns: [integer, "Ticks that came late, because the daemon was held up.", RARE],
     timer_xmts: [integer, "Packets that the timer has sent."],
-  }),
-  ...group("NTS", {
+  },
+  "NTS": {
     nts_cert_from: [word, "When the NTS server's certificate became valid."],
     nts_cert_until: [word, "When it expires, or the first of its intermediates does.", "in the future"],
     nts_client_send: [integer, "NTS requests sent."],
@@ -236,8 +236,8 @@ export const SYSTEM_VARIABLES = {
     nts_ke_serves_nossl: [plain, "Connections that never finished TLS."],
     nts_ke_serves_nossl_wall: [plain, "The seconds that those connections took."],
     nts_ke_serves_nossl_cpu: [plain, "The seconds of processor time that those connections took."],
-  }),
-  ...group("Signing for Windows clients", {
+  },
+  "Signing for Windows clients": {
     mssntp_serves: [plain, "Requests passed to Samba for a signature."],
     mssntp_serves_no: [plain, "Those that Samba refused."],
     mssntp_serves_err: [plain, "Those for which Samba could not be reached.", RARE],
@@ -249,5 +249,5 @@ export const SYSTEM_VARIABLES = {
     mssntp_serves_bad_wall: [plain, "The seconds that the failed ones took."],
     mssntp_serves_bad_slowest: [plain, "The seconds that the slowest failed one took."],
     mssntp_serves_bad_slowest_r: [plain, "The same for failed ones, since the last reset."],
-  }),
-};
+  },
+} as const satisfies Table;

@@ -2,10 +2,10 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import {
   decodeValues,
-  PEER_VARIABLES,
   parseVariables,
   peerStatus,
   Reassembly,
+  referenceId,
   restrictBitsOf,
   systemStatus,
 } from "../src/index.js";
@@ -65,7 +65,7 @@ test("the stale bytes that NTPsec 1.2.2 puts in filter arrays are skipped", () =
 });
 
 test("a reference ID cannot start another variable", () => {
-  expect(PEER_VARIABLES.refid.format(',"\r\xff')).toBe("....");
+  expect(referenceId.format(',"\r\xff')).toBe("....");
 });
 
 test("every status word survives a round trip", () => {

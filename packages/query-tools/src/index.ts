@@ -1,5 +1,5 @@
 export { commonCommands } from "./common-commands.js";
-export { allEntries } from "./explain/entries.js";
+export { loadEntries } from "./explain/commands.js";
 export { healthyText, type Meaning, meaningOf } from "./explain/meanings.js";
 export { explainCommon } from "./failures.js";
 export { Names, referenceClockName } from "./names.js";

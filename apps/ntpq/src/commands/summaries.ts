@@ -7,7 +7,6 @@ import { hex, leapBits, lines, longDate, sourceParam, statusLine } from "@ntpkit
 import { printableBytes } from "@ntpkit/text";
 import { variablesJson } from "../format/json.js";
 import { withItsUnit } from "../format/variables.js";
-import { aligned, rowsOf, statusView } from "../format/variables-view.js";
 import type { Session } from "../session.js";
 import { command, peerId } from "./define.js";
 import { SUMMARY_ROWS, type SummaryRow } from "./summary-rows.js";
@@ -85,9 +84,10 @@ function summaryCommand({
       return (withStatus ? statusLine(result.set) : "") + lines(rows);
     },
     json: ({ set }) => variablesJson(set),
-    view(result, session, width) {
+    async view(result, session, width) {
       const { set, names } = result;
       if (session.raw) return undefined;
+      const { aligned, rowsOf, statusView } = await import("../format/variables-view.js");
       const known = rowsOf(set, { scope: set.scope, names, refidStyle: session.refidStyle });
       const rows = Object.entries(labels).flatMap(([variable, label]) => {
         const [row, endpoint] = [known.find((each) => each.name === variable), endpointOf(set, variable)];

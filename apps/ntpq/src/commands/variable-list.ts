@@ -1,5 +1,5 @@
 import { type Command, CommandError } from "@ntpkit/command-line";
-import { bytesToText, DICTIONARIES, parseVariables, type Variable } from "@ntpkit/mode6";
+import { bytesToText, parseVariables, type Variable, variableNames } from "@ntpkit/mode6";
 import { lines } from "@ntpkit/query-tools";
 import { printableBytes } from "@ntpkit/text";
 import type { Session } from "../session.js";
@@ -11,8 +11,7 @@ export function typedVariables(texts: readonly string[], earlier: readonly Varia
   return [...new Map(variables.map((variable) => [variable.name, variable])).values()];
 }
 
-const everyName = (): string[] =>
-  Object.values(DICTIONARIES).flatMap((dictionary) => Object.keys(dictionary));
+const everyName = (): string[] => (["system", "peer", "clock"] as const).flatMap(variableNames);
 
 /** Every one of these returns the list as it now stands. */
 const listJson = (variables: readonly Variable[]): object => ({ variables });

@@ -1,12 +1,11 @@
 import { type Command, CommandError, type Context, type Param } from "@ntpkit/command-line";
-import { DICTIONARIES, type Variable } from "@ntpkit/mode6";
+import { type Variable, variableNames } from "@ntpkit/mode6";
 import type { VariableSet } from "@ntpkit/ntp-client";
 import { parseEndpoint } from "@ntpkit/packet";
 import type { Names } from "@ntpkit/query-tools";
 import { hex, sourceParam, statusLine } from "@ntpkit/query-tools";
 import { variablesJson } from "../format/json.js";
 import { cookedText, rawText } from "../format/variables.js";
-import { statusView, variablesView } from "../format/variables-view.js";
 import type { Session } from "../session.js";
 import { associationId, command, peerId } from "./define.js";
 import { typedVariables } from "./variable-list.js";
@@ -64,8 +63,9 @@ function variableCommand(
     text: (reading, session) =>
       reading.sets.map((set) => session.serverPrefix + setText(set, reading, session)).join(many?.separator),
     json: ({ sets }) => (many ? { associations: sets.map(variablesJson) } : sets.map(variablesJson)[0]),
-    view({ sets, names, quiet }, { raw, refidStyle }, width) {
+    async view({ sets, names, quiet }, { raw, refidStyle }, width) {
       if (raw || sets.some(({ text }) => text === "")) return undefined;
+      const { statusView, variablesView } = await import("../format/variables-view.js");
       return sets.flatMap((set) => [
         ...(many && quiet ? statusView(set, width) : []),
         ...variablesView(set, { scope: set.scope, names, refidStyle }, quiet, width),
@@ -130,7 +130,7 @@ const NAMES: Param = {
   name: "name[,...]",
   optional: true,
   repeats: true,
-  choices: ([id]) => Object.keys(id === "0" ? DICTIONARIES.system : DICTIONARIES.peer),
+  choices: ([id]) => variableNames(id === "0" ? "system" : "peer"),
 };
 
 export const VARIABLE_COMMANDS: readonly Command<Session>[] = [
@@ -178,7 +178,7 @@ export const VARIABLE_COMMANDS: readonly Command<Session>[] = [
     name: "clockvar",
     aliases: ["cv"],
     summary: "Read a reference clock's variables",
-    params: [ASSOCIATION, { ...NAMES, choices: Object.keys(DICTIONARIES.clock) }],
+    params: [ASSOCIATION, { ...NAMES, choices: () => variableNames("clock") }],
     run: (session, [id, ...names], context) => readClock(session, context, id, typedVariables(names)),
   }),
   variableCommand({

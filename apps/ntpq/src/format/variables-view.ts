@@ -1,5 +1,5 @@
 import { type Line, wrapped } from "@ntpkit/command-line";
-import { DICTIONARIES, decodeValues, kindOf } from "@ntpkit/mode6";
+import { decodeValues, describeVariables, healthyRangeOf, kindOf } from "@ntpkit/mode6";
 import type { VariableSet } from "@ntpkit/ntp-client";
 import { toUnix } from "@ntpkit/packet";
 import { healthyText, type Meaning, meaningOf, statusWords } from "@ntpkit/query-tools";
@@ -25,10 +25,10 @@ export function rowsOf({ scope, variables }: VariableSet, cooking: Cooking): Row
   return variables.map((variable) => {
     const { name, value } = variable;
     const meaning = meaningOf(scope, name, value, now);
-    const kind = kindOf(scope, name);
+    const healthy = healthyRangeOf(scope, name);
     const range =
-      meaning.isUnwell && typeof kind?.healthy === "object"
-        ? `healthy: ${healthyText(kind.healthy, kind.unit)}`
+      meaning.isUnwell && typeof healthy === "object"
+        ? `healthy: ${healthyText(healthy, kindOf(scope, name)?.unit)}`
         : undefined;
     return {
       ...meaning,
@@ -73,10 +73,11 @@ export function variablesView(set: VariableSet, cooking: Cooking, isChosen: bool
   }
   const layOut = aligned(rows, width);
   if (isChosen) return rows.flatMap(layOut);
-  const order = Object.keys(DICTIONARIES[set.scope]);
+  const described = describeVariables(set.scope);
+  const order = described.map(({ name }) => name);
   const placeOf = ({ name }: Row): number => (order.includes(name) ? order.indexOf(name) : order.length);
   const groupOf = (row: Row | undefined): string | undefined =>
-    row && (kindOf(set.scope, row.name)?.group ?? OTHERS);
+    row && (described[placeOf(row)]?.group ?? OTHERS);
   const sorted = rows.toSorted((a, b) => placeOf(a) - placeOf(b));
   return [
     ...statusView(set, width),

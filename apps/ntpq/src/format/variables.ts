@@ -2,8 +2,9 @@ import {
   decodeFlash,
   foldVariables,
   kindOf,
-  PEER_VARIABLES,
+  msList,
   parseInteger,
+  referenceId as referenceIdKind,
   type Scope,
   type Variable,
 } from "@ntpkit/mode6";
@@ -47,7 +48,7 @@ function whenParsed<T>(
 function referenceId(value: string, { scope, refidStyle }: Cooking): string | undefined {
   const address = parseEndpoint(value)?.address;
   if (!address)
-    return value.length <= 4 ? (value.includes('"') ? value : PEER_VARIABLES.refid.parse(value)) : undefined;
+    return value.length <= 4 ? (value.includes('"') ? value : referenceIdKind.parse(value)) : undefined;
   // NTPsec writes a clock's four letters as if they were an address.
   if (scope === "clock" && familyOf(address) === 4)
     return referenceText(referenceIdOfAddress(address)).replace(/[^ -~]/g, "?");
@@ -59,7 +60,7 @@ function referenceId(value: string, { scope, refidStyle }: Cooking): string | un
 
 function filterStages(show: typeof milliseconds): Cook {
   return (value, _, name) => {
-    const stages = PEER_VARIABLES.filtdelay.parse(value)?.map((stage) => fit(show(stage, 2), 7));
+    const stages = msList.parse(value)?.map((stage) => fit(show(stage, 2), 7));
     return stages && " ".repeat(11 - name.length) + stages.join(" ");
   };
 }

@@ -1,4 +1,4 @@
-import { type CLOCK_VARIABLES, clockStatus, type Values } from "@ntpkit/mode6";
+import { type ClockValues, clockStatus } from "@ntpkit/mode6";
 import { referenceClockOf } from "@ntpkit/packet";
 import type { ReferenceClock } from "../clocks/reference-clock.js";
 import type { Readout } from "./readout.js";
@@ -7,7 +7,7 @@ export function clockStatusWord({ condition }: Readonly<ReferenceClock>): number
   return clockStatus.encode({ reserved: 0, eventCount: 0, state: condition });
 }
 
-export function clockReadout(clock: Readonly<ReferenceClock>): Readout<Values<typeof CLOCK_VARIABLES>> {
+export function clockReadout(clock: Readonly<ReferenceClock>): Readout<ClockValues> {
   const { timecode, counters, address } = clock;
   const { driver, fudge } = clock.settings;
   return {

@@ -1,7 +1,7 @@
 import {
   bytesToText,
-  DICTIONARIES,
   formatValues,
+  kindOf,
   parseVariables,
   type Reply,
   type Scope,
@@ -37,7 +37,7 @@ export function answerRead(scope: Scope, readout: Readout<object>, data: Uint8Ar
     value: `"${known.map(({ name }) => name)}"`,
   });
   const isKnown = (name: string): boolean =>
-    Object.hasOwn(DICTIONARIES[scope], name) || own.some((each) => each.name === name);
+    kindOf(scope, name) !== undefined || own.some((each) => each.name === name);
   return [...asked].every(isKnown)
     ? textAnswer(
         known.filter(({ name }) => asked.has(name)),

@@ -1,14 +1,19 @@
 import { type Command, defineCommand, type Line, wrapped } from "@ntpkit/command-line";
 import { readReport } from "@ntpkit/health";
 import { visitDaemon } from "@ntpkit/ntp-client";
+import type { Seconds } from "@ntpkit/packet";
 import { printable } from "@ntpkit/text";
 import type { ConsoleSession } from "../session.js";
 import { sourceParam, sourcesNamed } from "../source-names.js";
 import { lines } from "../values.js";
-import { allEntries, type Entry, explain, overview } from "./entries.js";
+import type { Entry } from "./entries.js";
 
 const command = defineCommand<ConsoleSession>();
 const TEXT_WIDTH = 78;
+const LONGEST_PROBE: Seconds = 2;
+
+/** The glossary is loaded only when it is asked for. */
+export const loadEntries = async (): Promise<Entry[]> => (await import("./entries.js")).allEntries();
 
 function entryLines({ name, kind, meaning, unit, healthy, parts = [] }: Entry, width: number): Line[] {
   const labelWidth = Math.max(0, ...parts.map(([label]) => label.length)) + 2;
@@ -28,8 +33,17 @@ export const explainCommand: Command<ConsoleSession> = command({
   name: "explain",
   since: 2,
   summary: "Say what a variable, column, sign or code means, or NAME=VALUE",
-  params: [{ name: "name[=value]", optional: true, choices: () => allEntries().map(({ name }) => name) }],
-  run: (_, [word]) => (word === undefined ? overview() : explain(word)),
+  params: [
+    {
+      name: "name[=value]",
+      optional: true,
+      choices: async () => (await loadEntries()).map(({ name }) => name),
+    },
+  ],
+  async run(_, [word]) {
+    const { explain, overview } = await import("./entries.js");
+    return word === undefined ? overview() : explain(word);
+  },
   text: (entries) => lines(view(entries, TEXT_WIDTH).map(({ text }) => text)),
   json: (entries) => ({ entries }),
   view: (entries, _, width) => view(entries, width),
@@ -41,14 +55,17 @@ export const whyCommand: Command<ConsoleSession> = command({
   summary: "Say why a source is or is not followed; with none, each",
   params: [sourceParam("source", true)],
   async run(session, [word], context) {
-    const visit = { timeout: session.timeout, protocol: session.protocol };
-    const report = await visitDaemon(session.endpoints, visit, readReport);
+    const report = await visitDaemon(
+      session.endpoints,
+      { timeout: session.timeout, protocol: session.protocol },
+      readReport,
+    );
     const peers =
       word === undefined ? report.peers : await sourcesNamed(session, context, word, report.peers);
     // It can need TLS, which no other command should pay for.
     const { explainSources } = await import("./why.js");
     return explainSources(peers, report, {
-      timeout: Math.min(session.timeout, 2),
+      timeout: Math.min(session.timeout, LONGEST_PROBE),
       daemon: session.endpoints,
     });
   },

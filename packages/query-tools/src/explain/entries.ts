@@ -1,5 +1,5 @@
 import { CommandError } from "@ntpkit/command-line";
-import { DICTIONARIES, decodeFlash, encodeFlash, kindOf, type Scope } from "@ntpkit/mode6";
+import { decodeFlash, describeVariables, encodeFlash, kindOf, type Scope } from "@ntpkit/mode6";
 import { parseAddress } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { nearestWords } from "@ntpkit/text";
@@ -36,7 +36,7 @@ const PARTS = new Map<string, Entry["parts"]>([
 /** Variables first, since a column of the same name shows one. */
 export function allEntries(): Entry[] {
   const variables = SCOPES.flatMap(([scope, kind]) =>
-    Object.entries(DICTIONARIES[scope]).map(([name, { meaning, unit, healthy }]) => ({
+    describeVariables(scope).map(({ name, meaning, unit, healthy }) => ({
       name,
       kind,
       meaning,

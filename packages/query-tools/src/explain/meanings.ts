@@ -1,6 +1,7 @@
 import {
   decodeFlash,
   type Healthy,
+  healthyRangeOf,
   kindOf,
   leapName,
   MODE_NAMES,
@@ -119,7 +120,7 @@ export function meaningOf(scope: Scope, name: string, wire: string, now: Seconds
     const unix = toUnix(time, now);
     return name === "clock" ? { value: utc(unix) } : { value: age(unix, now), note: utc(unix) };
   }
-  const { unit, healthy } = kind;
+  const [{ unit }, healthy] = [kind, healthyRangeOf(scope, name)];
   const number =
     typeof parsed === "number" && !MINUTE_STAMPS.includes(name)
       ? (parseInteger(text) ?? Number(text))

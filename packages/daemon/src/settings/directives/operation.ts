@@ -1,5 +1,5 @@
 import type { StatementOf } from "@ntpkit/config";
-import { kindOf } from "@ntpkit/mode6";
+import { kindOf, plain } from "@ntpkit/mode6";
 import { classesOf } from "../../log.js";
 import { type FileSetSettings, type Statistic, usualFileSet } from "../../statistics/file-set.js";
 import type { Draft } from "../settings.js";
@@ -110,7 +110,8 @@ export const OPERATION: Handlers<
   },
 
   setvar({ variables }, { name, value, isDefault }) {
-    if (kindOf("system", name)) throw new Refusal(`${name} is one of the daemon's own variables`);
+    if ((kindOf("system", name) ?? plain) !== plain)
+      throw new Refusal(`${name} is one of the daemon's own variables`);
     const bytes = Buffer.from(value).toString("latin1");
     variables.set(name, {
       value: /^[\w.+-]*$/.test(value) ? value : `"${bytes.replaceAll('"', "'")}"`,
