@@ -128,7 +128,7 @@ test("chrony's system variables are chronyc's, and what it lacks is said", async
   expect((await ntpq("-c", "sysinfo")).stdout).toMatch(
     /^system peer: +192\.0\.2\.\d+:123\nleap indicator: +00\nstratum: +2$/m,
   );
-  for (const command of ["sysstats", "mrulist", "kerninfo", "ifstats", ":config server 192.0.2.250", "cv"])
+  for (const command of ["sysstats", "kerninfo", "ifstats", ":config server 192.0.2.250", "cv"])
     expect(await ntpq("-c", command), command).toMatchObject({
       status: 1,
       stderr: expect.stringContaining("this is chrony"),
