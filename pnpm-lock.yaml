@@ -272,6 +272,36 @@ importers:
         specifier: workspace:*
         version: link:../../packages/text
 
+  apps/stand-ins:
+    dependencies:
+      '@ntpkit/command-line':
+        specifier: workspace:*
+        version: link:../../packages/command-line
+      '@ntpkit/engine':
+        specifier: workspace:*
+        version: link:../../packages/engine
+      '@ntpkit/health':
+        specifier: workspace:*
+        version: link:../../packages/health
+      '@ntpkit/mode6':
+        specifier: workspace:*
+        version: link:../../packages/mode6
+      '@ntpkit/ntp-client':
+        specifier: workspace:*
+        version: link:../../packages/ntp-client
+      '@ntpkit/packet':
+        specifier: workspace:*
+        version: link:../../packages/packet
+      '@ntpkit/symmetric':
+        specifier: workspace:*
+        version: link:../../packages/symmetric
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../../packages/system
+      '@ntpkit/text':
+        specifier: workspace:*
+        version: link:../../packages/text
+
   packages/autokey:
     dependencies:
       '@ntpkit/certificates':

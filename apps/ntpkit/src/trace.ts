@@ -1,20 +1,10 @@
 import { integerOption, Option, Program, print } from "@ntpkit/command-line";
-import { type Report, readReport } from "@ntpkit/health";
-import { asQueryError, QueryError, resolveWithin, reverseNames } from "@ntpkit/ntp-client";
-import type { Endpoint, Target } from "@ntpkit/packet";
-import {
-  formatEndpoint,
-  formatTarget,
-  isLoopback,
-  isMulticast,
-  NTP_PORT,
-  parseAddress,
-  referenceClockOf,
-} from "@ntpkit/packet";
+import { followChain, glanceAt, type Hop, hopLine, readReport } from "@ntpkit/health";
+import { reverseNames } from "@ntpkit/ntp-client";
+import { formatTarget, parseAddress } from "@ntpkit/packet";
 import { printableBytes, toJson } from "@ntpkit/text";
 import type { AskingOptions } from "./asking.js";
 import { askingOptions, onlyTarget, visitOf } from "./asking.js";
-import { glanceAt } from "./glance.js";
 
 interface Options extends AskingOptions {
   readonly numeric?: boolean;
@@ -34,57 +24,28 @@ const program = new Program<Options>({
   ],
 });
 
-/** Without a list of sources, the reference ID is the best guess. It is a hash if the source has IPv6. */
-function nextHop(hop: Report): Endpoint | undefined {
-  if (hop.leap === "alarm" || hop.stratum <= 1) return undefined;
-  const peer = hop.peers.find(({ association }) => association === hop.peer);
-  const address = hop.hidesSources ? parseAddress(hop.referenceId) : peer?.address;
-  return address && !referenceClockOf(address) && !isMulticast(address)
-    ? { address, port: peer?.port || NTP_PORT }
-    : undefined;
-}
-
-/** As ntptrace prints it. */
-function hopLine(
-  name: string,
-  { stratum, offset, rootDistance, referenceId }: Report,
-  isLast: boolean,
-): string {
-  const reference = isLast ? `, refid '${printableBytes(referenceId)}'` : "";
-  return `${name}: stratum ${stratum}, offset ${offset?.toFixed(6) ?? "?"}, synch distance ${rootDistance.toFixed(6)}${reference}\n`;
-}
-
 await program.run(async ({ options, operands }) => {
   const [first, visit] = [onlyTarget(operands), visitOf(options)];
   const hops: object[] = [];
-  const seen = new Set<string>();
 
-  /** Gives the reason if the chain breaks. */
-  async function follow(target: Target): Promise<string | undefined> {
-    const endpoints = await resolveWithin(target, visit).catch(asQueryError);
+  async function onHop({ target, report, isLast }: Hop): Promise<void> {
     const host = formatTarget(target);
-    if (endpoints instanceof QueryError) return `${host} ${endpoints.message}`;
-    if (endpoints.some((endpoint) => seen.has(formatEndpoint(endpoint))))
-      return `a timing loop leads back to ${host}`;
-    for (const endpoint of endpoints) seen.add(formatEndpoint(endpoint));
-    const hop = await glanceAt(endpoints, visit, readReport);
-    if (hop instanceof QueryError) return `${host}: ${hop.message}`;
     const address = options.numeric ? undefined : parseAddress(target.host);
     const found = address && (await reverseNames([address])).get(address);
     const name = found?.confirmed ? printableBytes(found.name) : undefined;
-    const next = nextHop(hop);
-    const { stratum, offset = null, rootDistance, referenceId: refid } = hop;
+    const { stratum, offset = null, rootDistance, referenceId: refid } = report;
     hops.push({ host, name: name ?? null, stratum, offset, rootDistance, refid });
-    if (!options.json) print(hopLine(name ?? host, hop, !next));
-    if (hop.leap === "alarm") return `${host} is not synchronised`;
-    if (!next || hops.length === options.maxHosts) return undefined;
-    if (isLoopback(next.address) && !endpoints.some((each) => isLoopback(each.address)))
-      return `${host} follows a server on its own loopback`;
-    return follow({ host: next.address, port: next.port });
+    if (!options.json) print(hopLine(name ?? host, report, isLast));
   }
 
-  const failure = await follow(first);
-  if (options.json) print(`${toJson({ schema: 1, ok: !failure, hops, failure: failure ?? null })}\n`);
-  else if (failure) program.warn(failure);
+  const failure = await followChain(first, {
+    visit,
+    maxHosts: options.maxHosts,
+    read: (endpoints) => glanceAt(endpoints, visit, readReport),
+    onHop,
+  });
+  if (options.json)
+    print(`${toJson({ schema: 1, ok: !failure, hops, failure: failure?.message ?? null })}\n`);
+  else if (failure) program.warn(failure.message);
   return failure ? 1 : 0;
 });

@@ -2,7 +2,7 @@ import { Program, UsageError } from "@ntpkit/command-line";
 import { QueryError } from "@ntpkit/ntp-client";
 import type { Endpoint, Seconds, Target } from "@ntpkit/packet";
 import { parseTarget } from "@ntpkit/packet";
-import { correctClock } from "@ntpkit/system";
+import { correctClock, longSlewWarning } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import { Inquiry } from "./inquiry.js";
 import type { Options } from "./options.js";
@@ -50,6 +50,9 @@ await program.run(async ({ options, operands, trailing = [] }) => {
       report.warn(describeError(error));
     }
     report.answer(target, reading, adjusted);
+    const wayOut = options.step ? "-S without -s steps it at once" : "-S in place of -s steps it at once";
+    const warning = adjusted === "slew" && longSlewWarning(reading.offset, wayOut);
+    if (warning) report.warn(warning);
   }
 
   async function pursue(target: Target, start: (endpoints: Endpoint[]) => Promise<Reading>[]): Promise<void> {

@@ -20,6 +20,8 @@ export interface ProgramSpec extends Usage {
   readonly presets?: boolean;
   /** The exit status when it cannot do its work. Default: 1. */
   readonly failureStatus?: number;
+  /** The exit status for a wrong command line. Default: `failureStatus`. */
+  readonly usageStatus?: number;
   /** Take -h and -V, as GNU programs do, instead of classic NTP's -?. */
   readonly gnuLetters?: boolean;
 }
@@ -116,7 +118,9 @@ export class Program<Options extends object> {
       const isUsage = error instanceof UsageError;
       const message = describeFailure(error);
       this.warn(isUsage ? `${printable(message.replace(/\.$/, ""))}; see ${this.spec.name} --help` : message);
-      process.exitCode = error instanceof UnloadablePresets ? EX_NOINPUT : (this.spec.failureStatus ?? 1);
+      const { failureStatus = 1, usageStatus = failureStatus } = this.spec;
+      process.exitCode =
+        error instanceof UnloadablePresets ? EX_NOINPUT : isUsage ? usageStatus : failureStatus;
     }
     if (isLookingUp()) exitNow(process.exitCode);
   }

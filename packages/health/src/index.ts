@@ -8,6 +8,7 @@ export {
 } from "./certificates.js";
 export { examine } from "./examine.js";
 export { type Finding, finding, gravestFirst, SEVERITIES, type Severity } from "./findings.js";
+export { glanceAt } from "./glance.js";
 export { findCauses } from "./probes.js";
 export {
   isLocalClock,
@@ -19,4 +20,5 @@ export {
   withAllSources,
 } from "./report.js";
 export { explainSilence } from "./silence.js";
+export { type Break, followChain, type Hop, hopLine } from "./trace.js";
 export { disagreementOf, judge, type Reason, type Standing, type Verdict } from "./verdict.js";

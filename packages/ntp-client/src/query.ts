@@ -32,6 +32,8 @@ export interface QueryOptions {
   /** Default: 5 s. */
   readonly timeout?: Seconds | undefined;
   readonly signal?: AbortSignal | undefined;
+  /** Is shown what a server that is not synchronised has said. The query fails all the same. */
+  onUnsynchronised?(reading: TimeReading): void;
 }
 
 export interface TimeReading extends Measurement {
@@ -109,10 +111,23 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
     if (ntsFault) return undefined;
     // A server that cuts digests may refuse the whole one, and still answer the other.
     if (key && wholeNonces.has(reply.originTime) && !verify(reply.mac, key)) return undefined;
-    checkReply(reply, key);
     const sample = measure(sentAt, reply, arrivedAt, precision);
     const error = (sample.delay + reply.rootDelay) / 2 + sample.dispersion + reply.rootDispersion;
-    return { ...sample, offset: offsetInEra(sample.offset, arrivedAt), error, endpoint, arrivedAt, reply };
+    const reading = {
+      ...sample,
+      offset: offsetInEra(sample.offset, arrivedAt),
+      error,
+      endpoint,
+      arrivedAt,
+      reply,
+    };
+    try {
+      checkReply(reply, key);
+    } catch (fault) {
+      if (fault instanceof QueryError && fault.code === "unsynchronised") options.onUnsynchronised?.(reading);
+      throw fault;
+    }
+    return reading;
   }
 
   const timedOut = (): QueryError =>

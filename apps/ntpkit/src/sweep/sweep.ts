@@ -10,13 +10,12 @@ import {
   STDOUT,
   UsageError,
 } from "@ntpkit/command-line";
-import { readBriefReport } from "@ntpkit/health";
+import { glanceAt, readBriefReport } from "@ntpkit/health";
 import { asQueryError, mapConcurrently, resolveWithin } from "@ntpkit/ntp-client";
 import { formatTarget } from "@ntpkit/packet";
 import { toJson } from "@ntpkit/text";
 import type { AskingOptions } from "../asking.js";
 import { askingOptions, visitOf, widenThreadPool } from "../asking.js";
-import { glanceAt } from "../glance.js";
 import { readHostList } from "../host-list.js";
 import { parseListedHost } from "../listed-host.js";
 import { rowsCsv, rowsTable, toRow } from "./rows.js";

@@ -1,6 +1,6 @@
 import { type Action, type Engine, type EngineOptions, MAX_FREQUENCY, type Source } from "@ntpkit/engine";
 import { formatEndpoint, type Ppm, type Seconds, unixOf } from "@ntpkit/packet";
-import { type KernelClock, monotonicTime } from "@ntpkit/system";
+import { type KernelClock, longSlewWarning, monotonicTime } from "@ntpkit/system";
 import type { Counters } from "../counters.js";
 import type { Log } from "../log.js";
 import type { Settings } from "../settings/settings.js";
@@ -42,6 +42,8 @@ const USUAL_FREQUENCY: Ppm = 100;
 
 const signed = (amount: Seconds): string => `${amount < 0 ? "" : "+"}${amount.toFixed(6)}`;
 
+const HOW_TO_STEP = "start ntpd with -G to step it at once, as sntp -S does";
+
 function panicError(offset: Seconds): Error {
   return new Error(
     `the clock is ${signed(-offset)} s off, which is beyond "tinker panic"; set it by hand, or start with -g`,
@@ -58,6 +60,7 @@ export class Timekeeper {
   #timer: NodeJS.Timeout | undefined;
   #followed: Source | undefined;
   #hasLearnt = false;
+  #isSlewingLong = false;
 
   constructor(private readonly needs: TimekeeperNeeds) {}
 
@@ -126,6 +129,8 @@ export class Timekeeper {
     const threshold = offset > 0 ? stepfwd : stepback;
     const steps = first?.alwaysStep || (threshold > 0 && Math.abs(offset) > threshold);
     clock?.[steps ? "step" : "slew"](offset);
+    const warning = !steps && longSlewWarning(offset, HOW_TO_STEP);
+    if (warning) this.needs.log.warn(warning);
     return `time ${steps ? "set" : "slew"} ${signed(offset)}s`;
   }
 
@@ -235,7 +240,19 @@ export class Timekeeper {
     this.#hasLearnt = true;
     this.#checkLeapExpiry();
     this.#checkFrequency();
+    this.#checkSlew();
     this.#watcher?.updated?.(action.offset);
+  }
+
+  /** Says once that a long slew has begun. Only where an error of a second is not stepped is a slew that slow. */
+  #checkSlew(): void {
+    const { engine, log, timebase } = this.needs;
+    const { offset } = engine.state(timebase.now());
+    const threshold = offset > 0 ? engine.tuning.stepfwd : engine.tuning.stepback;
+    const isGentle = engine.steers && (threshold === 0 || threshold >= Math.max(Math.abs(offset), 1));
+    const warning = isGentle && longSlewWarning(offset, HOW_TO_STEP);
+    if (warning && !this.#isSlewingLong) log.warn(warning);
+    this.#isSlewingLong = Boolean(warning);
   }
 
   #checkFrequency(): void {

@@ -70,6 +70,18 @@ export interface KernelClockState {
   };
 }
 
+/** One answer of adjtimex(2), for showing as it is. */
+export interface KernelClockSnapshot extends KernelClockState {
+  /** What the call returns: 0 for TIME_OK, up to 5 for TIME_ERROR. */
+  readonly code: number;
+  readonly status: number;
+  /** Unix time. The fraction counts nanoseconds with the flag "nano", and microseconds without. */
+  readonly time: { readonly seconds: Seconds; readonly fraction: number };
+  /** The part of `rate` that is not in the length of a tick. */
+  readonly frequency: Ppm;
+  readonly taiOffset: Seconds;
+}
+
 interface Status {
   readonly synchronised: boolean;
   readonly maxError: Seconds;
@@ -102,17 +114,20 @@ export class KernelClock {
     return Math.ceil(Math.log2(Math.min(...gaps.filter((gap) => gap > 0), 0.01)));
   }
 
-  #call(request: Partial<Timex>): Timex {
+  #call(request: Partial<Timex>): Timex & { code: number } {
     const buffer = Buffer.alloc(TIMEX_BYTES);
     const members = Object.entries(TIMEX) as [keyof Timex, readonly [number, number]][];
     for (const [name, [at, size]] of members) {
       if (size === 4) buffer.writeInt32LE(request[name] ?? 0, at);
       else buffer.writeBigInt64LE(BigInt(request[name] ?? 0), at);
     }
-    this.#adjtimex(buffer);
+    const code = this.#adjtimex(buffer);
     const read = (at: number, size: number): number =>
       size === 4 ? buffer.readInt32LE(at) : Number(buffer.readBigInt64LE(at));
-    return Object.fromEntries(members.map(([name, [at, size]]) => [name, read(at, size)])) as Timex;
+    return {
+      ...(Object.fromEntries(members.map(([name, [at, size]]) => [name, read(at, size)])) as Timex),
+      code,
+    };
   }
 
   /** A sandbox may refuse even to let the clock's state be read. */
@@ -134,10 +149,16 @@ export class KernelClock {
     }
   }
 
-  read(): KernelClockState {
+  /** Changes nothing, and needs no privilege. */
+  read(): KernelClockSnapshot {
     const timex = this.#call({});
     const unit = timex.status & bit("nano") ? 1e-9 : 1e-6;
     return {
+      code: timex.code,
+      status: timex.status,
+      time: { seconds: timex.seconds, fraction: timex.fraction },
+      frequency: timex.freq / FREQ_SCALE,
+      taiOffset: timex.tai,
       rate: timex.freq / FREQ_SCALE + (timex.tick - USUAL_TICK) * PPM_PER_TICK,
       offset: timex.offset * unit,
       maxError: timex.maxerror / 1e6,

@@ -1,7 +1,7 @@
-import { type Report, reportOfReply } from "@ntpkit/health";
 import type { TimeReading, Visit } from "@ntpkit/ntp-client";
 import { asQueryError, type DaemonClient, QueryError, queryHost, visitDaemon } from "@ntpkit/ntp-client";
 import type { Endpoint } from "@ntpkit/packet";
+import { type Report, reportOfReply } from "./report.js";
 
 /**
  * A host's report, or from one that refuses queries, what its time reply tells. It takes one timeout at

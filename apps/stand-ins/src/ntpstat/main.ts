@@ -1,0 +1,68 @@
+import {
+  chosenFamily,
+  familyOptions,
+  InvalidArgumentError,
+  Option,
+  Program,
+  print,
+  printError,
+} from "@ntpkit/command-line";
+import { readBriefReport } from "@ntpkit/health";
+import { systemStatus } from "@ntpkit/mode6";
+import { QueryError, tryDaemon } from "@ntpkit/ntp-client";
+import { NTP_PORT, type Seconds } from "@ntpkit/packet";
+import { statusOf } from "./status-text.js";
+
+interface Options {
+  readonly ipv4?: boolean;
+  readonly ipv6?: boolean;
+  readonly maxError?: number;
+}
+
+const TIMEOUT: Seconds = 2;
+const UNKNOWN = 2;
+
+function milliseconds(text: string): number {
+  if (/^(?:\d+\.?\d*|\.\d+)$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It must be a number of milliseconds.");
+}
+
+const program = new Program<Options>({
+  name: "ntpstat",
+  summary:
+    "Say whether the clock is synchronised. Exits 0 if it is, 1 if it is not, and 2 if no daemon answers.",
+  operands: "",
+  gnuLetters: true,
+  failureStatus: UNKNOWN,
+  usageStatus: 3,
+  options: [
+    new Option("-m, --max-error <ms>", "exit 1 unless the clock is sure to within this").argParser(
+      milliseconds,
+    ),
+    ...familyOptions(),
+  ],
+  notes:
+    "It is stricter than the original: a daemon that calls itself synchronised is refused if it is far off, " +
+    "or follows only itself though it has sources.",
+});
+
+await program.run(async ({ options, operands }) => {
+  if (operands.length > 0) program.warn("operands have no effect: this asks only this machine's daemon");
+  const status = await tryDaemon(
+    { host: "localhost", port: NTP_PORT },
+    { timeout: TIMEOUT, family: chosenFamily(options) },
+    async (daemon) => {
+      const report = await readBriefReport(daemon);
+      const word = systemStatus.decode((await daemon.readVariables()).status);
+      return statusOf(report, word, options.maxError);
+    },
+  );
+  if (status instanceof QueryError) {
+    printError(status.code === "timeout" ? "timeout\n" : "Unable to talk to NTP daemon. Is it running?\n");
+    if (status.code !== "timeout" && status.code !== "refused") program.warn(status.message);
+    return UNKNOWN;
+  }
+  print(status.text);
+  if (status.objection) program.warn(status.objection);
+  return status.ok ? 0 : 1;
+});

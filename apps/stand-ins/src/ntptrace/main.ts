@@ -1,0 +1,48 @@
+import { integerOption, Option, Program, print, printError } from "@ntpkit/command-line";
+import { followChain, type Hop, hopLine, readReport } from "@ntpkit/health";
+import { asQueryError, parseDaemon, reverseNames, type Visit, visitDaemon } from "@ntpkit/ntp-client";
+import { formatTarget } from "@ntpkit/packet";
+import { printable, printableBytes } from "@ntpkit/text";
+
+interface Options {
+  readonly numeric?: boolean;
+  readonly maxHosts: number;
+  readonly host: string;
+}
+
+const VISIT: Visit = { timeout: 5 };
+
+const program = new Program<Options>({
+  name: "ntptrace",
+  summary: "Follow a daemon's system peers back to the reference clock, as classic ntptrace does.",
+  operands: "[host]",
+  options: [
+    new Option("-n, --numeric", "show addresses, and look up no names"),
+    new Option("-m, --max-hosts <n>", "stop after this many")
+      .argParser(integerOption(1, 2 ** 31))
+      .default(99),
+    new Option("-r, --host <host>", "where to start").default("127.0.0.1"),
+  ],
+  notes: "Like the original, it exits 0 even if the chain breaks. ntpkit trace then exits 1.",
+});
+
+async function nameOf({ target, endpoints: [first] }: Hop, numeric = false): Promise<string> {
+  const found = first && !numeric ? (await reverseNames([first.address])).get(first.address) : undefined;
+  return printableBytes(formatTarget(found?.confirmed ? { ...target, host: found.name } : target));
+}
+
+await program.run(async ({ options, operands, trailing = [] }) => {
+  const [start = options.host] = [...operands, ...trailing];
+  const failure = await followChain(parseDaemon(start), {
+    visit: VISIT,
+    maxHosts: options.maxHosts,
+    read: (endpoints) => visitDaemon(endpoints, VISIT, readReport).catch(asQueryError),
+    onHop: async (hop) =>
+      print(hopLine(await nameOf(hop, options.numeric), hop.report, hop.report.stratum === 1)),
+  });
+  if (failure?.reason === "timeout")
+    printError(`${printable(failure.host)}: timed out, nothing received\n***Request timed out\n`);
+  else if (failure?.reason === "refused") program.warn(`${failure.host}: Connection refused`);
+  else if (failure && failure.reason !== "unsynchronised") program.warn(failure.message);
+  return 0;
+});

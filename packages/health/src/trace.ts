@@ -1,0 +1,84 @@
+import type { Visit } from "@ntpkit/ntp-client";
+import { asQueryError, QueryError, resolveWithin } from "@ntpkit/ntp-client";
+import type { Endpoint, Target } from "@ntpkit/packet";
+import {
+  formatEndpoint,
+  formatTarget,
+  isLoopback,
+  isMulticast,
+  NTP_PORT,
+  parseAddress,
+  referenceClockOf,
+} from "@ntpkit/packet";
+import { printableBytes } from "@ntpkit/text";
+import type { Report } from "./report.js";
+
+export interface Hop {
+  readonly target: Target;
+  readonly endpoints: readonly Endpoint[];
+  readonly report: Report;
+  /** It follows no other server. */
+  readonly isLast: boolean;
+}
+
+/** Why a chain ends short of a reference. */
+export interface Break {
+  readonly reason: QueryError["code"] | "loop" | "loopback";
+  readonly host: string;
+  readonly message: string;
+}
+
+interface Tracing {
+  readonly visit: Visit;
+  readonly maxHosts: number;
+  read(endpoints: readonly Endpoint[]): Promise<Report | QueryError>;
+  onHop(hop: Hop): Promise<void>;
+}
+
+/** Without a list of sources, the reference ID is the best guess. It is a hash if the source has IPv6. */
+function nextHop(hop: Report): Endpoint | undefined {
+  if (hop.leap === "alarm" || hop.stratum <= 1) return undefined;
+  const peer = hop.peers.find(({ association }) => association === hop.peer);
+  const address = hop.hidesSources ? parseAddress(hop.referenceId) : peer?.address;
+  return address && !referenceClockOf(address) && !isMulticast(address)
+    ? { address, port: peer?.port || NTP_PORT }
+    : undefined;
+}
+
+/** As ntptrace prints it. */
+export function hopLine(
+  name: string,
+  { stratum, offset, rootDistance, referenceId }: Report,
+  showsReference: boolean,
+): string {
+  const reference = showsReference ? `, refid '${printableBytes(referenceId)}'` : "";
+  return `${name}: stratum ${stratum}, offset ${offset?.toFixed(6) ?? "?"}, synch distance ${rootDistance.toFixed(6)}${reference}\n`;
+}
+
+/** Follows system peers back towards the reference clock. */
+export async function followChain(
+  first: Target,
+  { visit, maxHosts, read, onHop }: Tracing,
+): Promise<Break | undefined> {
+  const seen = new Set<string>();
+  for (let [target, count] = [first, 1]; ; count += 1) {
+    const host = formatTarget(target);
+    const endpoints = await resolveWithin(target, visit).catch(asQueryError);
+    if (endpoints instanceof QueryError)
+      return { reason: endpoints.code, host, message: `${host} ${endpoints.message}` };
+    if (endpoints.some((endpoint) => seen.has(formatEndpoint(endpoint))))
+      return { reason: "loop", host, message: `a timing loop leads back to ${host}` };
+    for (const endpoint of endpoints) seen.add(formatEndpoint(endpoint));
+    const report = await read(endpoints);
+    if (report instanceof QueryError)
+      return { reason: report.code, host, message: `${host}: ${report.message}` };
+    const next = nextHop(report);
+    await onHop({ target, endpoints, report, isLast: !next });
+    if (report.leap === "alarm")
+      return { reason: "unsynchronised", host, message: `${host} is not synchronised` };
+    if (!next || count === maxHosts) return undefined;
+    if (isLoopback(next.address) && !endpoints.some((each) => isLoopback(each.address)))
+      return { reason: "loopback", host, message: `${host} follows a server on its own loopback` };
+    target = { host: next.address, port: next.port };
+  }
+}
