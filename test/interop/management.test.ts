@@ -60,6 +60,11 @@ test.concurrent.for([
   for (const [line, question, answer] of CHANGES) {
     // NTP 4.2.8p15 looks for the source at port 0, so nobody's preset works there.
     if (kind === "classic" && line.startsWith("preset")) continue;
+    // Our local clock has no use for time2, so our daemon refuses it.
+    if (kind === "ours" && line.includes("time2")) {
+      expect.soft(await change(line), line).toContain("doesn't implement this request");
+      continue;
+    }
     // A poll may come between the change and the read.
     if (line.startsWith("preset")) {
       const isReset = async () =>

@@ -1,5 +1,5 @@
 import type { Failure } from "@ntpkit/command-line";
-import { ErrorCode, type RequestName } from "@ntpkit/mode7";
+import { ErrorCode, REQUESTS, type RequestName } from "@ntpkit/mode7";
 import { PrivateError } from "@ntpkit/ntp-client";
 import { explainCommon } from "@ntpkit/query-tools";
 import type { Session } from "./session.js";
@@ -28,6 +28,9 @@ const REJECTIONS: Readonly<Record<number, readonly [code: string, message: strin
   [ErrorCode.permission]: ["permission", "Permission denied"],
 };
 
+const isChange = (name: RequestName | undefined): boolean =>
+  name !== undefined && REQUESTS[name].isSigned && name !== "interfaces" && name !== "reloadInterfaces";
+
 export async function explainFailure(error: unknown, session: Session): Promise<Failure | undefined> {
   const instead = IN_NTPQ[session.lastRequest ?? "system"];
   const advice = `use ntpq -c "${instead}"`;
@@ -43,6 +46,9 @@ export async function explainFailure(error: unknown, session: Session): Promise<
   const hints = [
     ...(code === "permission"
       ? ["a change needs the daemon's trusted requestkey, no nomodify, and clocks within 10 s (see delay)"]
+      : []),
+    ...(error.errorCode === ErrorCode.request && isChange(session.lastRequest)
+      ? ["nothing has changed; ntpkit's ntpd answers so to a setting that would have no effect, and logs why"]
       : []),
     ...(instead === "mrulist" ? [`daemons since 4.2.7p26 refuse monlist; ${advice}`] : []),
   ];

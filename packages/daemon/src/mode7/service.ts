@@ -22,7 +22,7 @@ import type { Log } from "../log.js";
 import type { QueryService } from "../serving/dispatch.js";
 import type { DaemonView } from "../view.js";
 import { READS } from "./reads.js";
-import { type Context, WRITES } from "./writes.js";
+import { type Context, NoEffect, WRITES } from "./writes.js";
 
 export interface Mode7Needs extends Context {
   readonly keyRing: Pick<KeyRing, "authenticate">;
@@ -86,13 +86,16 @@ function carryOut(
   try {
     const lines = write(service, values);
     if (typeof lines === "number") return lines;
-    for (const line of lines) service.changes.applyLine(line, from);
+    const objections = lines.flatMap((line) => service.changes.objectionsTo(line, from));
+    if (objections.length > 0) throw new NoEffect(objections.join("; "));
+    for (const line of lines)
+      for (const warning of service.changes.applyLine(line, from)) service.log.warn(warning);
     return [];
   } catch (error) {
-    if (!(error instanceof InputError)) throw error;
+    if (!(error instanceof InputError || error instanceof NoEffect)) throw error;
     // The reply has no room for the reason.
     service.log.warn(`a mode 7 request was refused: ${error.message}`);
-    return ErrorCode.noData;
+    return error instanceof NoEffect ? ErrorCode.request : ErrorCode.noData;
   }
 }
 

@@ -1,14 +1,17 @@
+import { RESTRICT_BITS } from "@ntpkit/mode6";
 import { ErrorCode, FUDGE_FACTORS, type RequestName, type Taken } from "@ntpkit/mode7";
 import {
   type Address,
   familyOf,
   isUnspecified,
+  LOCAL_DRIVER,
   Mode,
   maskOf,
   prefixLengthOf,
   referenceClockOf,
   referenceText,
 } from "@ntpkit/packet";
+import { type Match, matchOf, type Restriction } from "../access/restrictions.js";
 import { TRAP_PORT } from "../settings/directives/operation.js";
 import type { RemoteChanges } from "../settings/remote.js";
 import type { DaemonView } from "../view.js";
@@ -19,7 +22,15 @@ import type { READS } from "./reads.js";
 
 export interface Context {
   readonly view: DaemonView;
-  readonly changes: Pick<RemoteChanges, "applyLine" | "rereadKeys" | "resetSource" | "rescan">;
+  readonly changes: Pick<
+    RemoteChanges,
+    "applyLine" | "objectionsTo" | "rereadKeys" | "resetSource" | "rescan"
+  >;
+}
+
+/** The daemon would not do what the request says. Mode 7 has no warnings, so it is refused. */
+export class NoEffect extends Error {
+  override readonly name = "NoEffect";
 }
 
 type Lines = readonly string[] | number;
@@ -54,7 +65,13 @@ function addPeer({
   keyId,
 }: Taken<"addPeer">): string | number {
   if (!DIRECTIVES[mode]) return ErrorCode.format;
-  const extra = ttl > 0 && `${referenceClockOf(address) ? "mode" : "ttl"} ${ttl}`;
+  const clock = referenceClockOf(address);
+  const manners = flags.filter((flag) => ["prefer", "burst", "iburst", "noselect"].includes(flag));
+  if (mode === Mode.broadcast && manners.length > 0)
+    throw new NoEffect(`${manners.join(" and ")} has no effect on a broadcast`);
+  if (ttl > 0 && (clock ? clock.driver === LOCAL_DRIVER : mode !== Mode.broadcast))
+    throw new NoEffect(`a mode or ttl has no effect on ${address}`);
+  const extra = ttl > 0 && `${clock ? "mode" : "ttl"} ${ttl}`;
   return words(
     DIRECTIVES[mode],
     address,
@@ -70,23 +87,50 @@ function addPeer({
   );
 }
 
-function restriction(
+type RuleChange = (rule: Taken<"restrict">, match: Match, old: Restriction | undefined) => string | number;
+
+const restrictionLine = (
   directive: string,
-  { address, mask, match }: Taken<"restrict">,
+  { address, mask, ntpport }: Match,
   flags: readonly string[],
-): string | number {
-  // Classic ntpdc sends no mask with an IPv6 address.
-  const isUsable = prefixLengthOf(mask) !== undefined && isUnspecified(mask) === isUnspecified(address);
-  if (!isUsable && familyOf(address) === 4) return ErrorCode.format;
-  return words(
-    directive,
-    address,
-    "mask",
-    isUsable ? mask : maskOf(6),
-    match.includes("ntpport") && "ntpport",
-    ...flags,
-  );
-}
+): string => words(directive, address, "mask", mask, ntpport && "ntpport", ...flags);
+
+const ruleChange = (toLine: RuleChange) =>
+  single((rule: Taken<"restrict">, { view }) => {
+    const { address, mask } = rule;
+    // Classic ntpdc sends no mask with an IPv6 address.
+    const isUsable = prefixLengthOf(mask) !== undefined && isUnspecified(mask) === isUnspecified(address);
+    if (!isUsable && familyOf(address) === 4) return ErrorCode.format;
+    const match = matchOf(address, isUsable ? mask : maskOf(6), rule.match.includes("ntpport"));
+    const old = view.restrictions
+      .list()
+      .find(
+        (each) =>
+          each.address === match.address && each.mask === match.mask && each.ntpport === match.ntpport,
+      );
+    return toLine(rule, match, old);
+  });
+
+/** kod needs limited, which the rule may have already. */
+const restrict: RuleChange = ({ flags }, match, old) => {
+  const isLimited = old?.origin === "written" && (old.bits & RESTRICT_BITS.limited) !== 0;
+  return restrictionLine("restrict", match, isLimited ? [...new Set([...flags, "limited"])] : flags);
+};
+
+const unrestrict: RuleChange = ({ flags }, match, old) => {
+  if (!old) return ErrorCode.noData;
+  if (flags.length === 0) throw new NoEffect("unrestrict has no effect without a flag to take away");
+  return restrictionLine("unrestrict", match, flags);
+};
+
+const deleteRestriction: RuleChange = (_, match, old) => {
+  if (!old) return ErrorCode.noData;
+  if (old.origin === "source" || (isUnspecified(match.mask) && !match.ntpport))
+    throw new NoEffect(
+      `the rule for ${match.address} cannot be deleted: it is a default, or from "restrict source"`,
+    );
+  return restrictionLine("unrestrict", match, []);
+};
 
 function trap(directive: string, { address, port, local }: Taken<"addTrap">): string {
   return words(directive, address, "port", port || TRAP_PORT, !isUnspecified(local) && `interface ${local}`);
@@ -115,15 +159,22 @@ function fudge(
 }
 
 const flagChange = (directive: string) =>
-  single(({ flags }: Taken<"enable">) =>
-    flags.includes("pps") || flags.length === 0 ? ErrorCode.format : words(directive, ...flags),
-  );
+  single(({ flags }: Taken<"enable">) => {
+    if (flags.length === 0) return ErrorCode.format;
+    if (directive === "enable" && flags.includes("pps"))
+      throw new NoEffect("enable pps has no effect: the kernel's PPS discipline is never used");
+    // ntp.conf has no such flag, and it is always off.
+    const others = flags.filter((flag) => flag !== "pps");
+    return others.length > 0 ? words(directive, ...others) : undefined;
+  });
 const trustChange = (directive: string) => (_: Context, keys: readonly Taken<"trustKeys">[]) => [
   words(directive, ...keys.map(({ keyId }) => keyId)),
 ];
 const keyChange = (directive: string) =>
   single(({ keyId }: Taken<"requestKey">, { view: { settings } }) =>
-    settings.keyFile?.keys.has(keyId) ? words(directive, keyId) : ErrorCode.noData,
+    settings.keyFile?.keys.has(keyId) && settings.trustedKeys.has(keyId)
+      ? words(directive, keyId)
+      : ErrorCode.noData,
   );
 
 const areSources = ({ view }: Context, named: readonly { address: Address }[]): boolean =>
@@ -137,11 +188,9 @@ export const WRITES: { readonly [Name in Exclude<RequestName, keyof typeof READS
       : ErrorCode.noData,
   enable: flagChange("enable"),
   disable: flagChange("disable"),
-  restrict: single((rule) => restriction("restrict", rule, rule.flags)),
-  unrestrict: single((rule) =>
-    rule.flags.length === 0 ? undefined : restriction("unrestrict", rule, rule.flags),
-  ),
-  deleteRestriction: single((rule) => restriction("unrestrict", rule, [])),
+  restrict: ruleChange(restrict),
+  unrestrict: ruleChange(unrestrict),
+  deleteRestriction: ruleChange(deleteRestriction),
   reset: single(({ groups }) => words("reset", ...groups)),
   trustKeys: trustChange("trustedkey"),
   untrustKeys: trustChange("untrustedkey"),

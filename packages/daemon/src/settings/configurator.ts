@@ -48,6 +48,11 @@ export class Configurator {
     return [...warnings.map(({ message }) => message), ...deferred.map(restartNote)];
   }
 
+  /** The warnings that {@link add} would give of the line itself. It changes nothing, and throws as that does. */
+  rehearse(statement: Statement): string[] {
+    return amend(this.#settings, statement, this.needs).warnings.map(({ message }) => message);
+  }
+
   /** Reads one directive's file again, and returns the warnings. Throws as {@link add} does. */
   reread(directive: Extract<Directive, "keys" | "leapfile">): readonly Problem[] {
     const statement = this.#settings.statements.findLast((each) => each.directive === directive);

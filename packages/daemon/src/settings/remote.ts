@@ -28,6 +28,8 @@ const ASSOCIATIONS: readonly Directive[] = [
   "broadcast",
   "manycastclient",
 ];
+/** These can name what no line has made, so the settings alone cannot tell whether they will work. */
+const REMOVALS: readonly Directive[] = ["unpeer", "unconfig", "untrap"];
 const MOST_STATEMENTS = 100_000;
 
 const namesFile = ([name, value]: [string, unknown]): boolean =>
@@ -57,7 +59,7 @@ export class RemoteChanges {
   savedAs: string | undefined;
 
   constructor(
-    private readonly configurator: Pick<Configurator, "settings" | "commit" | "add" | "reread">,
+    private readonly configurator: Pick<Configurator, "settings" | "commit" | "add" | "rehearse" | "reread">,
     private readonly running: Running,
     private readonly log: Pick<Log, "write" | "warn">,
   ) {}
@@ -80,19 +82,27 @@ export class RemoteChanges {
     return warnings;
   }
 
+  /** Why a line that adds a setting would not do all that it says. It changes nothing. */
+  objectionsTo(line: string, from: Endpoint): string[] {
+    const statement = parseLine(line, { file: from.address });
+    if (!statement || isFileOnly(statement) || REMOVALS.includes(statement.directive)) return [];
+    return [...this.configurator.rehearse(statement), ...this.#clockWarnings(statement)];
+  }
+
+  #clockWarnings(statement: Statement): string[] {
+    const wantsClock = statement.directive === "enable" && statement.values.includes("ntp");
+    return wantsClock && !this.running.timekeeper.maySteer
+      ? ["the daemon was started without the clock, and leaves it alone"]
+      : [];
+  }
+
   #carryOut(statement: Statement): string[] {
-    const { configurator, running } = this;
+    const { configurator } = this;
     if (statement.directive === "unpeer" || statement.directive === "unconfig")
       return this.#unpeer(statement);
     if (statement.directive === "untrap" && this.#clearsPassingTrap(statement)) return [];
     if (statement.directive === "reset") for (const group of statement.values) this.#reset(group);
-    const wantsClock = statement.directive === "enable" && statement.values.includes("ntp");
-    return [
-      ...configurator.add(statement),
-      ...(wantsClock && !running.timekeeper.maySteer
-        ? ["the daemon was started without the clock, and leaves it alone"]
-        : []),
-    ];
+    return [...configurator.add(statement), ...this.#clockWarnings(statement)];
   }
 
   #clearsPassingTrap(statement: StatementOf<"untrap">): boolean {
