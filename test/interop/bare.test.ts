@@ -119,10 +119,14 @@ const LASTING = {
   "ntp-keygen": ["-M", "--password-file", "/dev/ptmx"],
   "ntp-wait": [],
   ntpd: ["-n", "--no-clock", "-c", "/dev/null"],
+  ntpdate: ["-q", "-t", "200", "192.0.2.254:8099"],
   ntpdc: ["-c", "timeout 200000", "-p", "192.0.2.254:8099"],
+  ntpdig: ["-t", "200", "192.0.2.254:8099"],
   ntpkit: ["exporter"],
   ntpq: ["-c", "timeout 200000", "-p", "192.0.2.254:8099"],
   ntpsnmpd: ["-n"],
+  ntptrace: ["192.0.2.254:8099"],
+  ntpwait: ["-s", "0.1", "-n", "2000"],
   sntp: ["-t", "200", "192.0.2.254:8099"],
 };
 
@@ -133,7 +137,8 @@ beforeAll(async () => {
 });
 
 test("that is every command", ({ expect }) => {
-  expect(Object.keys(LASTING)).toEqual(readdirSync(join(ROOT, "dist/bin")));
+  // These two are over at once.
+  expect([...Object.keys(LASTING), "ntpstat", "ntptime"].sort()).toEqual(readdirSync(join(ROOT, "dist/bin")));
 });
 
 /** Something of a process under /proc, which may be gone. */

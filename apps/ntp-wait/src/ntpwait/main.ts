@@ -41,14 +41,15 @@ await program.run(async ({ options: { tries, sleep, verbose }, operands }) => {
   let checks = 0;
   const { outcome, waited } = await waitForSync(
     new DaemonWatch({ host: "localhost", port: NTP_PORT }, { family: undefined }),
-    { interval: sleep, tries, limit: Number.POSITIVE_INFINITY },
-    () => {
+    { interval: sleep, tries, limit: Number.POSITIVE_INFINITY, hopeless: "no-daemon" },
+    ({ reason }) => {
       checks += 1;
-      if (checks < tries) say(`\b${SPINNER[checks % SPINNER.length]}`);
+      if (checks < tries && reason !== "no-daemon") say(`\b${SPINNER[checks % SPINNER.length]}`);
     },
   );
   const ok = outcome.reason === "synchronised";
-  say(ok ? `\bOK! (${waited.toFixed(1)} seconds)\n` : "\bNo!\nntpd did not synchronize.\n");
+  if (outcome.reason === "no-daemon") print("\bLeap status not available\n");
+  else say(ok ? `\bOK! (${waited.toFixed(1)} seconds)\n` : "\bNo!\nntpd did not synchronize.\n");
   if (!ok) program.warn(`gave up after ${waited.toFixed(1)} s: ${outcome.message}`);
   return exitNow(ok ? 0 : 1);
 });

@@ -6,6 +6,8 @@ export interface Schedule {
   readonly interval: Seconds;
   readonly tries: number;
   readonly limit: Seconds;
+  /** What is not worth another try. */
+  readonly hopeless?: Reason;
 }
 
 /** A daemon that answers and then falls silent is limiting our rate, and counts what it drops. */
@@ -16,7 +18,7 @@ const UNANSWERED: readonly Reason[] = ["unknown-host", "no-daemon", "no-permissi
 /** Checks at least once. All its times are monotonic, so the step that it waits for cannot disturb them. */
 export async function waitForSync(
   watch: Watch,
-  { interval, tries, limit }: Schedule,
+  { interval, tries, limit, hopeless }: Schedule,
   onCheck: (outcome: Outcome, elapsed: Seconds) => void,
 ): Promise<{ outcome: Outcome; waited: Seconds }> {
   const start = monotonicTime();
@@ -29,7 +31,7 @@ export async function waitForSync(
     answered ||= !UNANSWERED.includes(outcome.reason);
     onCheck(outcome, elapsed());
 
-    if (attempt >= tries || elapsed() >= limit) {
+    if (attempt >= tries || elapsed() >= limit || outcome.reason === hopeless) {
       const waited = elapsed();
       return { outcome: (await watch.explain?.(outcome)) ?? outcome, waited };
     }

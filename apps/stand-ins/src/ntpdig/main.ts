@@ -86,7 +86,9 @@ await program.run(async ({ options, operands, trailing = [] }) => {
     failure = describeError(error);
   }
   if (isDebugging) print(exchangeText(choice.best));
-  print(options.json ? answerJson(choice, remedy === "step" && !failure) : answerLine(choice));
+  const isStepped = remedy === "step" && !failure;
+  if (isStepped && !options.json) print(`CLOCK: time stepped by ${offset.toFixed(6)}\n`);
+  print(options.json ? answerJson(choice, isStepped) : answerLine(choice));
   const wayOut = options.step ? "-S without -s steps it at once" : "-S in place of -s steps it at once";
   const warning = failure ?? (remedy === "slew" ? longSlewWarning(offset, wayOut) : undefined);
   if (warning) log(warning);

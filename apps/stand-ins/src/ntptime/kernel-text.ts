@@ -41,6 +41,8 @@ function figuresOf({ code, status, flags, time }: KernelClockSnapshot): Figures 
 export function kernelText(kernel: KernelClockSnapshot, isRaw: boolean): string {
   const { code, pps } = kernel;
   const { state, stamp, fraction, rawNtp, rawUnix, status } = figuresOf(kernel);
+  // Classic ntptime takes this for nanoseconds in that mode, and NTPsec's does not.
+  const precision = kernel.flags.includes("nano") ? kernel.precision / 1000 : kernel.precision;
   const errors = `  maximum error ${micro(kernel.maxError)} us, estimated error ${micro(kernel.estimatedError)} us`;
   return `${[
     `ntp_gettime() returns code ${code} (${state})`,
@@ -51,7 +53,7 @@ export function kernelText(kernel: KernelClockSnapshot, isRaw: boolean): string 
     `  offset ${micro(kernel.offset, 3)} us, frequency ${kernel.frequency.toFixed(3)} ppm, interval ${pps.interval || 1} s,`,
     `${errors},`,
     `  status ${status},`,
-    `  time constant ${kernel.timeConstant}, precision ${micro(kernel.precision, 3)} us, tolerance ${kernel.tolerance.toFixed(0)} ppm,`,
+    `  time constant ${kernel.timeConstant}, precision ${micro(precision, 3)} us, tolerance ${kernel.tolerance.toFixed(0)} ppm,`,
     ...(pps.interval
       ? [
           `  pps frequency ${pps.frequency.toFixed(3)} ppm, stability ${pps.stability.toFixed(3)} ppm, jitter ${micro(pps.jitter, 3)} us,`,

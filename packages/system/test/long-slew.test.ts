@@ -1,0 +1,17 @@
+import { expect, test } from "vitest";
+import { longSlewWarning } from "../src/index.js";
+
+test.for([
+  [0.5, "0.500 s behind", "17 minutes"],
+  [-30, "30.000 s ahead", "17 hours"],
+  [3600, "3600.000 s behind", "83 days"],
+  [-86_400, "86400.000 s ahead", "5 years"],
+])("a slew of %d s is long", ([offset, error, time]) => {
+  expect(longSlewWarning(offset, "use -S")).toBe(
+    `the clock is still ${error}, and slewing that away will take ${time}; use -S`,
+  );
+});
+
+test("what ntpdate slews by itself is not", () => {
+  expect(longSlewWarning(-0.499, "use -S")).toBeUndefined();
+});

@@ -1,0 +1,138 @@
+import { beforeAll, expect, test } from "vitest";
+import { inGuest, labelled } from "../lab/guest.js";
+import { startServer } from "../lab/lab.js";
+
+// The stand-ins that set or read the kernel's clock, beside their originals. Every process is slow to start
+// in a guest, so two guests run all the cases, and the tests read what they printed.
+
+/** Puts the clock out, runs a command, and reports how far that stepped and what it left to slew. Then undoes all three. */
+const TRY = `
+import ctypes, json, subprocess, time
+gap = lambda: max(time.time() - time.monotonic() for _ in range(20))
+step = lambda by: time.clock_settime(time.CLOCK_REALTIME, time.time() + by)
+true = gap()
+for label, (error, command) in json.load(open("cases")).items():
+    if error: step(error)
+    before = gap()
+    done = subprocess.run(command.split(), capture_output=True, text=True)
+    stepped = gap() - before
+    left = (ctypes.c_long * 2)()
+    ctypes.CDLL(None).adjtime((ctypes.c_long * 2)(), left)
+    if error: step(true - gap())
+    print("tried", json.dumps([label, {"status": done.returncode, "stdout": done.stdout, "stderr": done.stderr, "stepped": stepped, "slewing": left[0] + left[1] / 1e6}]))
+`;
+
+const seen = {};
+let daemonLog;
+
+beforeAll(async () => {
+  const { address } = await startServer("chrony");
+  const setting = (error, command) => [error, `${command} ${address}`];
+  const reading = (command) => [0, command];
+  const inTurn = (n, cases, after = "") =>
+    inGuest(n, `until classic-ntpdate -b -p 1 ${address}; do :; done\npython3 try.py\n${after}`, {
+      "try.py": TRY,
+      cases: JSON.stringify(cases),
+    });
+  const outputs = await Promise.all([
+    inTurn(116, {
+      theirSmall: setting(-0.2, "classic-ntpdate -p 1"),
+      small: setting(-0.2, "ntpdate -p 1"),
+      redHat: setting(-0.2, "ntpdate -U nobody -s -b -p 1"),
+      theirStep: setting(-3600, "classic-ntpdate -p 1"),
+      step: setting(-3600, "ntpdate -p 1"),
+      long: setting(-3600, "ntpdate -u -B -p 1"),
+      query: setting(-3600, "ntpdate -q -b"),
+      theirDig: setting(-3600, "ntpsec-ntpdig -s -S -M 500"),
+      dig: setting(-3600, "ntpdig -s -S -M 500"),
+      longDig: setting(-3600, "ntpdig -s -j"),
+      sntp: setting(-3600, "sntp -s"),
+    }),
+    inTurn(
+      117,
+      {
+        theirPlain: reading("classic-ntptime -rc"),
+        plain: reading("ntptime -rc"),
+        setUp: reading("classic-ntptime -N -s 129 -f -12.5 -m 1000 -e 250 -t 3"),
+        setTai: reading("classic-ntptime -T 37"),
+        theirJson: reading("ntpsec-ntptime -jr"),
+        json: reading("ntptime -jr"),
+        before: reading("classic-ntptime"),
+        refused: reading("ntptime -f 0 -s 64 -e 1 -t 1 -M"),
+        after: reading("ntptime"),
+        ntpd: setting(-500, "ntpd -q -x -c /dev/null"),
+      },
+      `date -s '500 seconds ago'
+      ntpd -n -x -c /dev/null ${address} 2>log &
+      until grep -q 'will take' log; do kill -0 $!; sleep 1; done
+      kill $!; wait; echo LOG; cat log`,
+    ),
+  ]);
+  Object.assign(seen, Object.fromEntries(labelled(outputs.join("\n"), "tried")));
+  daemonLog = outputs[1].split("\nLOG\n")[1];
+});
+
+const roughly = (seconds) => Math.round(seconds / 10) * 10 + 0;
+const effect = ({ status, stepped, slewing }) => ({
+  status,
+  stepped: roughly(stepped),
+  slewing: roughly(slewing),
+});
+const STEPPED = { status: 0, stepped: 3600, slewing: 0 };
+const SLEWING = { status: 0, stepped: 0, slewing: 3600 };
+const words = ({ stdout }) => stdout.replace(/^[ \d]\d \w{3} |^CLOCK: time changed.*\n|[-+]?\d+/gm, "");
+
+test("ntpdate and ntpdig step a large error as the originals do", () => {
+  for (const label of ["theirStep", "step", "theirDig", "dig"])
+    expect(effect(seen[label]), JSON.stringify(seen[label])).toEqual(STEPPED);
+  expect(words(seen.step)).toBe(words(seen.theirStep));
+  expect(words(seen.dig)).toBe(words(seen.theirDig));
+});
+
+test("ntpdate slews a small error as the original does, without a warning", () => {
+  expect(words(seen.small)).toBe(words(seen.theirSmall));
+  for (const { stepped, slewing, stderr } of [seen.theirSmall, seen.small])
+    expect([Math.abs(stepped) < 0.02, slewing > 0.02, stderr]).toEqual([true, true, ""]);
+});
+
+test("ntpdate steps in silence with Red Hat's options, and -q leaves the clock alone", () => {
+  expect(seen.redHat).toMatchObject({ status: 0, stdout: "", stderr: "", slewing: 0 });
+  expect(seen.redHat.stepped).toBeGreaterThan(0.02);
+  expect(effect(seen.query)).toEqual({ status: 0, stepped: 0, slewing: 0 });
+});
+
+test("every command says how long a long slew will take, and how to step", () => {
+  for (const [label, option] of Object.entries({ long: "-b", longDig: "-S", sntp: "-S" }))
+    expect([effect(seen[label]), seen[label].stderr]).toEqual([
+      SLEWING,
+      expect.stringContaining(`83 days; ${option} `),
+    ]);
+  expect(JSON.parse(seen.longDig.stdout).adjusted).toBe(false);
+  expect([effect(seen.ntpd), seen.ntpd.stderr]).toEqual([
+    { ...SLEWING, slewing: 500 },
+    expect.stringMatching(/12 days; .*-G/),
+  ]);
+  expect(daemonLog.match(/s behind, and slewing that away will take 12 days/g)).toHaveLength(1);
+});
+
+/** The time goes on, and the maximum error grows with it. */
+const report = ({ stdout }) =>
+  stdout
+    .replace(/\[ us \d{6,}:( -?\d+){19} \]/, "COST")
+    .replace(/\w{3},? \w{3} [ \d]\d( \d{4})? [ \d]\d:\d\d:\d\d(\.\d{3}| \d{4})|\d{4}-[-\dT:.]+Z/g, "DATE")
+    .replace(/\b[\da-f]{8}\.[\da-f]+/g, "STAMP")
+    .replace(/(?<=[("])\.\d+/, (fraction) => `.${fraction.length}`)
+    .replace(/(maximum.error\D+)(?!16000000)\d+/g, "$1N")
+    .replace(/"version":".*"/, "");
+
+test("ntptime shows what the originals show, and changes nothing", () => {
+  expect(seen.plain.stdout).toContain("code 5 (ERROR)");
+  expect(report(seen.plain)).toBe(report(seen.theirPlain));
+  expect(JSON.parse(seen.json.stdout).frequency).toBe(-12.5);
+  expect(report(seen.json)).toBe(report(seen.theirJson).replace('\n"', '"'));
+  expect(seen.refused.status).toBe(1);
+  expect(report(seen.after)).toBe(report(seen.before));
+  expect(seen.after.stdout).toMatch(
+    /code 0 \(OK\).*TAI offset 37.*frequency -12\.500 ppm.*\(PLL,FREQHOLD,NANO\)/s,
+  );
+});
