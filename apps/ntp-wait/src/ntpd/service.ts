@@ -1,10 +1,9 @@
-import { once } from "node:events";
 import { rmSync, statSync } from "node:fs";
 import { print } from "@ntpkit/command-line";
 import type { Daemon, LogSink } from "@ntpkit/daemon";
 import type { Seconds } from "@ntpkit/packet";
-import { type Host, replaceFile } from "@ntpkit/system";
-import { describeError, errorCode } from "@ntpkit/text";
+import { type Host, replaceFile, tryPort } from "@ntpkit/system";
+import { describeError } from "@ntpkit/text";
 import type { Report } from "./detach.js";
 import type { Options } from "./options.js";
 import { type Reloaded, takeReloads } from "./reload-socket.js";
@@ -78,10 +77,7 @@ async function setOnce(service: Service, setsClock: boolean): Promise<void> {
 }
 
 async function endSlew({ daemon, options }: Service): Promise<void> {
-  const socket = process.getBuiltinModule("node:dgram").createSocket("udp4");
-  const failure = await once(socket.bind(options.port), "listening").then(() => undefined, errorCode);
-  socket.close();
-  if (failure === "EADDRINUSE")
+  if ((await tryPort(options.port)) === "taken")
     throw new Error(
       `port ${options.port} is in use, so a daemon is running, and any slew is its own; stop it first`,
     );

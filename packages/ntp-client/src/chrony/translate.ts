@@ -160,7 +160,12 @@ function troubleValues(facts: SourceFacts): PeerValues {
       ? { refid: "NTS" }
       : isAlarmed && { refid: referenceText(referenceId) }),
     flash: encodeFlash(
-      [...flash, ...failed, STATE_FLASHES[String.fromCharCode(selection?.state ?? 0)] ?? []].flat(),
+      [
+        ...flash,
+        ...failed,
+        source.reach === 0 ? ("peer_unreach" as const) : [],
+        STATE_FLASHES[String.fromCharCode(selection?.state ?? 0)] ?? [],
+      ].flat(),
     ),
     unreach: received === 0 ? exchanges.sent : undefined,
     keyid: mode === AuthenticationMode.key ? keyId : 0,
