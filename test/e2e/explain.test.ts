@@ -72,3 +72,13 @@ test("no table cuts a whole digit from a number", async () => {
   const { stdout } = await ntpq(host, ...commands("peers", "rv 1"));
   expect(stdout).toMatch(/ \.LOCL\. .* 12345678 +\+5602000 123456\.\n.*refid=LOCL,.*filtoffset= -5602000\n/s);
 });
+
+test("ntpdc's explain has its own units and signs", async () => {
+  const { stdout } = await ours("ntpdc", [
+    ...commands("explain offset=0.5", "explain =", "explain root dispersion"),
+    "127.0.0.1",
+  ]);
+  expect(stdout).toMatch(
+    /\+500 ms\. That is not healthy.*A server that this host asks.*rootdisp.*seconds in ntpdc/s,
+  );
+});

@@ -51,7 +51,7 @@ test("Tab completes commands and variable names, and lists the choices", async (
 test("history comes back in the next shell, and no password is shown or saved", async () => {
   const home = scratch();
   const first = await shell({ home });
-  first.type("keyid 1\rpasswd inline-secret\rpaswd mistyped-one\rpasswd\r");
+  first.type("keyid 1\rpasswd inline-secret\rpaswd mistyped-one\rhelp passwd misplaced\rpasswd\r");
   await first.rests("MD5 Password:");
   first.type(`${RECORDING_PASSWORD}\rreslist\r`);
   await first.shows(/0\.0\.0\.0\/0/);
@@ -150,6 +150,9 @@ test("long output pages, by itself or by PAGER, and | pipes", async () => {
   await terminal.shows(/\n--More-- \(23 of .*$/);
   terminal.type("qpeers | grep -c INIT\r");
   await terminal.shows(/[^-]\nntpq> peers \| grep -c INIT\n2\nntpq>$/);
+  const broken = await shell({ env: { PAGER: "false" } });
+  broken.type("help\r");
+  await broken.shows(/PAGER, false, has failed\n.*--More--/s);
   const paged = await shell({ env: { PAGER: "tail -1" } });
   paged.type("help\r");
   await paged.shows(/quit.*\nntpq>$/);
@@ -181,7 +184,7 @@ test("clear clears the screen, and in a script it is still clearvars, as ex is e
 
 test("the prompt names another host, and Tab completes a source", async () => {
   const terminal = await shell();
-  terminal.type("rv 192.0.2.25\t | grep srcadr\r");
+  terminal.type("rv 192.0.2.25\t| grep srcadr\r");
   await terminal.shows(/srcadr +192.0.2.250\nntpq>$/);
   expect(terminal.text()).toMatch(/^ntpq> rv 192.0.2.250 \| grep srcadr\n/);
   // Opening a host sends nothing.

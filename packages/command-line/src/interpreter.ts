@@ -168,11 +168,12 @@ export class Interpreter<Session = unknown> {
       : undefined;
   }
 
-  /** What may be saved of a line. A line that is no command may be a password typed at the wrong prompt. */
+  /** What may be saved of a line. A line that is no command, or a word too many, may be a misplaced password. */
   forHistory(line: string): string | undefined {
     const inner = this.#inner(line.slice(0, this.pipeStart(line)));
     const command = this.#commandOf(inner);
-    if (!command || command.sensitive?.(parseCall(command, inner).args)) return undefined;
+    const call = command && parseCall(command, inner);
+    if (!call || call.extra.length > 0 || command.sensitive?.(call.args)) return undefined;
     return line.slice(0, this.secretStart(line)).trim();
   }
 }

@@ -1,8 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 
-/** Gives `input` to a command of the system's shell, which has the terminal meanwhile, Ctrl-C included. */
-export async function runExternal(command: string, input: string): Promise<void> {
+/** Gives `input` to a command of the system's shell, which has the terminal meanwhile, Ctrl-C included. Gives its status. */
+export async function runExternal(command: string, input: string): Promise<number | null> {
   const ignore = (): void => {};
   process.on("SIGINT", ignore).on("SIGQUIT", ignore);
   try {
@@ -13,7 +13,7 @@ export async function runExternal(command: string, input: string): Promise<void>
       env: { LESS: "FRX", ...process.env },
     });
     child.stdin.on("error", ignore).end(input);
-    await once(child, "exit");
+    return (await once(child, "exit"))[0];
   } finally {
     process.off("SIGINT", ignore).off("SIGQUIT", ignore);
   }

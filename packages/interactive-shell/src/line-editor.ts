@@ -125,8 +125,10 @@ export class LineEditor {
     this.#held = held;
     const [candidates, stem] = await this.hooks.complete(line);
     this.candidates = candidates.length > 1 ? candidates : [];
-    const isCommand = candidates.length === 1 && stem === line.trimStart();
-    this.#completion = [isCommand ? [`${candidates[0]} `] : candidates, stem];
+    // A name in a list may be followed by a comma; a command or a host is not.
+    const isWhole =
+      candidates.length === 1 && (stem === line.trimStart() || /[.:]/.test(candidates[0] ?? ""));
+    this.#completion = [isWhole ? [`${candidates[0]} `] : candidates, stem];
     this.#held = undefined;
     if (!this.#ended) this.#readline.write("\t", key);
     this.hooks.onChange();

@@ -136,15 +136,19 @@ export class ShellConsole implements Console {
     const [{ PAGER }, painted] = [process.env, lines.map(paint)];
     if (lines.length < terminalSize().rows || PAGER === "" || this.#editor.isTypedAhead)
       return this.#write(painted);
-    if (PAGER) return this.#pipe(PAGER, painted);
+    if (PAGER && (await this.#pipe(PAGER, painted))) return;
+    if (PAGER) this.note(printable(`***PAGER, ${PAGER}, has failed`));
     this.#enter("lent");
     await page(painted, this.#editor, this.display);
   }
 
-  #pipe(command: string, lines: readonly string[]): Promise<void> {
-    return this.#lend(() => runExternal(command, lines.map((line) => `${line}\n`).join(""))).catch(
-      (error: unknown) => this.note(printable(`***${command}: ${describeError(error)}`)),
-    );
+  /** False if the command has failed by itself. */
+  async #pipe(command: string, lines: readonly string[]): Promise<boolean> {
+    let status: number | null = 1;
+    await this.#lend(async () => {
+      status = await runExternal(command, lines.map((line) => `${line}\n`).join(""));
+    }).catch((error: unknown) => this.note(printable(`***${command}: ${describeError(error)}`)));
+    return !status;
   }
 
   async #lend(work: () => Promise<void> | void): Promise<void> {
@@ -165,7 +169,8 @@ export class ShellConsole implements Console {
   async #watch(line: string, seconds: number): Promise<void> {
     const { interpreter, finished } = this.options;
     const title = printable(`Every ${seconds} s: ${line.slice(0, interpreter.secretStart(line))}`);
-    if (interpreter.pipeStart(line) !== undefined) throw new CommandError("watch takes no |");
+    if (interpreter.pipeStart(line) !== undefined || /^(?:watch|clear)\b(?!v)/.test(line))
+      throw new CommandError("watch takes a plain command");
     this.#enter("lent");
     const last = await watch({ title, seconds }, this.#editor, this.display, async (signal) => {
       const console = new CapturedConsole(this, signal, this.width, false);

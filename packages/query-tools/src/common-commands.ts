@@ -130,8 +130,8 @@ export function commonCommands<Session extends ConsoleSession>(
   return [
     ...SETTINGS,
     version,
-    helpCommand(program, table, explainCommand),
-    explainCommand,
+    helpCommand(program, table, explainCommand(program)),
+    explainCommand(program),
     whyCommand,
     ...shellCommands<Session>(),
     quitCommand(),

@@ -16,14 +16,19 @@ export interface Row extends Meaning {
 const ADDRESSES = ["refid", "srcadr", "dstadr"];
 /** A longer value does not push the other rows' notes to the right. */
 const WIDEST_VALUE = 16;
+const KERNEL_TIMES = ["kmaxerr", "kesterr", "kprecis"];
 const OTHERS = "Other";
 
 /** Ages are by the daemon's own clock, where the reply has it. */
 export function rowsOf({ scope, variables }: VariableSet, cooking: Cooking): Row[] {
   const { clock } = scope === "system" ? decodeValues(scope, variables) : {};
   const now = clock ? toUnix(clock, unixTime()) : unixTime();
+  // No kernel's precision is a nanosecond, so that marks the seconds which NTPsec sends in place of ms.
+  const inSeconds = variables.some(({ name, value }) => name === "kprecis" && Number(value) === 1e-6);
   return variables.map((variable) => {
-    const { name, value } = variable;
+    const { name } = variable;
+    const value =
+      inSeconds && KERNEL_TIMES.includes(name) ? (Number(variable.value) * 1000).toFixed(3) : variable.value;
     const meaning = meaningOf(scope, name, value, now);
     const healthy = healthyRangeOf(scope, name);
     const range =

@@ -39,6 +39,8 @@ function chosen(scope: Scope, status: number, values: object, names: readonly st
   const variables = formatValues(scope, values).filter(
     ({ name }) => names.length === 0 || names.includes(name),
   );
+  if (variables.length === 0 && scope === "peer")
+    throw new QueryError("unsupported", "this is chrony, which gives that only on its socket, or not at all");
   if (variables.length === 0) throw unsupported();
   return { status, data: textToBytes(foldVariables(variables, "\r\n")) };
 }

@@ -29,25 +29,27 @@ function entryLines({ name, kind, meaning, unit, healthy, parts = [] }: Entry, w
 const view = (entries: readonly Entry[], width: number): Line[] =>
   entries.flatMap((entry) => entryLines(entry, Math.min(width, TEXT_WIDTH)));
 
-export const explainCommand: Command<ConsoleSession> = command({
-  name: "explain",
-  since: 2,
-  summary: "Say what a variable, column, sign or code means, or NAME=VALUE",
-  params: [
-    {
-      name: "name[=value]",
-      optional: true,
-      choices: async () => (await loadEntries()).map(({ name }) => name),
+export const explainCommand = (program: string): Command<ConsoleSession> =>
+  command({
+    name: "explain",
+    since: 2,
+    summary: "Say what a variable, column, sign or code means, or NAME=VALUE",
+    params: [
+      {
+        name: "name[=value]",
+        optional: true,
+        repeats: true,
+        choices: async () => (await loadEntries()).map(({ name }) => name),
+      },
+    ],
+    async run(_, words) {
+      const { explain, overview } = await import("./entries.js");
+      return words.length === 0 ? overview() : explain(words.join(" "), program);
     },
-  ],
-  async run(_, [word]) {
-    const { explain, overview } = await import("./entries.js");
-    return word === undefined ? overview() : explain(word);
-  },
-  text: (entries) => lines(view(entries, TEXT_WIDTH).map(({ text }) => text)),
-  json: (entries) => ({ entries }),
-  view: (entries, _, width) => view(entries, width),
-});
+    text: (entries) => lines(view(entries, TEXT_WIDTH).map(({ text }) => text)),
+    json: (entries) => ({ entries }),
+    view: (entries, _, width) => view(entries, width),
+  });
 
 export const whyCommand: Command<ConsoleSession> = command({
   name: "why",

@@ -1,11 +1,18 @@
 import { CommandError } from "@ntpkit/command-line";
-import { decodeFlash, describeVariables, encodeFlash, kindOf, type Scope } from "@ntpkit/mode6";
+import {
+  decodeFlash,
+  describeVariables,
+  encodeFlash,
+  kindOf,
+  RESTRICT_BITS,
+  type Scope,
+} from "@ntpkit/mode6";
 import { parseAddress } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { nearestWords } from "@ntpkit/text";
 import { referenceClockName } from "../names.js";
 import { statusWords } from "../status-words.js";
-import { FLASH_MEANINGS, GLOSSARY, SOURCE_TYPES, TALLY_SIGNS } from "./glossary.js";
+import { FLASH_MEANINGS, GLOSSARY, LABELS, NTPDC_SIGNS, SOURCE_TYPES, TALLY_SIGNS } from "./glossary.js";
 import { healthyText, meaningOf } from "./meanings.js";
 
 /** One sense of a name. */
@@ -62,7 +69,9 @@ function addressEntry(name: string): Entry[] {
 /** As the tables and the status lines spell it, or in another case. */
 export function entriesFor(word: string): Entry[] {
   const all = allEntries();
-  const bare = word.replace(/^\.(.+)\.$/, "$1").replace(/^sel_|,$/g, "");
+  const bare = (Object.hasOwn(LABELS, word.toLowerCase()) ? (LABELS[word.toLowerCase()] ?? word) : word)
+    .replace(/^\.(.+)\.$/, "$1")
+    .replace(/^sel_|,$/g, "");
   const isNamed = (name: string): boolean => name === bare || name === `sel_${bare}`;
   const exact = all.filter(({ name }) => isNamed(name));
   if (exact.length > 0) return exact;
@@ -100,6 +109,18 @@ function valueEntries(variable: string, text: string): Entry[] {
   const name = `${variable}=${text}`;
   if (variable === "status") return statusEntries(name, numberIn(text, variable, 16, 0xffff));
   if (["refid", "tally", "t", "condition", "last_event"].includes(variable)) return entriesFor(text);
+  if (variable === "st") return valueEntries("stratum", text);
+  if (variable === "rstr") {
+    const word = numberIn(text, variable, 16, 0xffff);
+    const flags = Object.entries(RESTRICT_BITS).flatMap(([flag, bit]) => (word & bit ? flag : []));
+    return [
+      {
+        name,
+        kind: "value",
+        meaning: `${flags.join(", ") || "No restriction"}. NTPsec numbers the flags from limited on one bit lower.`,
+      },
+    ];
+  }
   if (variable === "flash") {
     const bits = decodeFlash(numberIn(text, variable, 16, 0xffff));
     const parts = FLASH_BITS.filter(([label]) => bits.some((bit) => label.endsWith(` ${bit}`)));
@@ -119,17 +140,40 @@ function valueEntries(variable: string, text: string): Entry[] {
         ? `${Number.parseInt(text, 2)}`
         : text;
   const [scope] = SCOPES.find(([each]) => kindOf(each, variable)) ?? [];
-  if (!scope) return entriesFor(variable);
+  if (!scope || variable === "poll") return entriesFor(variable).reverse();
+  if (kindOf(scope, variable)?.parse(wire) === undefined)
+    throw new CommandError(`${text} is no value of ${variable}`);
   const { value, note, isUnwell } = meaningOf(scope, variable, wire, unixTime());
   const order = variable === "reach" ? ", the newest on the right" : "";
   const meaning = `${note ?? value}${order}.${isUnwell ? " That is not healthy." : ""}`;
   return [{ name, kind: "value", meaning }, ...entriesFor(variable).slice(0, 1)];
 }
 
-/** For `NAME` or `NAME=VALUE`. Throws if it has none. */
-export function explain(word: string): Entry[] {
+/** ntpdc shows seconds where the variables have milliseconds, and has signs of its own. */
+function ntpdcEntries(name: string, value: string | undefined): Entry[] {
+  const signs = Object.entries(NTPDC_SIGNS);
+  const sign = signs.find(([each]) => each === name)?.[1];
+  if (sign) return [{ name, kind: "tally sign", meaning: sign }];
+  if (name === "tally") return entriesFor(name).map((entry) => ({ ...entry, parts: signs }));
+  const isTime = entriesFor(name)[0]?.unit === "ms";
+  const inMs =
+    isTime && Number.isFinite(Number(value)) ? `${Number((Number(value) * 1000).toFixed(6))}` : value;
+  return (inMs === undefined ? entriesFor(name) : valueEntries(name, inMs)).map((entry) => ({
+    ...entry,
+    name: entry.kind === "value" ? `${name}=${value}` : entry.name,
+    unit: entry.unit === "ms" ? "seconds in ntpdc, and ms in ntpq" : entry.unit,
+  }));
+}
+
+/** For `NAME` or `NAME=VALUE`, as that program shows it. Throws if it has none. */
+export function explain(word: string, program: string): Entry[] {
   const [name = "", value] = word.split(/(?<=.)=(.+?),?$/);
-  const entries = value === undefined ? entriesFor(name) : valueEntries(name, value);
+  const entries =
+    program === "ntpdc"
+      ? ntpdcEntries(name, value)
+      : value === undefined
+        ? entriesFor(name)
+        : valueEntries(name, value);
   if (entries.length > 0) return entries;
   const near = nearestWords(
     name,

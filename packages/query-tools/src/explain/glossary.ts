@@ -33,6 +33,29 @@ export const TALLY_SIGNS: Terms = {
   " ": "A source that cannot be used now. Its flash variable, or why, tells the cause.",
 };
 
+/** ntpdc's `peers` shows the mode, and its `dmpeers` the selection. */
+// biome-ignore format: a table
+export const NTPDC_SIGNS: Terms = {
+  "*": "The source that the daemon follows.",
+  "=": "A server that this host asks.",
+  "+": "In peers, a symmetric peer that is configured. In dmpeers, a source that came through the whole selection.",
+  "-": "A symmetric peer that came unasked.",
+  "^": "This host's broadcasts.",
+  "~": "A server whose broadcasts this host follows.",
+  ".": "In dmpeers, a source that agrees with the majority, but is not marked as one of the last survivors.",
+};
+
+/** What the summaries call some variables. */
+// biome-ignore format: a table
+export const LABELS: Terms = {
+  "root delay": "rootdelay", "root dispersion": "rootdisp", "root distance": "rootdist", "reference id": "refid",
+  "reference time": "reftime", "system peer": "peeradr", "system peer mode": "peermode", "leap indicator": "leap",
+  "log2 precision": "precision", "system jitter": "sys_jitter", "clock jitter": "clk_jitter", "clock wander": "clk_wander",
+  "broadcast delay": "bcastdelay", "maximum error": "kmaxerr", "estimated error": "kesterr", "kernel status": "kstflags",
+  "pll offset": "koffset", "pll frequency": "kfreq", stability: "clk_wander", rootdispersion: "rootdisp",
+  selected: "sel_sys.peer", surplus: "sel_excess", "not usable": "sel_reject", "failed checks": "flash", "last event": "last_event",
+};
+
 // biome-ignore format: a table
 export const SOURCE_TYPES: Terms = {
   u: "A server that this host asks.", l: "A reference clock.", p: "A pool, from which servers are taken.",
@@ -137,6 +160,9 @@ const STATUS_WORDS: Terms = {
   sel_outlier: TALLY_SIGNS["-"] ?? "", sel_candidate: TALLY_SIGNS["+"] ?? "", sel_backup: TALLY_SIGNS["#"] ?? "",
   "sel_sys.peer": TALLY_SIGNS["*"] ?? "", "sel_pps.peer": TALLY_SIGNS.o ?? "",
   falseticker: TALLY_SIGNS.x ?? "",
+  unsync: "The kernel has not been told that its clock is synchronised.",
+  pll: "The kernel's own loop steers the clock.",
+  nano: "The kernel counts in nanoseconds.",
   mobilize: "The source has been added.",
   demobilize: "The source has been removed.",
   unreachable: "It has answered none of the last eight polls.",

@@ -69,6 +69,8 @@ function numberMeaning(name: string, number: number, unit: string | undefined): 
     return { value: number.toString(16), note: decodeFlash(number).join(", ") || "no check has failed" };
   if (name === "leap") return { note: LEAPS[leapName(number)] };
   if (name === "stratum" && number >= 16) return { note: "not synchronised" };
+  if (name === "ntscookies" && number < 0) return { note: "it does not use NTS" };
+  if (name === "ppoll" && number > 32) return { note: "not heard yet" };
   if (name === "candidate") return { note: SELECTIONS[number] };
   if (["hmode", "pmode", "peermode"].includes(name)) return { note: MODE_NAMES[number] };
   if (unit === "log2 s")

@@ -1,4 +1,13 @@
-import { duration, findCause, isLocalClock, judge, type Report, type Vantage } from "@ntpkit/health";
+import {
+  disagreementOf,
+  duration,
+  findCause,
+  finding as findingOf,
+  isLocalClock,
+  judge,
+  type Report,
+  type Vantage,
+} from "@ntpkit/health";
 import type { Selection } from "@ntpkit/mode6";
 import { mapConcurrently, type Peer, sourceName, sourcesOf } from "@ntpkit/ntp-client";
 import { CHRONY_STATES, FLASH_MEANINGS } from "./glossary.js";
@@ -42,7 +51,8 @@ function standingOf(peer: Peer, report: Report): string {
       return `${standing}, but it is this host's own clock, which says nothing of the true time`;
     return `${standing}: it is the best of the usable sources, at stratum ${peer.stratum} and ${duration(peer.offset)} off${ok ? "" : `; but ${message}`}`;
   }
-  if (status.selection === "candidate") return standing;
+  const isLed = report.peers.some((each) => each.status.selection.endsWith(".peer"));
+  if (status.selection === "candidate" && isLed) return standing;
   if (isLocalClock(peer))
     return "is not followed: it is this host's own clock, which is only the last resort";
   const check = flash.find((each) => each.startsWith("peer_"));
@@ -51,6 +61,10 @@ function standingOf(peer: Peer, report: Report): string {
       ? "It has noselect."
       : (CHRONY_STATES[chronyState] ?? (check && FLASH_MEANINGS[check]));
   if (cause) return `is not followed: ${clause(cause)}`;
+  if (report.implementation === "chrony")
+    return "is not followed: it answers, and chronyd says more only on its socket, to root";
+  if (!isLed && status.selection !== "reject")
+    return "is usable, but the daemon follows nothing: it may be waiting for more sources";
   return status.selection === "reject"
     ? `${standing}: it answers, but the daemon has too few samples or sources yet, or it has noselect`
     : standing;
@@ -58,7 +72,10 @@ function standingOf(peer: Peer, report: Report): string {
 
 export function explainSources(peers: readonly Peer[], report: Report, vantage: Vantage): Promise<Reason[]> {
   return mapConcurrently(peers, PROBES_AT_ONCE, async (peer) => {
-    const [source, finding] = [sourceName(peer), await findCause(peer, report, vantage)];
+    const [source, cause] = [sourceName(peer), await findCause(peer, report, vantage)];
+    // With no majority, nobody is outvoted.
+    const disagreement = cause?.code === "falseticker" && disagreementOf(report);
+    const finding = disagreement ? findingOf("sources-disagree", disagreement) : cause;
     const followed = peer.status.selection.endsWith(".peer");
     const message = finding
       ? `${source} is ${followed ? "still followed, but" : "not followed:"} ${finding.message.replace(`${source} `, "it ")}.`
