@@ -11,6 +11,7 @@ const IDLE = {
   "enable pps": "enable pps has no effect",
   "enable bclient pps": "enable pps has no effect",
   "enable bclient calibrate": "enable calibrate has no effect",
+  "enable kernel": "enable kernel has no effect",
   "disable kernel": "disable kernel has no effect",
   "enable ntp": "started without the clock",
   [`restrict ${RULE} kod`]: "kod has no effect without limited",
@@ -31,7 +32,6 @@ const MISSING = [`delrestrict ${RULE}`, `unrestrict ${RULE} noquery`, "requestke
 const DONE = [
   "disable pps",
   "disable calibrate",
-  "enable kernel",
   "restrict 203.0.113.9 255.255.255.255 kod",
   "fudge 127.127.1.0 val1 9",
 ];

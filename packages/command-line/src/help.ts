@@ -1,4 +1,8 @@
 import { Command, type Option } from "commander";
+import { wrapped } from "./table.js";
+
+/** As commander has it off a terminal. */
+const WIDTH = 80;
 
 export interface Usage {
   readonly name: string;
@@ -19,5 +23,13 @@ export function helpText({ name, summary, operands, options, commands = [], note
     .helpOption(false);
   for (const option of options) command.addOption(option);
   for (const each of commands) command.command(each.name).description(each.summary);
-  return command.helpCommand(false).helpInformation() + (notes ? `\n${notes}\n` : "");
+  return (
+    command.helpCommand(false).helpInformation() +
+    (notes
+      ? `\n${notes
+          .split("\n")
+          .flatMap((line) => wrapped(line, WIDTH))
+          .join("\n")}\n`
+      : "")
+  );
 }

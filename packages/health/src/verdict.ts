@@ -1,5 +1,5 @@
 import type { Peer } from "@ntpkit/ntp-client";
-import { type Seconds, UNSYNCHRONISED_STRATUM } from "@ntpkit/packet";
+import { difference, type Seconds, UNSYNCHRONISED_STRATUM } from "@ntpkit/packet";
 import type { Demands, Shortfall } from "./bounds.js";
 import { duration, LARGE_DISTANCE, LARGE_OFFSET, shortfallOf } from "./bounds.js";
 import { isLocalClock, looksOutward, type Report, upstreamOf } from "./report.js";
@@ -34,6 +34,9 @@ export interface Verdict {
 const LARGE_SLEW: Seconds = 0.1;
 /** RFC 5905's MAXDIST. ntpd's bound takes most of a day to grow to it. */
 const HOLDOVER_DISTANCE: Seconds = 1;
+
+/** A leap second can put the last update a second into the future. */
+const SURE_SET_BACK: Seconds = 2;
 
 const DESCRIPTIONS: Readonly<Record<Standing, string>> = {
   following: "the clock is synchronised",
@@ -72,6 +75,10 @@ export function disagreementOf(report: Report): string | undefined {
 
 /** ntpd sits out a jump for minutes with its old offset on show. Its sources have the new one. */
 function offsetOf(report: Report, standing: Standing): Seconds | undefined {
+  const { clock, reftime } = report.values;
+  // Someone has set the clock back, and the daemon will not know until its next poll.
+  const setBack = clock && reftime ? difference(reftime, clock) : 0;
+  if (setBack > SURE_SET_BACK) return setBack;
   const leader = standing === "following" ? systemPeerOf(report) : undefined;
   const witnesses = leader ? [leader] : standing === "holdover" ? upstreamOf(report) : [];
   const [nearest] = witnesses

@@ -40,6 +40,7 @@ const CASES = [
   ["40 ms off", report({ offset: -0.04 }), "synchronised", "offset", "error-bound", "synchronised"],
   ["300 s off", report({ offset: 300 }), "offset", "offset", "offset", "offset"],
   ["sitting out a jump", report({ peers: [source({ offset: 40 })] }), "offset", "offset", "offset", "offset"],
+  ["set back an hour", report({ values: { stratum: 2, clock: 1000n << 32n, reftime: 4600n << 32n } }), "offset", "offset", "offset", "offset"],
   ["behind a long queue", report({ peers: [source({ offset: 0.3, delay: 0.6 })] }), "synchronised", "synchronised", "synchronised", "synchronised"],
   ["slewing", report({ implementation: "chrony", offset: 0.11 }), "slewing", "offset", "offset", "slewing"],
   ["100 s from its reference", report({ rootDistance: 100 }), "error-bound", "error-bound", "error-bound", "error-bound"],

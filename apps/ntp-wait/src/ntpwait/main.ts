@@ -10,6 +10,7 @@ interface Options {
   readonly verbose?: boolean;
 }
 
+const BLOCKED: readonly string[] = ["no-permission", "no-answer"];
 const SPINNER = "*+:.";
 /** NTPsec's, for a wrong command line and for SIGINT. */
 const ABANDONED = 2;
@@ -42,8 +43,10 @@ await program.run(async ({ options: { tries, sleep, verbose }, operands }) => {
   const { outcome, waited } = await waitForSync(
     new DaemonWatch({ host: "localhost", port: NTP_PORT }, { family: undefined }),
     { interval: sleep, tries, limit: Number.POSITIVE_INFINITY, hopeless: "no-daemon" },
-    ({ reason }) => {
+    ({ reason, message }) => {
       checks += 1;
+      // Waiting will not mend these, and a unit may wait for hours.
+      if (checks === 1 && tries > 1 && BLOCKED.includes(reason)) program.warn(`${message}; still waiting`);
       if (checks < tries && reason !== "no-daemon") say(`\b${SPINNER[checks % SPINNER.length]}`);
     },
   );

@@ -6,9 +6,11 @@ export interface Schedule {
   readonly interval: Seconds;
   readonly tries: number;
   readonly limit: Seconds;
-  /** What is not worth another try. */
+  /** What is not worth another try, once a daemon has had time to start. */
   readonly hopeless?: Reason;
 }
+
+const TIME_TO_START: Seconds = 1;
 
 /** A daemon that answers and then falls silent is limiting our rate, and counts what it drops. */
 const LIMITED_INTERVAL: Seconds = 2;
@@ -31,12 +33,19 @@ export async function waitForSync(
     answered ||= !UNANSWERED.includes(outcome.reason);
     onCheck(outcome, elapsed());
 
-    if (attempt >= tries || elapsed() >= limit || outcome.reason === hopeless) {
+    if (
+      attempt >= tries ||
+      elapsed() >= limit ||
+      (outcome.reason === hopeless && elapsed() >= TIME_TO_START)
+    ) {
       const waited = elapsed();
       return { outcome: (await watch.explain?.(outcome)) ?? outcome, waited };
     }
     const least = limited ? LIMITED_INTERVAL : outcome.reason === "unknown-host" ? LOOKUP_INTERVAL : 0;
-    const pause = Math.max(0, Math.min(Math.max(interval, least), limit - elapsed()));
+    const pause = Math.max(
+      0,
+      Math.min(Math.max(interval, least), (outcome.reason === hopeless ? TIME_TO_START : limit) - elapsed()),
+    );
     await new Promise((resume) => setTimeout(resume, pause * 1000));
   }
 }

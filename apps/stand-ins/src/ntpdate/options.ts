@@ -47,6 +47,9 @@ export const OPTIONS: readonly Option[] = [
     .argParser(durationOption)
     .default(2),
   new Option("-u, --unprivileged", "do not send from port 123, and so work beside a daemon"),
-  new Option("-U, --user <name>", "become this user before asking, as on Red Hat; implies -u's port"),
+  new Option(
+    "-U, --user <name>",
+    "become this user before asking, as on Red Hat; it sends from a random port",
+  ),
   new Option("-v, --verbose", "log the version first"),
 ];

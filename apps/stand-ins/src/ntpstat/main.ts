@@ -2,10 +2,12 @@ import {
   chosenFamily,
   familyOptions,
   InvalidArgumentError,
+  isTerminal,
   Option,
   Program,
   print,
   printError,
+  STDERR,
 } from "@ntpkit/command-line";
 import { readBriefReport } from "@ntpkit/health";
 import { systemStatus } from "@ntpkit/mode6";
@@ -59,6 +61,8 @@ await program.run(async ({ options, operands }) => {
   );
   if (status instanceof QueryError) {
     printError(status.code === "timeout" ? "timeout\n" : "Unable to talk to NTP daemon. Is it running?\n");
+    if (status.code === "timeout" && isTerminal(STDERR))
+      program.warn("the daemon may refuse queries; ntpkit doctor says what to change");
     if (status.code !== "timeout" && status.code !== "refused") program.warn(status.message);
     return UNKNOWN;
   }

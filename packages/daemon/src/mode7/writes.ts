@@ -159,10 +159,12 @@ function fudge(
 }
 
 const flagChange = (directive: string) =>
-  single(({ flags }: Taken<"enable">) => {
+  single(({ flags }: Taken<"enable">, { view }) => {
     if (flags.length === 0) return ErrorCode.format;
     if (directive === "enable" && flags.includes("pps"))
       throw new NoEffect("enable pps has no effect: the kernel's PPS discipline is never used");
+    if (directive === "enable" && flags.includes("kernel") && !flags.includes("ntp") && !view.engine.steers)
+      throw new NoEffect("enable kernel has no effect: the daemon does not steer the clock");
     // ntp.conf has no such flag, and it is always off.
     const others = flags.filter((flag) => flag !== "pps");
     return others.length > 0 ? words(directive, ...others) : undefined;
