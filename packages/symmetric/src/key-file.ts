@@ -44,9 +44,20 @@ function readingOf(line: Line, { syntax, isSure }: Verdict): LineReading {
   return { ...classic, warning };
 }
 
+/** In both syntaxes. Gives up early on what neither can read. */
+function readLines({ text, encoding }: DecodedText, file: string): Line[] {
+  const [hopeless, blank] = [new Problems(), readLine("", encoding)];
+  return splitLines(text).map((each, index) => {
+    const line = each === "" ? blank : readLine(each, encoding);
+    if (line.classic.fault && line.chrony.fault)
+      hopeless.add({ file, line: index + 1, message: line.classic.fault });
+    return line;
+  });
+}
+
 /** Reads ntp.keys, or a chrony key file. Throws an {@link InputError} only if it is nothing but faults. */
-export function parseKeyFile({ text, encoding }: DecodedText, file: string, syntax?: Syntax): KeyFile {
-  const both = splitLines(text).map((line) => readLine(line, encoding));
+export function parseKeyFile(text: DecodedText, file: string, syntax?: Syntax): KeyFile {
+  const both = readLines(text, file);
   const verdict = findSyntax(file, both, syntax);
   const lines = both.map((line) => readingOf(line, verdict));
   const [keys, limit] = [new Map<number, Key>(), new Problems()];

@@ -14,7 +14,10 @@ export interface LineReading {
 
 type Encoding = DecodedText["encoding"];
 
-class LineError extends Error {}
+/** Not an Error: most lines fail in one syntax or the other, and a stack trace is slow. */
+class LineError {
+  constructor(readonly message: string) {}
+}
 
 /** As in classic ntpd, the other keys stay usable: one file often serves unlike hosts. */
 const unsupported = (id: number): LineReading => ({
