@@ -190,6 +190,7 @@ describe.concurrent("ntpdate", () => {
     ["-u -p 1 time.example", 1],
     ["-p 9 time.example", 2],
     ["-Z", 2],
+    ["-q", 1],
     ["", 2],
   ])("%s", async ([line, status], { expect }) => {
     const args = line.replace("ALARMED", alarmed.address).replace("DEAD", DEAD).split(" ").filter(Boolean);

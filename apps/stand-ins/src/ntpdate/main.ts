@@ -1,4 +1,4 @@
-import { chosenFamily, type Invocation, Program, print, VERSION } from "@ntpkit/command-line";
+import { chosenFamily, type Invocation, Program, print, UsageError, VERSION } from "@ntpkit/command-line";
 import { KissError } from "@ntpkit/ntp-client";
 import { NTP_PORT, parseTarget, type Seconds } from "@ntpkit/packet";
 import { readKey } from "@ntpkit/symmetric";
@@ -115,6 +115,7 @@ async function setOnce(
 await program.run(async (invocation) => {
   const { options, operands, trailing = [] } = invocation;
   const hosts = [...operands, ...trailing];
+  if (hosts.length + invocation.settings.length === 0) throw new UsageError("name a server to ask");
   const log = openLog(options.syslog ?? false);
   if (options.verbose || options.debug) log("notice", `ntpdate ${VERSION} (ntpkit)`);
   try {
