@@ -46,3 +46,13 @@ test("ntpkit help takes a command", async () => {
   expect((await ours("ntpkit", ["help", "doctor"])).stdout).toMatch(/^Usage: ntpkit doctor /);
   expect((await ours("ntpkit", ["help"])).stdout).toMatch(/^Usage: ntpkit \[options\] <command>/);
 });
+
+test.for([
+  ["ntpq", "-c", "help peers"],
+  ["ntpd", "--check", "-c", "missing.conf"],
+  ["ntpdate", "--bogus"],
+])("ntpkit runs %s as its own name does", async ([command, ...args]) => {
+  const [direct, through] = await Promise.all([ours(command, args), ours("ntpkit", [command, ...args])]);
+  expect(direct.stdout + direct.stderr).not.toBe("");
+  expect(through).toEqual(direct);
+});

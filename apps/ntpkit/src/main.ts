@@ -1,3 +1,5 @@
+import { readdirSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { Program, UsageError } from "@ntpkit/command-line";
 
 /** Each is a program of its own, and loads only what it needs. */
@@ -25,13 +27,29 @@ const program = new Program({
   operands: "<command>",
   options: [],
   commands: Object.entries(SUBCOMMANDS).map(([name, { summary }]) => ({ name, summary })),
-  notes: 'Run "ntpkit COMMAND --help" for its options.',
+  notes:
+    'It also runs the toolkit\'s other commands, as in "ntpkit ntpq -p". Run "ntpkit COMMAND --help" for the options of any.',
 });
 
 // `ntpkit help doctor` is `ntpkit doctor --help`.
 if (process.argv[2] === "help") process.argv.splice(2, 2, ...process.argv.slice(3, 4), "--help");
 
-const subcommand = Object.entries(SUBCOMMANDS).find(([name]) => name === process.argv[2])?.[1];
+/** A command such as ntpq runs in this process, as if it had been started by its own name. */
+function otherCommand(name: string | undefined): { run(): unknown } | undefined {
+  const folder = join(dirname(import.meta.url), "..", "bin");
+  if (name === undefined || name === "ntpkit" || !readdirSync(folder).includes(name)) return undefined;
+  const launcher = join(folder, name);
+  return {
+    run: () => {
+      process.argv.splice(1, 2, launcher);
+      return process.getBuiltinModule("node:module").createRequire(launcher)(launcher);
+    },
+  };
+}
+
+const subcommand =
+  Object.entries(SUBCOMMANDS).find(([name]) => name === process.argv[2])?.[1] ??
+  otherCommand(process.argv[2]);
 
 await (subcommand?.run() ??
   program.run(({ operands: [command] }) => {

@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { DIRECTIVE_NAMES } from "../src/directives.js";
-import { formatConfig, parseLine, readConfig } from "../src/index.js";
+import { formatConfig, parseLine, readConfig, usualConfigFile } from "../src/index.js";
 
 const folder = mkdtempSync(join(tmpdir(), "ntpkit-test-"));
 afterAll(() => rmSync(folder, { recursive: true }));
@@ -94,4 +94,12 @@ test("the manual's table has each directive once", () => {
       .match(/\w+/g)
       .sort(),
   ).toEqual(DIRECTIVE_NAMES.toSorted());
+});
+
+test.for([
+  [[], "/etc/ntp.conf"],
+  [["/etc/ntpsec/ntp.conf"], "/etc/ntpsec/ntp.conf"],
+  [["/etc/ntpsec/ntp.conf", "/etc/ntp.conf"], "/etc/ntp.conf"],
+])("of %j, the usual file is %s", ([present, usual]) => {
+  expect(usualConfigFile({ exists: (path) => present.includes(path) })).toBe(usual);
 });

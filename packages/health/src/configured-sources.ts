@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { basename, isAbsolute, join } from "node:path";
-import { type Config, siftConfig } from "@ntpkit/config";
+import { type Config, siftConfig, usualConfigFile } from "@ntpkit/config";
 import type { ClockState } from "@ntpkit/ntp-client";
 import {
   type Endpoint,
@@ -23,7 +23,6 @@ export interface ConfiguredSources {
   readonly servers: readonly Target[];
 }
 
-const USUAL_FILE = "/etc/ntp.conf";
 const SEEKERS = ["pool", "manycastclient", "broadcastclient", "multicastclient"];
 
 function unlessUnreadable<T>(read: () => T[]): T[] {
@@ -54,9 +53,11 @@ function filesInUse(): string[] {
   return processes.flatMap((id) =>
     unlessUnreadable(() => {
       const words = readFileSync(`/proc/${id}/cmdline`, "utf8").split("\0");
-      const isDaemon = words.slice(0, 2).some((word) => basename(word) === "ntpd");
+      // ntpd, node ntpd, or node ntpkit ntpd.
+      const names = words.slice(0, 3).map((word) => basename(word));
+      const isDaemon = names.slice(0, names[1] === "ntpkit" ? 3 : 2).includes("ntpd");
       if (!isDaemon || namespaceOf(id) !== namespaceOf("self")) return [];
-      const file = fileNamedIn(words) ?? USUAL_FILE;
+      const file = fileNamedIn(words) ?? usualConfigFile();
       return [isAbsolute(file) ? file : join(`/proc/${id}/cwd`, file)];
     }),
   );
@@ -75,7 +76,7 @@ export function readConfiguredSources(
   implementation: ClockState["implementation"],
 ): ConfiguredSources | undefined {
   const found = filesInUse();
-  const files = found.length === 0 && implementation === "ntpd" ? [USUAL_FILE] : [...new Set(found)];
+  const files = found.length === 0 && implementation === "ntpd" ? [usualConfigFile()] : [...new Set(found)];
   const configs = files.flatMap((file) => unlessUnreadable(() => readIfTrusted(file)));
   if (configs.length === 0) return undefined;
   const lines = configs.flat();

@@ -1,7 +1,7 @@
 import { UsageError } from "@ntpkit/command-line";
-import { parseLine, type SiftedConfig, siftConfig } from "@ntpkit/config";
+import { parseLine, type SiftedConfig, siftConfig, USUAL_CONFIG, usualConfigFile } from "@ntpkit/config";
 import type { TextFiles } from "@ntpkit/text";
-import { type Options, USUAL_CONFIG } from "./options.js";
+import type { Options } from "./options.js";
 
 /** Directives of which only the last counts, so a flag replaces the file's. */
 const SINGLE = ["driftfile", "keys", "logfile", "pidfile", "statsdir"];
@@ -46,7 +46,7 @@ export function loadConfig(options: Options, servers: readonly string[], files: 
     (servers.length === 0 && !options.endSlew) ||
     files.exists(USUAL_CONFIG);
   const { statements = [], faults = [] } = needsFile
-    ? siftConfig(options.configfile ?? USUAL_CONFIG, files)
+    ? siftConfig(options.configfile ?? usualConfigFile(files), files)
     : {};
   const isReplaced = (directive: string): boolean =>
     SINGLE.includes(directive) && flags.some((flag) => flag.directive === directive);

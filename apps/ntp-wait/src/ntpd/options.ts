@@ -7,6 +7,7 @@ import {
   integerOption,
   Option,
 } from "@ntpkit/command-line";
+import { USUAL_CONFIG } from "@ntpkit/config";
 import { NTP_PORT } from "@ntpkit/packet";
 
 export interface Options {
@@ -49,8 +50,6 @@ export interface Options {
   readonly clock: boolean;
   readonly port: number;
 }
-
-export const USUAL_CONFIG = "/etc/ntp.conf";
 
 export const OPTIONS: readonly Option[] = [
   ...familyOptions(),
