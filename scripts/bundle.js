@@ -2,9 +2,8 @@
 // classic script, which starts sooner than an ES module and can have its bytecode cached.
 import { writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { setFlagsFromString } from "node:v8";
-import { Script } from "node:vm";
 import { build } from "esbuild";
+import { bytecodeOf } from "./bytecode.js";
 
 /** By importer and name: what our dependencies load and we never use. Ink also stops drawing when CI is set. */
 const STUBS = [
@@ -52,14 +51,6 @@ function asFunction(code) {
     )
     .replace(/\bimport\(\s*"part:([^"]+)"\s*\)/g, 'loadPart("$1")');
   return `(async function (require, loadPart, bundlePath) { "use strict"; let exported;\n${body}\nreturn exported; })`;
-}
-
-function bytecodeOf(code) {
-  setFlagsFromString("--no-lazy");
-  const script = new Script(code);
-  // The cache records the flags, and is refused under others.
-  setFlagsFromString("--lazy");
-  return script.createCachedData();
 }
 
 /** Writes `folder/name.js` and its cache. Returns the parts that it loads, and the files that it holds. */

@@ -1,47 +1,24 @@
-import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
 import { beforeAll, test } from "vitest";
+import { APPLICATION, bootGuest, UNITS } from "../lab/boot.js";
 import { startServer } from "../lab/lab.js";
-import { ROOT, run, scratch } from "../support/process.js";
 
 // The shipped units under a real systemd, on a machine with no /etc/hosts whose clock starts in 2020.
 
-const UNITS = "etc/systemd/system";
 const YEAR = new Date().getUTCFullYear();
 
-const APPLICATION = `[Unit]
-Requires=ntpkit-wait.service
-After=time-sync.target
-[Service]
-Type=oneshot
-ExecStart=sh -c 'date -u +"the application started in %%Y" >/started'
-`;
 const REPORT = `cat /started
 echo "the wait is $(systemctl is-active ntpkit-wait)"
 journalctl -q --no-hostname -u ntpkit-wait -u ntpkit-ntpd
 `;
 
-async function boot(n, enabled, files, report = "") {
-  const { folder, path } = scratch();
+function boot(n, enabled, files, report = "") {
   const all = {
     [`${UNITS}/application.service`]: APPLICATION,
     "etc/sysusers.d/ntp.conf": "u ntp -",
     "report.sh": REPORT + report,
     ...files,
   };
-  for (const [name, content] of Object.entries(all)) {
-    mkdirSync(dirname(path(name)), { recursive: true });
-    writeFileSync(path(name), `${content}\n`);
-  }
-  mkdirSync(path(`${UNITS}/multi-user.target.wants`));
-  for (const unit of ["application", "ntpkit-wait", ...enabled])
-    symlinkSync(`../${unit}.service`, path(`${UNITS}/multi-user.target.wants/${unit}.service`));
-  const { HOME, XDG_CACHE_HOME } = process.env;
-  const { status, stdout, stderr } = await run(join(ROOT, "test/lab/boot"), [`${n}`, folder], {
-    env: { HOME, XDG_CACHE_HOME },
-  });
-  if (status !== 0) throw new Error(stderr);
-  return stdout;
+  return bootGuest(n, all, ["application", "ntpkit-wait", ...enabled]);
 }
 
 let servers;

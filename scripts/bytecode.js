@@ -1,0 +1,20 @@
+// The bytecode that scripts/launcher.cjs loads. It suits only the Node.js that made it, so a package's
+// own Node.js runs this file, on a folder of bundles.
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setFlagsFromString } from "node:v8";
+import { Script } from "node:vm";
+
+export function bytecodeOf(code) {
+  setFlagsFromString("--no-lazy");
+  const script = new Script(code);
+  // The cache records the flags, and is refused under others.
+  setFlagsFromString("--lazy");
+  return script.createCachedData();
+}
+
+if (process.argv[1] === import.meta.filename) {
+  const folder = process.argv[2];
+  for (const name of readdirSync(folder).filter((each) => each.endsWith(".js")))
+    writeFileSync(join(folder, `${name}.cache`), bytecodeOf(readFileSync(join(folder, name), "utf8")));
+}

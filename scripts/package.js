@@ -1,0 +1,36 @@
+// Writes the Debian packages and the tarballs of a built dist to release/.
+//   usage: package.js [amd64] [arm64]
+import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, relative } from "node:path";
+import { daemonPackage, toolsPackage } from "./package/debian.js";
+import { ARCHITECTURES, assembleRuntime } from "./package/runtime.js";
+import { tarball } from "./package/tarball.js";
+import { ROOT, run } from "./package/tree.js";
+
+const release = join(ROOT, "release");
+const wanted = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(ARCHITECTURES);
+
+async function packageFor(architecture, work) {
+  const runtime = await assembleRuntime(architecture, join(work, "runtime"));
+  for (const make of [toolsPackage, daemonPackage, tarball])
+    console.log(relative(".", await make({ architecture, runtime, release, stage: join(work, make.name) })));
+}
+
+const work = mkdtempSync(join(tmpdir(), "ntpkit-package-"));
+try {
+  const unknown = wanted.find((name) => !Object.hasOwn(ARCHITECTURES, name));
+  if (unknown) throw new Error(`${unknown} is not one of ${Object.keys(ARCHITECTURES).join(" and ")}`);
+  await run("dpkg-deb", ["--version"]);
+  process.umask(0o022);
+  mkdirSync(release, { recursive: true });
+  const results = await Promise.allSettled(
+    [...new Set(wanted)].map((name) => packageFor(name, join(work, name))),
+  );
+  for (const { status, reason } of results) if (status === "rejected") throw reason;
+} catch (error) {
+  console.error(`package: ${error.message.trim()}`);
+  process.exitCode = 1;
+} finally {
+  rmSync(work, { recursive: true, force: true });
+}

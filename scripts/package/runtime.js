@@ -1,0 +1,87 @@
+// What every package holds in lib/ntpkit: Node.js, koffi and the bundles, for one architecture.
+import { createHash } from "node:crypto";
+import { mkdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { DIST, filesIn, ROOT, read, run, Tree } from "./tree.js";
+
+/** An LTS release that needs only glibc 2.28 and libstdc++. `npm view node-linux-CPU@VERSION dist.integrity` gives the digests. */
+export const NODE_VERSION = "24.24.0";
+
+export const ARCHITECTURES = {
+  amd64: {
+    cpu: "x64",
+    machine: "x86_64",
+    digest: "sha512-xYN4A7XAcYxmqIBttSk7fqc+bJzsZoID7vOkRt0Q15P21Sjc9NdoOQWk94YYs8LQNaCUhN7P0Kz0quC7Q6+/TA==",
+  },
+  arm64: {
+    cpu: "arm64",
+    machine: "aarch64",
+    digest: "sha512-pxQg6NSyNSbDkc/kp1M+AiVWL5piml+GwA7qVlho/cwdJ/7EHbxWGlyM4rnaDtsSN6opRIRQb3mt0tzoslDotQ==",
+  },
+};
+
+const KOFFI = join(ROOT, "node_modules/koffi");
+const KOFFI_LOADER = ["package.json", "index.cjs", "src/koffi/index.cjs", "src/koffi/src/static.cjs"];
+
+/** Unpacks these files of a package from the npm registry. Gives their folder. */
+async function fetchPackage(spec, digest, files, cwd) {
+  mkdirSync(cwd, { recursive: true });
+  const name = await run("npm", ["pack", "--loglevel=error", "--prefer-offline", spec], { cwd });
+  const archive = join(cwd, name.trim().split("\n").at(-1));
+  if (`sha512-${createHash("sha512").update(readFileSync(archive)).digest("base64")}` !== digest)
+    throw new Error(`${spec} does not have the digest that is pinned for it`);
+  await run("tar", ["-xzf", archive, "--no-same-owner", ...files.map((file) => `package/${file}`)], { cwd });
+  return join(cwd, "package");
+}
+
+const lockedDigest = (spec) =>
+  /integrity: ([^,}]+)/.exec(read(ROOT, "pnpm-lock.yaml").split(`'${spec}':`)[1])[1];
+
+/** Runs the packaged Node.js, directly or under qemu-user. Says whether either could. */
+async function compile(runtime, machine) {
+  const command = [join(runtime, "node"), join(ROOT, "scripts/bytecode.js"), join(runtime, "lib")];
+  const emulators = [`qemu-${machine}-static`, `qemu-${machine}`];
+  for (const way of [[], ...emulators.map((name) => [name, "-L", `/usr/${machine}-linux-gnu`])]) {
+    const [file, ...args] = [...way, ...command];
+    try {
+      await run(file, args, { env: { NODE_OPTIONS: "" } });
+      return true;
+    } catch {}
+  }
+  return false;
+}
+
+/** Gives the folder to install. */
+export async function assembleRuntime(architecture, work) {
+  const { cpu, machine, digest } = ARCHITECTURES[architecture];
+  const binding = `@koromix/koffi-linux-${cpu}`;
+  const spec = `${binding}@${JSON.parse(read(KOFFI, "package.json")).version}`;
+  const [node, native] = await Promise.all([
+    fetchPackage(`node-linux-${cpu}@${NODE_VERSION}`, digest, ["bin/node", "LICENSE"], join(work, "node")),
+    fetchPackage(spec, lockedDigest(spec), [`linux_${cpu}/koffi.node`], join(work, "koffi")),
+  ]);
+
+  const tree = new Tree(join(work, "ntpkit"));
+  tree.copy("node", join(node, "bin/node"));
+  for (const name of ["package.json", "bin"]) tree.copy(name, join(DIST, name));
+  for (const file of filesIn(join(DIST, "lib")))
+    tree.write(`lib/${file}`, file.endsWith(".cache") ? "" : readFileSync(join(DIST, "lib", file)));
+  for (const file of KOFFI_LOADER) tree.copy(`node_modules/koffi/${file}`, join(KOFFI, file));
+  tree.write(
+    `node_modules/koffi/build/koffi/linux_${cpu}/koffi.node`,
+    readFileSync(join(native, `linux_${cpu}/koffi.node`)),
+  );
+  if (!(await compile(tree.folder, machine)))
+    console.error(
+      `package: ${architecture} gets no bytecode, and starts more slowly: qemu-user is needed to make it`,
+    );
+
+  const licences = [
+    read(ROOT, "LICENSE"),
+    `===== Node.js ${NODE_VERSION}\n\n${read(node, "LICENSE")}`,
+    `===== koffi\n\n${read(KOFFI, "LICENSE.txt")}`,
+    read(DIST, "LICENSES.txt"),
+  ];
+  tree.write("LICENSES.txt", licences.join("\n"));
+  return tree.folder;
+}

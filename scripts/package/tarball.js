@@ -1,0 +1,35 @@
+// The commands with their Node.js, laid out as /usr/local is, to run from wherever they are unpacked.
+import { join } from "node:path";
+import { COMMANDS, DIST, ROOT, run, Tree, VERSION } from "./tree.js";
+
+const wrapper = (name) => `#!/bin/sh
+self=$(readlink -f -- "$0") || exit
+runtime=\${self%/bin/*}/lib/ntpkit
+exec "$runtime/node" "$runtime/bin/${name}" "$@"
+`;
+
+export async function tarball({ architecture, runtime, release, stage }) {
+  const name = `ntpkit-${VERSION}-linux-${architecture}`;
+  const tree = new Tree(join(stage, name));
+  tree.copy("lib/ntpkit", runtime);
+  for (const command of COMMANDS) tree.write(`bin/${command}`, wrapper(command));
+  tree.copy("lib/systemd/system", join(ROOT, "apps/ntp-wait/systemd"));
+  tree.copy("share", join(DIST, "share"));
+  tree.addDocs("share");
+  tree.copy("share/doc/ntpkit/CHANGELOG.md", join(ROOT, "CHANGELOG.md"));
+  tree.setDates();
+
+  const file = join(release, `${name}.tar.gz`);
+  await run("tar", [
+    "-czf",
+    file,
+    "--sort=name",
+    "--owner=0",
+    "--group=0",
+    "--numeric-owner",
+    "-C",
+    stage,
+    name,
+  ]);
+  return file;
+}

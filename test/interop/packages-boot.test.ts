@@ -1,0 +1,147 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { beforeAll, test } from "vitest";
+import { APPLICATION, bootGuest, UNITS } from "../lab/boot.js";
+import { startServer } from "../lab/lab.js";
+import { ROOT, run, scratch } from "../support/process.js";
+
+// The Debian packages, installed by apt under a real systemd with no Node.js. Each boot starts in 2020.
+
+const { version } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+const YEAR = new Date().getUTCFullYear();
+const KEY = "0123456789abcdef0123456789abcdef";
+const debs = scratch();
+
+let [servers, addresses] = [];
+beforeAll(async () => {
+  const keys = debs.write("keys", `7 AES128 HEX:${KEY}\n`);
+  addresses = (await Promise.all([1, 2, 3].map(() => startServer("chrony", `keyfile ${keys}`)))).map(
+    ({ address }) => address,
+  );
+  servers = addresses.map((address) => `server ${address} iburst key 7\n`).join("");
+  for (const name of ["ntpkit", "ntpkit-daemon"]) {
+    const { status, stderr } = await run("sh", [
+      "-ec",
+      `dpkg-deb -R "$0" ${name}; sed -i 's/${version}/&+1/' ${name}/DEBIAN/control; dpkg-deb -Znone -b ${name} "$1"`,
+      join(ROOT, `release/${name}_${version}_amd64.deb`),
+      debs.path(`${name}.deb`),
+    ]);
+    if (status !== 0) throw new Error(stderr);
+  }
+});
+
+/** Runs one script at each boot. Gives what they print, under each heading that `step` has printed. */
+async function boots(n, system, files, scripts, upgrades = false) {
+  const all = {
+    [`${UNITS}/application.service`]: `${APPLICATION}[Install]\nWantedBy=multi-user.target`,
+    "report.sh": `step() { echo "== $1"; }
+      apt() { DEBIAN_FRONTEND=noninteractive apt-get -qq -o Dpkg::Use-Pty=0 "$@" || echo "apt failed"; }
+      echo >>/boots; boot=$(wc -l </boots); [ $boot = ${scripts.length} ] || touch /again; . /boot$boot.sh`,
+    ...Object.fromEntries(scripts.map((script, index) => [`boot${index + 1}.sh`, script])),
+    ...files,
+  };
+  for (const name of ["ntpkit", "ntpkit-daemon"]) {
+    all[`${name}.deb`] = { from: join(ROOT, `release/${name}_${version}_amd64.deb`) };
+    if (upgrades) all[`next/${name}.deb`] = { from: debs.path(`${name}.deb`) };
+  }
+  const report = await bootGuest(n, all, [], { SYSTEM: system, BARE: "1" });
+  const steps = report.split(/^== /m).map((part) => /^(.*)\n([\s\S]*)/.exec(part)?.slice(1) ?? []);
+  return { report, ...Object.fromEntries(steps) };
+}
+
+test.concurrent("the tools hold a boot beside chrony, and the daemon then takes chrony's servers", async ({
+  expect,
+}) => {
+  const seen = await boots(
+    113,
+    "chrony",
+    {
+      "etc/chrony/chrony.conf": `${servers}keyfile /etc/chrony/chrony.keys\nmakestep 1 3`,
+      "etc/chrony/chrony.keys": `7 AES128 HEX:${KEY}`,
+      "etc/default/chrony": "",
+    },
+    [
+      `step install; apt install /ntpkit.deb
+       step installed; command -v node ntpq ntpd ntp-wait; command -v ntpkit; systemctl is-enabled ntpkit-wait
+       systemctl -q enable chrony ntpkit-wait application`,
+      `step chrony; cat /started; ntpkit ntpq -pn
+       step replace; apt install /ntpkit-daemon.deb 2>&1
+       step ours; ntp-wait --timeout 60 && ntpq -c as
+       step remove; apt purge ntpkit-daemon ntpkit
+       step purged; ls -d /etc/default/ntpkit /usr/lib/ntpkit /etc/ntp.* /etc/systemd/system/*/ntpkit* 2>/dev/null`,
+    ],
+  );
+  expect(seen.report).not.toContain("apt failed");
+  expect(seen.installed).toBe("/usr/bin/ntpkit\ndisabled\n");
+  expect(seen.chrony).toContain(`the application started in ${YEAR}\n`);
+  expect(seen.chrony).toMatch(/^\*192\.0\.2\./m);
+  expect(seen.replace).toContain("Removing chrony");
+  expect(seen.ours.match(/ yes +ok /g)).toHaveLength(3);
+  expect(seen.purged).toBe("/etc/ntp.conf\n/etc/ntp.keys\n");
+});
+
+const STATE = `md5sum /etc/ntpsec/* /etc/default/ntpkit /var/lib/ntp/*; systemctl is-enabled ntpkit-ntpd ntpkit-wait`;
+
+test.concurrent("the daemon replaces NTPsec, and an upgrade and a removal lose nothing", async ({
+  expect,
+}) => {
+  const seen = await boots(
+    114,
+    "ntpsec",
+    {
+      "etc/ntpsec/ntp.conf": `${servers}keys /etc/ntpsec/ntp.keys\ntrustedkey 7\ndriftfile /var/lib/ntpsec/ntp.drift`,
+      "etc/ntpsec/ntp.keys": `7 AES ${KEY}`,
+      "etc/default/ntpsec": 'NTPD_OPTS="-g -N -4"',
+      "etc/ntp.conf": "server 192.0.2.250",
+    },
+    [
+      `touch -d 2019-01-01 /etc/ntp.conf; chmod 600 /etc/ntpsec/ntp.keys
+       systemctl -q enable --now ntpsec; systemctl -q enable ntpsec-wait application; systemctl stop ntpsec
+       echo 1.234 >/var/lib/ntpsec/ntp.drift; chown ntpsec: /var/lib/ntpsec/ntp.drift
+       ip link set eth0 down
+       step install; apt install /ntpkit.deb /ntpkit-daemon.deb 2>&1
+       step installed; command -v node; tail -n 3 /etc/default/ntpkit; systemctl is-active ntpkit-ntpd
+       step drift; ntpq -c "rv 0 frequency"`,
+      `step next; cat /started; ntpq -c as; stat -c %U /proc/$(systemctl show -P MainPID ntpkit-ntpd)/
+       step timedatectl; for on in false true; do timedatectl set-ntp $on
+         for try in $(seq 60); do [ "$(systemctl list-jobs --no-legend | grep ntpkit)" ] || break; sleep 1; done
+         echo $(systemctl is-enabled ntpkit-ntpd; systemctl is-active ntpkit-ntpd); done
+       step reload; systemctl reload ntpkit-ntpd && echo reloaded
+       step purge; apt purge ntpsec 2>&1
+       (cd /var/lib/ntp; ntp-keygen --nts --san clock.example; ntp-keygen --add) >/dev/null 2>&1
+       sed -i s/-N// /etc/default/ntpkit
+       step before; ${STATE}
+       step upgrade; apt install /next/*.deb 2>&1
+       step after; ${STATE}
+       step upgraded; dpkg-query -W ntpkit-daemon; ntp-wait --timeout 60 && echo right
+       step remove; apt remove ntpkit-daemon ntpkit 2>&1
+       step removed; ${STATE.split(";")[0]}; systemctl is-active ntpkit-ntpd; dpkg-divert --list '*ntp*'
+       step reinstall; userdel ntpsec; apt install /next/*.deb 2>&1
+       step orphaned; ntp-wait --timeout 60 && stat -c %U /var/lib/ntpsec
+       step reinstalled; ${STATE}
+       apt purge ntpkit-daemon ntpkit >/dev/null
+       step purged; ${STATE.split(";")[0]} 2>/dev/null`,
+    ],
+    true,
+  );
+  expect(seen.report).not.toContain("apt failed");
+  expect(seen.install).toContain("Removing ntpsec");
+  expect(seen.installed).toBe(
+    'NTPD_CONF=/etc/ntpsec/ntp.conf\nNTPD_USER=ntpsec\nNTPD_OPTS="-g -N -4"\nactive\n',
+  );
+  expect(seen.drift).toBe("frequency=+1.234\n");
+  expect(seen.next).toContain(`the application started in ${YEAR}\n`);
+  expect(seen.next.match(/ yes +ok /g)).toHaveLength(3);
+  expect(seen.next).toMatch(/\nntpsec\n$/);
+  expect(seen.timedatectl).toBe("disabled inactive\nenabled active\n");
+  expect(seen.reload).toBe("reloaded\n");
+
+  const files = seen.before.replace("enabled\nenabled\n", "");
+  for (const file of ["ntpsec/ntp.conf", "ntpsec/ntp.keys", "ntp/ntp.keys", ".pem"])
+    expect(files).toContain(file);
+  expect([seen.after, seen.reinstalled]).toEqual([`${files}enabled\nenabled\n`, seen.before]);
+  expect(seen.upgraded).toBe(`ntpkit-daemon\t${version}+1\nright\n`);
+  expect(seen.removed).toBe(`${files}inactive\n`);
+  expect(seen.orphaned).toBe("ntp\n");
+  expect(seen.purged).toBe(files.replace(/.*default\/ntpkit\n/, ""));
+});
