@@ -17,6 +17,7 @@ const program = new Program<Options>({
   name: "htpdate",
   summary: "Get the time from web servers' Date headers, and set the clock by it.",
   operands: "URL ...",
+  operandOffer: "host",
   options: OPTIONS,
   gnuLetters: true,
   notes: "A proxy is named by http_proxy and https_proxy, and passed over for no_proxy.",

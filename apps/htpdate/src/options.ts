@@ -41,6 +41,7 @@ export const OPTIONS: readonly Option[] = [
     .default(500),
   new Option("-k, --insecure", "do not check certificates"),
   new Option("-m, --method <method>", "the HTTP method")
+    .offers(["HEAD", "GET", "OPTIONS"])
     .argParser(matching(/^[a-z]+$/i, "It must be a word, such as GET."))
     .default("HEAD"),
   new Option("-p, --protocol <protocol>", "for a URL that names none")

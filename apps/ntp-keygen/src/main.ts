@@ -17,6 +17,7 @@ const program = new Program<Options>({
   name: "ntp-keygen",
   summary: "Make and check keys and certificates for NTP. Earlier files are kept.",
   operands: "[--inspect path ...]",
+  operandOffer: "file",
   presets: true,
   options: OPTIONS,
   notes: "Unless an option gives it another job, it makes or renews this host's Autokey certificate.",

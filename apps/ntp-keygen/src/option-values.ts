@@ -1,5 +1,5 @@
-import { getCipherInfo } from "node:crypto";
-import { SIGNATURE_SCHEMES, type SignatureScheme } from "@ntpkit/certificates";
+import { getCipherInfo, getCiphers } from "node:crypto";
+import { canLockWith, SIGNATURE_SCHEMES, type SignatureScheme } from "@ntpkit/certificates";
 import { InvalidArgumentError, integerOption } from "@ntpkit/command-line";
 import { parseAddress, parseSubnet, type Subnet } from "@ntpkit/packet";
 import { MAX_CHRONY_KEY_ID } from "@ntpkit/symmetric";
@@ -15,18 +15,25 @@ export function named(pattern: RegExp): (name: string) => string {
       : refuse("It becomes part of a file name: use up to 64 letters, digits, dots, dashes and underscores.");
 }
 
+const SCHEMES = SIGNATURE_SCHEMES.filter(({ keyType }) => keyType !== "ec");
+
+export const schemeNames = (): string[] => SCHEMES.map(({ name }) => name);
+
 /** By any of OpenSSL's names. A bare digest means RSA's. */
 export function schemeOption(text: string): SignatureScheme {
-  const schemes = SIGNATURE_SCHEMES.filter(({ keyType }) => keyType !== "ec");
   const wanted = text
     .toUpperCase()
     .replace(/WITHRSA(?:ENCRYPTION)?$/, "")
     .replace(/^DSA_?WITH_?/, "DSA-")
     .replace(/RMD160$|RIPEMD$/, "RIPEMD160")
     .replace(/SHA$|SHA1-2$/, "SHA1");
-  const found = schemes.find(({ name }) => name === wanted || name === `RSA-${wanted}`);
-  return found ?? refuse(`Choose from ${schemes.map(({ name }) => name).join(", ")}.`);
+  const found = SCHEMES.find(({ name }) => name === wanted || name === `RSA-${wanted}`);
+  return found ?? refuse(`Choose from ${schemeNames().join(", ")}.`);
 }
+
+/** Those in CBC mode, which is usual for a key file. */
+export const cipherNames = (): string[] =>
+  getCiphers().filter((name) => name.endsWith("-cbc") && canLockWith(name));
 
 export function cipherOption(text: string): string {
   return getCipherInfo(text)?.name ?? refuse("Choose a cipher that OpenSSL has, such as aes-256-cbc.");

@@ -5,11 +5,13 @@ import type { Algorithm, KeyFormat } from "@ntpkit/symmetric";
 import { algorithmNames, findAlgorithm, KEY_FORMATS, MAX_KEY_ID } from "@ntpkit/symmetric";
 import {
   addressList,
+  cipherNames,
   cipherOption,
   keyNumbers,
   named,
   refuse,
   sanOption,
+  schemeNames,
   schemeOption,
 } from "./option-values.js";
 
@@ -92,6 +94,7 @@ function editOption(flags: string, description: string): Option {
 export const OPTIONS: readonly Option[] = [
   new Option("-M, --md5key", "make symmetric keys: ten MD5 and ten SHA1, unless --type is given"),
   new Option("--type <type>", "the keys' type; AES128CMAC is the one to choose")
+    .offers(algorithmNames)
     .argParser((name) => findAlgorithm(name) ?? refuse(`Choose from ${algorithmNames().join(", ")}.`))
     .conflicts(["nts", "inspect", "extract", "import", "retire"]),
   new Option("--count <n>", "how many keys (default: 20)")
@@ -104,33 +107,36 @@ export const OPTIONS: readonly Option[] = [
   ...addedIn(
     2,
     editOption("--add", "add one key (default type: AES128CMAC), and print its number"),
-    editOption("--extract <numbers>", "print these keys, such as 3,4, or all").argParser(
-      (text, earlier?: Options["extract"]) => (text === "all" ? text : keyNumbers(text, earlier)),
-    ),
-    editOption("--import <file>", "merge keys from a file of any daemon, or from -"),
+    editOption("--extract <numbers>", "print these keys, such as 3,4, or all")
+      .offers(["all"])
+      .argParser((text, earlier?: Options["extract"]) => (text === "all" ? text : keyNumbers(text, earlier))),
+    editOption("--import <file>", "merge keys from a file of any daemon, or from -").offers("file"),
     editOption("--retire <numbers>", "take keys out, and never give their numbers again").argParser(
       keyNumbers,
     ),
-    new Option("--keys <file>", "the key file for those four (default: ntp.keys in --dir)").conflicts(
-      "md5key",
-    ),
+    new Option("--keys <file>", "the key file for those four (default: ntp.keys in --dir)")
+      .offers("file")
+      .conflicts("md5key"),
     // This name abbreviates --format too, whose values are no addresses.
-    new Option("--for <address>", "the only hosts that may use an added or extracted key, or any").argParser(
-      (text, earlier?: Options["for"]) => (isFormat(text) ? earlier : addressList(text, earlier)),
-    ),
+    new Option("--for <address>", "the only hosts that may use an added or extracted key, or any")
+      .offers(["any"])
+      .argParser((text, earlier?: Options["for"]) => (isFormat(text) ? earlier : addressList(text, earlier))),
   ),
   new Option("--nts", "make or renew a certificate for NTS").conflicts(["md5key", ...AUTOKEY_ONLY]),
   new Option("--san <name>", "a name or address that clients will use; more may follow")
+    .offers("host")
     .argParser(sanOption)
     .implies({ nts: true }),
   ...addedIn(
     2,
     new Option("--csr", "write a request for another authority").implies({ nts: true }),
     new Option("--install <file>", "check that authority's answer, and put it in service")
+      .offers("file")
       .implies({ nts: true })
       .conflicts(["csr", "newKey", "renewWithin"]),
-    new Option("--ca <file>", "the root that such an answer must lead to"),
+    new Option("--ca <file>", "the root that such an answer must lead to").offers("file"),
     new Option("--issue <file>", "answer another server's request, as this folder's authority")
+      .offers("file")
       .implies({ nts: true })
       .conflicts(["csr", "install", "newKey", "renewWithin"]),
     new Option("--new-key", "replace the NTS key too").implies({ nts: true }),
@@ -145,13 +151,13 @@ export const OPTIONS: readonly Option[] = [
   ]),
   new Option("--json", "with --inspect, print JSON"),
   new Option("-H, --host-key", "make a new RSA host key"),
-  new Option("-S, --sign-key <type>", "make a sign key: RSA or DSA").argParser((text) =>
-    /^[rd]sa$/i.test(text) ? text.toUpperCase() : refuse("Choose RSA or DSA."),
-  ),
+  new Option("-S, --sign-key <type>", "make a sign key: RSA or DSA")
+    .offers(["RSA", "DSA"])
+    .argParser((text) => (/^[rd]sa$/i.test(text) ? text.toUpperCase() : refuse("Choose RSA or DSA."))),
   new Option("-m, --modulus <bits>", "the size of those keys (default: 4096)").argParser(bits),
-  new Option("-c, --certificate <scheme>", "the signature scheme (default: RSA-SHA512)").argParser(
-    schemeOption,
-  ),
+  new Option("-c, --certificate <scheme>", "the signature scheme (default: RSA-SHA512)")
+    .offers(schemeNames)
+    .argParser(schemeOption),
   new Option("-T, --trusted-cert", "mark the certificate as trusted").conflicts("pvtCert"),
   new Option("-P, --pvt-cert", "mark the certificate as private"),
   new Option("-l, --lifetime <days>", "how long the certificate lasts")
@@ -178,16 +184,19 @@ export const OPTIONS: readonly Option[] = [
     "-q, --export-passwd <password>",
     "print the group's key under this password, for servers",
   ).conflicts("exportPasswdFile"),
-  new Option("--export-passwd-file <file>", "the same, with the password from a file"),
+  new Option("--export-passwd-file <file>", "the same, with the password from a file").offers("file"),
   new Option(
     "-p, --password <password>",
     "the password of private keys (default: the host's name)",
   ).conflicts(["passwordFile", "askPassword"]),
-  new Option("--password-file <file>", "take it from a file's first line").conflicts("askPassword"),
+  new Option("--password-file <file>", "take it from a file's first line")
+    .offers("file")
+    .conflicts("askPassword"),
   new Option("--ask-password", "ask for it"),
   new Option("-C, --cipher <cipher>", "what encrypts private keys")
+    .offers(cipherNames)
     .argParser(cipherOption)
     .default(USUAL_CIPHER),
-  new Option("--dir <folder>", "where the files are").default("."),
+  new Option("--dir <folder>", "where the files are").offers("folder").default("."),
   ...debugOptions(),
 ];

@@ -24,6 +24,7 @@ const program = new Program<ConsoleOptions>({
   summary:
     "Query and configure NTP daemons by mode 7. With no -c, commands come from the terminal or a pipe.",
   operands: "[host[:port] ...]",
+  operandOffer: "host",
   presets: true,
   table: commands,
   options: consoleOptions([

@@ -16,6 +16,7 @@ const program = new Program<Options>({
   name: "ntpkit trace",
   summary: "Follow a daemon's system peers back to the reference clock.",
   operands: "[host[:port]]",
+  operandOffer: "host",
   options: [
     new Option("-n, --numeric", "show addresses, and look up no names"),
     new Option("-m, --max-hosts <n>", "stop after this many").argParser(integerOption(1, 99)).default(16),

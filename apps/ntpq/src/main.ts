@@ -25,6 +25,7 @@ const program = new Program<Options>({
   name: "ntpq",
   summary: "Query and configure NTP daemons. With no -c or -p, commands come from the terminal or a pipe.",
   operands: "[host[:port] ...]",
+  operandOffer: "host",
   presets: true,
   table: COMMANDS,
   glossary: loadEntries,
@@ -33,7 +34,9 @@ const program = new Program<Options>({
     [new Option("-p, --peers", "list the time sources, as -c peers does")],
     [
       new Option("-w, --wide", "show long names whole, on a line of their own"),
-      new Option("-r, --refid <style>", "show reference IDs as hash or ipv4").argParser(refidOption),
+      new Option("-r, --refid <style>", "show reference IDs as hash or ipv4")
+        .offers(REFID_STYLES)
+        .argParser(refidOption),
       protocolOption(),
       new Option("--old-rv", "show the status line even when variables are named"),
       ...addedIn(
@@ -43,7 +46,7 @@ const program = new Program<Options>({
           "give the table of sources this width, for longer names",
         ).argParser(integerOption(1, 10_000)),
         new Option("-u, --units", "show times with their units"),
-        new Option("-l, --logfile <file>", "add the trace of -d to this file"),
+        new Option("-l, --logfile <file>", "add the trace of -d to this file").offers("file"),
       ),
     ],
   ),

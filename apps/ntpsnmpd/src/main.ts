@@ -32,13 +32,14 @@ const program = new Program<Options>({
   name: "ntpsnmpd",
   summary: "Serve a time daemon's state to snmpd, as the NTPv4-MIB.",
   operands: "[host[:port]]",
+  operandOffer: "host",
   presets: true,
   options: [
     new Option("-n, --nofork", "stay in the foreground"),
     new Option("-p, --syslog", "log to syslog, as it does in the background"),
-    new Option("-x, --agentxsocket <address>", "where snmpd listens: unix:PATH or tcp:HOST:PORT").default(
-      "unix:/var/agentx/master",
-    ),
+    new Option("-x, --agentxsocket <address>", "where snmpd listens: unix:PATH or tcp:HOST:PORT")
+      .offers("file")
+      .default("unix:/var/agentx/master"),
     protocolOption(),
   ],
 });

@@ -14,6 +14,7 @@ const program = new Program<Options>({
   name: "sntp",
   summary: "Ask NTP servers the time, show how far this machine's clock is from it, and set it.",
   operands: "host[:port] ...",
+  operandOffer: "host",
   presets: true,
   options: OPTIONS,
 });

@@ -42,17 +42,21 @@ export const OPTIONS: readonly Option[] = [
   new Option("-a, --authentication <key>", "sign with this key, and demand a signed reply").argParser(
     integerOption(1, MAX_CHRONY_KEY_ID),
   ),
-  new Option("-k, --keyfile <file>", "the key file").default("/etc/ntp.keys"),
+  new Option("-k, --keyfile <file>", "the key file").offers("file").default("/etc/ntp.keys"),
   new Option("--nts", "use Network Time Security").conflicts(["authentication", "broadcast"]),
-  new Option("--ca <file>", "with --nts, trust these certificates instead of the system's").implies({
-    nts: true,
-  }),
+  new Option("--ca <file>", "with --nts, trust these certificates instead of the system's")
+    .offers("file")
+    .implies({
+      nts: true,
+    }),
   new Option("-b, --broadcast <address>", "listen for broadcasts to this address; may be repeated").argParser(
     collect,
   ),
-  new Option("-c, --concurrent <host>", "ask every address of this host; may be repeated").argParser(collect),
+  new Option("-c, --concurrent <host>", "ask every address of this host; may be repeated")
+    .offers("host")
+    .argParser(collect),
   new Option("-g, --gap <ms>", "the time between requests").argParser(milliseconds).default(50),
-  new Option("-K, --kod <file>", "remember servers that told us to go away in this file"),
+  new Option("-K, --kod <file>", "remember servers that told us to go away in this file").offers("file"),
   new Option("-o, --ntpversion <n>", "the version that requests claim")
     .argParser(integerOption(0, 7))
     .default(NTP_VERSION),
@@ -69,7 +73,7 @@ export const OPTIONS: readonly Option[] = [
   ),
   new Option("--settod", "as -S").implies({ step: true }).conflicts("adjtime"),
   new Option("-j, --adjtime", "as -s").implies({ slew: true }),
-  new Option("-l, --logfile <file>", "also log to this file").conflicts("syslog"),
+  new Option("-l, --logfile <file>", "also log to this file").offers("file").conflicts("syslog"),
   new Option("-p, --syslog", "also log to syslog"),
   new Option("--json", "print one JSON document for each host"),
   ...debugOptions(),

@@ -1,5 +1,6 @@
-import { InvalidArgumentError, type Option } from "commander";
+import { InvalidArgumentError } from "commander";
 import { type Setting, UsageError } from "./arguments.js";
+import type { Option } from "./option.js";
 
 /** commander keeps these on an option, and leaves them out of its types. */
 interface Relations {

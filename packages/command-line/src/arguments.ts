@@ -1,4 +1,4 @@
-import type { Option } from "commander";
+import type { Option } from "./option.js";
 
 /** One use of an option, from the command line or a preset. */
 export interface Setting {

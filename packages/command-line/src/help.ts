@@ -1,4 +1,5 @@
-import { Command, type Option } from "commander";
+import { Command } from "commander";
+import type { Option } from "./option.js";
 import { wrapped } from "./table.js";
 
 /** As commander has it off a terminal. */

@@ -1,4 +1,4 @@
-export { InvalidArgumentError, Option } from "commander";
+export { InvalidArgumentError } from "commander";
 export { addedIn, UsageError } from "./arguments.js";
 export { Batch } from "./batch.js";
 export { BatchConsole } from "./batch-console.js";
@@ -13,6 +13,7 @@ export {
 } from "./command.js";
 export { helpCommand, quitCommand, shellCommands } from "./common-commands.js";
 export { type Failure, Interpreter, type Outcome } from "./interpreter.js";
+export { Option } from "./option.js";
 export { collect, durationOption, integerOption } from "./option-values.js";
 export { isTerminal, print, printError, STDERR, STDOUT } from "./output.js";
 export {

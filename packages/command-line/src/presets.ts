@@ -2,8 +2,8 @@ import { existsSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { homeFolder, replaceFile } from "@ntpkit/system";
 import { describeError, formatProblem, InputError, Problems, readTextFile, splitLines } from "@ntpkit/text";
-import type { Option } from "commander";
 import { findLongOption, type Setting, scanArguments, UsageError } from "./arguments.js";
+import type { Option } from "./option.js";
 import { withSection } from "./preset-section.js";
 import { type Entry, formatEntry, presetParts, variableName } from "./preset-syntax.js";
 

@@ -1,10 +1,10 @@
 import { endOnSignals, exitNow, isLookingUp } from "@ntpkit/system";
 import { describeFailure, printable, printableLines } from "@ntpkit/text";
-import { Option } from "commander";
 import { applySettings, conflicts } from "./apply-settings.js";
 import { type Setting, scanArguments, UsageError } from "./arguments.js";
 import type { Command } from "./command.js";
 import type { Usage } from "./help.js";
+import { type Offer, Option } from "./option.js";
 import { integerOption } from "./option-values.js";
 import { print, printError } from "./output.js";
 import { loadPresets, savePresets, standingPresets, UnloadablePresets } from "./presets.js";
@@ -16,6 +16,10 @@ export const VERSION: string = NTPKIT_VERSION;
 export interface ProgramSpec extends Usage {
   /** What `-c` takes, for the manual page and for completion. */
   readonly table?: readonly Pick<Command<never>, "name" | "aliases" | "summary" | "params">[];
+  /** What Tab offers for an operand. */
+  readonly operandOffer?: Offer;
+  /** Whether the words after `--` are another command's line, for completion. */
+  readonly runsCommand?: boolean;
   /** The terms for its manual page. */
   readonly glossary?: () => Promise<readonly object[]>;
   /** More letters, each with the long option that it stands for. */
@@ -69,8 +73,8 @@ export function debugOptions(): Option[] {
 const EX_NOINPUT = 66;
 
 const PRESET_OPTIONS = [
-  new Option("->, --save-opts [file]", "save the options, by default in ~/.ntprc, and exit"),
-  new Option("-<, --load-opts <file>", "read options from a file"),
+  new Option("->, --save-opts [file]", "save the options, by default in ~/.ntprc, and exit").offers("file"),
+  new Option("-<, --load-opts <file>", "read options from a file").offers("file"),
   new Option("--no-load-opts", "do not read .ntprc"),
 ];
 
@@ -78,7 +82,7 @@ const helpOptions = (gnuLetters = false): Option[] => [
   new Option(
     `${gnuLetters ? "-V, " : ""}--version [v|c|n]`,
     "show the version and exit; c or n adds the licence",
-  ),
+  ).offers(["v", "c", "n"]),
   new Option(`${gnuLetters ? "-h" : "-?"}, --help`, "show this help and exit"),
   new Option("-!, --more-help", "show this help in a pager and exit"),
 ];

@@ -17,7 +17,9 @@ export interface ConsoleOptions {
 export function consoleOptions(shortcuts: readonly Option[], own: readonly Option[] = []): Option[] {
   return [
     ...familyOptions(),
-    new Option("-c, --command <command>", "run a command and exit; may be repeated").argParser(collect),
+    new Option("-c, --command <command>", "run a command and exit; may be repeated")
+      .offers("table")
+      .argParser(collect),
     ...shortcuts,
     new Option("-i, --interactive", "prompt for commands even from a pipe").conflicts([
       "command",
@@ -29,7 +31,7 @@ export function consoleOptions(shortcuts: readonly Option[], own: readonly Optio
     new Option("-a, --authentication <key>", "the key number for commands that need one").argParser(
       integerOption(1, MAX_KEY_ID),
     ),
-    new Option("-k, --keyfile <file>", "take that key from a key file instead of asking"),
+    new Option("-k, --keyfile <file>", "take that key from a key file instead of asking").offers("file"),
     ...debugOptions(),
   ];
 }

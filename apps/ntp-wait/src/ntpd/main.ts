@@ -15,6 +15,7 @@ const program = new Program<Options>({
   name: "ntpd",
   summary: "Keep the system clock right, and serve its time.",
   operands: "[server ...]",
+  operandOffer: "host",
   presets: true,
   options: OPTIONS,
 });

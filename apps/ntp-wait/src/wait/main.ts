@@ -30,6 +30,8 @@ const program = new Program<Options>({
   name: "ntp-wait",
   summary: "Wait until the clock is synchronised. Exits 0 once it is, and 1 if it gives up.",
   operands: "[host[:port]] [-- command [argument ...]]",
+  operandOffer: "host",
+  runsCommand: true,
   presets: true,
   options: OPTIONS,
   notes: "A command after -- takes ntp-wait's place once the clock is synchronised.",

@@ -28,6 +28,7 @@ const program = new Program<AskingOptions & { readonly json?: boolean }>({
   name: "ntpkit doctor",
   summary: "Say whether a host's clock can be trusted, and if not, why and what to do.",
   operands: "[host[:port]]",
+  operandOffer: "host",
   options: [new Option("--json", "print JSON"), ...askingOptions()],
   failureStatus: SEVERITIES.indexOf("unknown"),
   notes: "It exits as a Nagios plugin does: 0 OK, 1 warning, 2 critical, 3 unknown.",

@@ -36,12 +36,15 @@ const program = new Program<Options>({
   summary:
     "Serve a daemon's metrics for Prometheus at /metrics, and those of allowed hosts at /probe?target=HOST.",
   operands: "[host[:port]]",
+  operandOffer: "host",
   options: [
     new Option("-l, --listen <address:port>", "where to listen; port 0 takes a free one").default(
       "127.0.0.1:9559",
     ),
-    new Option("--allow <host>", "a host or subnet that /probe may ask; may be repeated").argParser(collect),
-    new Option("--allow-file <file>", "a file of those").argParser(collect),
+    new Option("--allow <host>", "a host or subnet that /probe may ask; may be repeated")
+      .offers("host")
+      .argParser(collect),
+    new Option("--allow-file <file>", "a file of those").offers("file").argParser(collect),
     ...askingOptions(),
   ],
 });

@@ -34,11 +34,11 @@ const program = new Program<Options>({
   name: "ntpkit sweep",
   summary: "Check many hosts at once. Exits 0 if all are synchronised, and 1 otherwise.",
   operands: "[host[:port] ...]",
+  operandOffer: "host",
   options: [
-    new Option(
-      "-f, --file <file>",
-      "read hosts from this file, or with - from a pipe; may be repeated",
-    ).argParser(collect),
+    new Option("-f, --file <file>", "read hosts from this file, or with - from a pipe; may be repeated")
+      .offers("file")
+      .argParser(collect),
     new Option("-j, --concurrency <n>", "how many hosts to ask at a time")
       .argParser(integerOption(1, 10_000))
       .default(256),

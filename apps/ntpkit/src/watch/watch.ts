@@ -14,6 +14,7 @@ const program = new Program<AskingOptions & { readonly interval: Seconds }>({
   name: "ntpkit watch",
   summary: "Show daemons and their sources on a live dashboard. Press ? for the keys.",
   operands: "[host[:port] ...]",
+  operandOffer: "host",
   options: [
     new Option("-i, --interval <time>", "how often to ask").argParser(durationOption).default(2),
     ...askingOptions(),

@@ -21,6 +21,7 @@ const program = new Program<Options>({
   name: "ntpdate",
   summary: "Set the clock once from NTP servers, as classic ntpdate does.",
   operands: "server ...",
+  operandOffer: "host",
   options: OPTIONS,
   gnuLetters: true,
   usageStatus: 2,

@@ -34,7 +34,7 @@ export const OPTIONS: readonly Option[] = [
   new Option("-e, --authdelay <seconds>", "has no effect: a request is timed after it is signed").argParser(
     durationOption,
   ),
-  new Option("-k, --keyfile <file>", "the key file").default("/etc/ntp.keys"),
+  new Option("-k, --keyfile <file>", "the key file").offers("file").default("/etc/ntp.keys"),
   new Option("-o, --ntpversion <n>", "the version that requests claim")
     .argParser(integerOption(1, NTP_VERSION))
     .default(NTP_VERSION),
@@ -50,6 +50,6 @@ export const OPTIONS: readonly Option[] = [
   new Option(
     "-U, --user <name>",
     "become this user before asking, as on Red Hat; it sends from a random port",
-  ),
+  ).offers("user"),
   new Option("-v, --verbose", "log the version first"),
 ];

@@ -19,6 +19,7 @@ const program = new Program<Options>({
   summary:
     "Ask NTP servers the time and show the best answer, as NTPsec's ntpdig does. It can set the clock.",
   operands: "[host ...]",
+  operandOffer: "host",
   options: OPTIONS,
   gnuLetters: true,
 });

@@ -27,13 +27,15 @@ export const OPTIONS: readonly Option[] = [
   new Option("-a, --authentication <key>", "sign with this key of -k, and demand a signed reply").argParser(
     integerOption(1, MAX_CHRONY_KEY_ID),
   ),
-  new Option("-c, --concurrent <host>", "one more host to ask; may be repeated").argParser(collect),
+  new Option("-c, --concurrent <host>", "one more host to ask; may be repeated")
+    .offers("host")
+    .argParser(collect),
   new Option("-d, --debug", "show the exchange"),
   new Option("-D, --set-debug-level <level>", "as -d, unless it is 0").argParser(integerOption(0, 99)),
   new Option("-g, --gap <ms>", "the time between samples").argParser(milliseconds).default(50),
   new Option("-j, --json", "print JSON"),
-  new Option("-k, --keyfile <file>", "the key file"),
-  new Option("-l, --logfile <file>", "write messages to this file instead of standard error"),
+  new Option("-k, --keyfile <file>", "the key file").offers("file"),
+  new Option("-l, --logfile <file>", "write messages to this file instead of standard error").offers("file"),
   new Option("-M, --steplimit <ms>", "with -S and -s, slew an error up to this")
     .argParser(milliseconds)
     .default(0),

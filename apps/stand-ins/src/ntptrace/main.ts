@@ -16,12 +16,13 @@ const program = new Program<Options>({
   name: "ntptrace",
   summary: "Follow a daemon's system peers back to the reference clock, as classic ntptrace does.",
   operands: "[host]",
+  operandOffer: "host",
   options: [
     new Option("-n, --numeric", "show addresses, and look up no names"),
     new Option("-m, --max-hosts <n>", "stop after this many")
       .argParser(integerOption(1, 2 ** 31))
       .default(99),
-    new Option("-r, --host <host>", "where to start").default("127.0.0.1"),
+    new Option("-r, --host <host>", "where to start").offers("host").default("127.0.0.1"),
   ],
   notes: "Like the original, it exits 0 even if the chain breaks. ntpkit trace then exits 1.",
 });
