@@ -58,6 +58,8 @@ const OPTIONS = {
   serverresponse: oneOf("fuzz"),
 };
 
+export type RestrictOption = keyof typeof OPTIONS;
+
 export function restrict(words: Words, what: string): Restrict {
   const named = target(words, what);
   const options = words.options(OPTIONS, what);

@@ -40,7 +40,7 @@ export const AES128CMAC: Algorithm = cipher(
 export const MD5: Algorithm = hash("MD5");
 export const SHA1: Algorithm = hash("SHA1");
 
-const ALGORITHMS: readonly Algorithm[] = [
+export const ALGORITHMS: readonly Algorithm[] = [
   AES128CMAC,
   cipher("AES256CMAC", { ntpsec: "AES-256", chrony: "AES256" }, 32),
   MD5,
@@ -53,7 +53,7 @@ const ALGORITHMS: readonly Algorithm[] = [
 ];
 
 /** Spellings of classic ntpd ("M"), OpenSSL, NTPsec and RFC 8573, without their hyphens. */
-const ALIASES: ReadonlyMap<string, string> = new Map([
+export const ALIASES: ReadonlyMap<string, string> = new Map([
   ["M", "MD5"],
   ["RMD160", "RIPEMD160"],
   ["AES", "AES128CMAC"],

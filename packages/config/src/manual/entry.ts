@@ -1,0 +1,32 @@
+import type { Directive, StatementOf } from "../directives.js";
+
+// The types below come from the parser's tables, so a word that is not in the manual does not compile.
+
+/** In `syntax` and `text`, capitals stand for a value. In `text`, backquotes mark what one would type. */
+export interface Entry {
+  /** What follows the word. */
+  readonly syntax?: string;
+  readonly text: string;
+  /** The words that a directive takes. */
+  readonly words?: Readonly<Record<string, Entry>>;
+}
+
+export type Entries<Word extends PropertyKey> = Readonly<Record<Word, Entry>>;
+
+export type OptionOf<D extends Directive> =
+  StatementOf<D> extends { options: infer Options } ? keyof Options : never;
+
+export const word = (text: string): Entry => ({ text });
+export const taking = (syntax: string, text: string): Entry => ({ syntax, text });
+
+/** Accepted, so that other daemons' files can be read. */
+export const idle = (syntax: string, reason: string): Entry => ({
+  syntax,
+  text: `Has no effect: ${reason}.`,
+});
+
+export const withOptions = <D extends Directive>(text: string, words: Entries<OptionOf<D>>): Entry => ({
+  syntax: "OPTION ...",
+  text,
+  words,
+});

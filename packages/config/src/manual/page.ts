@@ -1,0 +1,81 @@
+import type { Directive } from "../directives.js";
+import { ACCESS, LISTENING } from "./access.js";
+import { AUTOKEY, KEYS, NTS } from "./authentication.js";
+import type { Entries } from "./entry.js";
+import { LOGGING, OPERATION } from "./operation.js";
+import { BROADCASTS, CLOCKS, SOURCES } from "./sources.js";
+import { TIMEKEEPING } from "./timekeeping.js";
+
+// The text of ntp.conf(5). Only the build reads it.
+
+// biome-ignore format: one line of words reads better than a column
+export const DIRECTIVE_ENTRIES: Entries<Directive> = {
+  ...SOURCES, ...BROADCASTS, ...CLOCKS, ...ACCESS, ...LISTENING, ...KEYS, ...NTS, ...AUTOKEY, ...TIMEKEEPING, ...LOGGING, ...OPERATION,
+};
+
+export const CONFIG_MANUAL = {
+  name: "ntp.conf",
+  purpose: "configuration file of the Network Time Protocol (NTP) daemon",
+  description: [
+    "ntp.conf tells ntpd(1) where to get the time, whom to serve, and what to record. Its grammar is that of NTP 4.2.8p15 and of NTPsec 1.2. So that those daemons' files can be read, some words are accepted and ignored. This page marks them as having no effect, and the daemon warns of a line that asks for something that it does not do.",
+    "A line is a directive and its arguments. Keywords may be in any case. A comment runs from `#` to the end of the line, and double quotes keep spaces or a `#` in a word. The file may be UTF-8, UTF-16 or Latin-1, with any line ends.",
+    "`ntpd --check` reports a file's faults and warnings, and SIGHUP has the daemon read it again. The `:config` command of ntpq(1) sends a running daemon one more line, unless that names a file or enables mode 7.",
+    "A faulty line is left out whole, and the daemon keeps time without it, unless it was started with `--strict`. A source is never polled without its key or NTS. If the line might have narrowed access, only loopback is served, and remote changes are refused. If it might have been `disable ntp`, the clock is left alone.",
+  ],
+  sections: [
+    { title: "Servers and peers", entries: SOURCES },
+    {
+      title: "Broadcast, multicast and manycast",
+      text: ["A server that is found in these ways needs a trusted key, unless there is `disable auth`."],
+      entries: BROADCASTS,
+    },
+    {
+      title: "Reference clocks",
+      text: [
+        "A reference clock is a `server` with the address `127.127.DRIVER.UNIT`. Driver 1 is the local clock, a last resort: it is served after 10 s without another source, or at once with `prefer`, and nothing is steered by it.",
+        "Driver 28 is the shared memory that gpsd(8) writes. Units 0 and 1 are private to root. Any other driver is a fault, whose message says how to reach the receiver through gpsd.",
+      ],
+      entries: CLOCKS,
+    },
+    { title: "Access control", entries: ACCESS },
+    { title: "Listening", entries: LISTENING },
+    { title: "Symmetric keys", entries: KEYS },
+    { title: "Network Time Security", entries: NTS },
+    { title: "Autokey", entries: AUTOKEY },
+    { title: "Timekeeping", entries: TIMEKEEPING },
+    { title: "Logs and statistics", entries: LOGGING },
+    { title: "Other directives", entries: OPERATION },
+  ],
+  files: {
+    "/etc/ntp.conf": "The configuration, unless `ntpd -c` names another.",
+    "/etc/ntp.d/*.conf":
+      "Read after it, in order of name. So is an ntp.d beside any other file called ntp.conf.",
+  },
+  examples: {
+    "A client, with one source that NTS authenticates": `driftfile /var/lib/ntp/ntp.drift
+pool pool.example iburst
+server time.example iburst nts`,
+    "A server for one network, which only this machine may query": `server a.example iburst
+server b.example iburst
+server c.example iburst
+restrict default ignore
+restrict source noquery
+restrict 192.0.2.0/24 limited kod noquery
+restrict 127.0.0.1
+restrict ::1`,
+    "A server that signs with key 1, and ntpq's changes with key 2": `keys /etc/ntp.keys
+trustedkey 1 2
+controlkey 2
+server time.example iburst key 1`,
+    "A GPS receiver and its pulses, by way of gpsd": `server 127.127.28.0 minpoll 4
+fudge 127.127.28.0 refid GPS time1 0.125
+refclock shm unit 1 refid PPS minpoll 4 prefer`,
+    "Serving NTS, with the files of `ntp-keygen --nts`":
+      "nts enable cert /etc/ntp/nts-cert.pem key /etc/ntp/nts-key.pem",
+    "Statistics, with a file of offsets for each month": `statsdir /var/log/ntpstats
+statistics loopstats peerstats
+filegen loopstats type month`,
+  },
+  seeAlso: ["ntpd(1)", "ntp.keys(5)", "ntpq(1)", "ntp-keygen(1)"],
+  guide: "ntp.conf.md",
+};
