@@ -13,6 +13,16 @@ export {
 } from "./command.js";
 export { helpCommand, quitCommand, shellCommands } from "./common-commands.js";
 export { type Failure, Interpreter, type Outcome } from "./interpreter.js";
+export {
+  CHRONY_SOCKET,
+  consoleManual,
+  HOST_FORMS,
+  HOSTS_FILE,
+  JUDGES_FILES,
+  KEY_FILE,
+  type Manuals,
+  NTS_TRUST,
+} from "./manual.js";
 export { Option } from "./option.js";
 export { collect, durationOption, integerOption } from "./option-values.js";
 export { isTerminal, print, printError, STDERR, STDOUT } from "./output.js";

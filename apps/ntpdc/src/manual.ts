@@ -1,0 +1,21 @@
+import { consoleManual, HOST_FORMS, type Manuals } from "@ntpkit/command-line";
+
+export const MANUALS: Manuals = {
+  ntpdc: {
+    ...consoleManual("ntpdc"),
+    purpose: "query and configure an NTP daemon with mode 7 requests",
+    description: [
+      "`ntpdc` reads and changes an NTP daemon's state with the older, private protocol (mode 7). ntpd(1) and classic ntpd answer it only with `enable mode7`, and NTPsec and chrony never do, so prefer ntpq(1) where you can.",
+      "With `-c`, `-l`, `-p` or `-s`, it runs those commands on each host in turn. Otherwise it reads commands from standard input, which on a terminal is an interactive shell. Any unique prefix names a command.",
+      `${HOST_FORMS} The default is localhost.`,
+      "A change needs the daemon's `requestkey`, and the two clocks must be within 10 s of each other.",
+    ],
+    examples: {
+      "List a daemon's peers, by address": "ntpdc -np old-server.example",
+      "Show the state of this machine's daemon and of its clock discipline": "ntpdc -c sysinfo -c loopinfo",
+      "Add a server, with request key 1": "ntpdc -k /etc/ntp.keys -a 1 -c 'addserver 192.0.2.7 iburst'",
+    },
+    seeAlso: ["ntpq(1)", "ntpd(1)", "ntp.conf(5)", "ntp.keys(5)"],
+    guide: "ntpdc.md",
+  },
+};

@@ -1,0 +1,25 @@
+import { CHRONY_SOCKET, HOST_FORMS, type Manuals } from "@ntpkit/command-line";
+
+export const MANUALS: Manuals = {
+  ntpsnmpd: {
+    purpose: "SNMP AgentX subagent for monitoring an NTP daemon",
+    description: [
+      "`ntpsnmpd` serves the state of ntpd(1), classic ntpd, NTPsec or chrony as the NTPv4-MIB of RFC 5907, through an snmpd(8) that has `master agentx`. It is read-only, and sends no notifications. What the daemon does not report is left out.",
+      "It goes into the background unless `-n` is given. While snmpd cannot be reached, it tries again every second.",
+      `${HOST_FORMS} The default is localhost.`,
+    ],
+    statuses: {
+      0: "It has gone into the background, which says nothing of snmpd, or a signal has stopped it.",
+      1: "The command line is wrong.",
+    },
+    signals: { "SIGTERM, SIGINT": "Stop it." },
+    files: { "/var/agentx/master": "snmpd's AgentX socket, unless `-x` names another.", ...CHRONY_SOCKET },
+    examples: {
+      "Serve this machine's daemon, and read the MIB through snmpd":
+        "ntpsnmpd\nsnmpwalk -v2c -c public localhost 1.3.6.1.2.1.197",
+      "Stay in the foreground, and reach snmpd over TCP": "ntpsnmpd -n -x tcp:localhost:705",
+    },
+    seeAlso: ["ntpkit-exporter(1)", "ntpq(1)", "snmpd.conf(5)"],
+    guide: "monitoring.md",
+  },
+};
