@@ -1,23 +1,21 @@
-// A program's tables as man(7) source.
+// The manual pages: of a program from its tables and its manual, and of a file from its manual.
+import { bold, example, indented, italic, item, paragraphs, prose, roff, section, syntax } from "./roff.js";
 
-const roff = (text) =>
-  text
-    .replaceAll("\\", "\\e")
-    .replaceAll("-", "\\-")
-    .replace(/^[.']/gm, "\\&$&")
-    .replace(
-      /[^\n -~]/gu,
-      (mark) => `\\[u${mark.codePointAt(0).toString(16).toUpperCase().padStart(4, "0")}]`,
-    );
-const bold = (text) => `\\fB${roff(text)}\\fR`;
-const italic = (text) => `\\fI${roff(text)}\\fR`;
-const item = (term, text) => `.TP\n${term}\n${roff(text)}`;
-const section = (title, parts) => (parts.length > 0 ? [`.SH ${title}`, ...parts] : []);
+const sentence = (text) => text.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, ".");
+const terms = (meanings = {}, font = bold) =>
+  Object.entries(meanings).map(([term, text]) => item(term.split(", ").map(font).join(", "), prose(text)));
 
-function optionItem({ short, long, value, required, choices, description }) {
+function optionItem({ short, long, value, required, offer, choices, defaultValue, description }) {
   const names = [short, long].filter(Boolean).map(bold).join(", ");
   const argument = value === undefined ? "" : required ? ` ${italic(value)}` : `[=${italic(value)}]`;
-  return item(names + argument, choices ? `${description} (${choices.join(", ")})` : description);
+  const isListed = Array.isArray(offer) && offer.some((word) => !description.includes(word));
+  return item(
+    names + argument,
+    [
+      roff(sentence(defaultValue === undefined ? description : `${description} (default: ${defaultValue})`)),
+      ...(isListed ? [`${choices ? "One of" : "Values include"} ${offer.map(bold).join(", ")}.`] : []),
+    ].join(" "),
+  );
 }
 
 function commandItem({ name, aliases = [], params = [], summary }) {
@@ -25,56 +23,106 @@ function commandItem({ name, aliases = [], params = [], summary }) {
     const word = italic(param.name) + (param.repeats ? " ..." : "");
     return param.optional ? `[${word}]` : word;
   });
-  return item([[name, ...aliases].map(bold).join(", "), ...words].join(" "), summary);
+  return item([[name, ...aliases].map(bold).join(", "), ...words].join(" "), roff(summary));
 }
+
+const partItem = (part) =>
+  item(bold(part.word), prose(`${sentence(part.purpose)} See ${pageName(part)}(1).`));
 
 function glossarySections(entries = []) {
   const text = ({ meaning, unit, healthy }) =>
     [meaning, unit && `Unit: ${unit}.`, healthy && `Healthy: ${healthy}.`].filter(Boolean).join(" ");
   return [...new Set(entries.map(({ kind }) => kind))].flatMap((kind) =>
     section(
-      `"${kind.replace(/^(kind)( of .*)|$/, "$1s$2").toUpperCase()}"`,
+      kind.replace(/^(kind)( of .*)|$/, "$1s$2"),
       entries
         .filter((entry) => entry.kind === kind)
-        .map((entry) => item(bold(entry.name.trim() || "(space)"), text(entry))),
+        .map((entry) => item(bold(entry.name.trim() || "(space)"), roff(text(entry)))),
     ),
   );
 }
 
+/** What a command that takes presets has besides. */
+function withPresets(manual, name) {
+  const variable = name.toUpperCase().replaceAll("-", "_");
+  return {
+    ...manual,
+    statuses: { ...manual.statuses, 66: "A file named with `--load-opts` cannot be used." },
+    environment: {
+      [variable]: "Options, as on the command line. They override those of .ntprc.",
+      [`${variable}_OPTION`]:
+        "The value of one option, whose long name stands for OPTION, in capitals and with underscores. `0`, `no`, `off` and `false` leave a flag unset.",
+      ...manual.environment,
+    },
+    files: {
+      ...manual.files,
+      "~/.ntprc, ./.ntprc": `Preset options, a long name and any value to a line, under \`[${variable}]\` or above every section. The command line overrides them. Root ignores a file that someone else can change.`,
+    },
+  };
+}
+
 export const pageName = ({ name }) => name.replace(" ", "-");
 
-export function manualPage(program, programs, version) {
-  const { name, summary, operands, options, table, commands, notes, presets } = program;
-  const variable = name.toUpperCase().replaceAll("-", "_");
-  const related = programs.filter(
-    (other) => other !== program && (name === "ntpkit" || !other.name.includes(" ")),
-  );
+function page(name, number, manual, body, { version, date = "" }) {
+  const { purpose, files, examples, seeAlso, guide } = manual;
   return `${[
-    `.TH ${roff(pageName(program).toUpperCase())} 1 "" "ntpkit ${version}" "ntpkit manual"`,
+    `.TH ${roff(name.toUpperCase())} ${number} "${date}" "ntpkit ${version}" "ntpkit manual"`,
     ".nh\n.ad l",
-    ...section("NAME", [`${roff(pageName(program))} \\- ${roff(summary.split(/\.(?: |$)/)[0])}`]),
-    ...section("SYNOPSIS", [`${bold(name)} [${italic("options")}] ${roff(operands)}`.trim()]),
-    ...section("DESCRIPTION", [roff(summary), ...(notes ? [".PP", roff(notes)] : [])]),
-    ...section("OPTIONS", options.map(optionItem)),
+    ...section("Name", [`${roff(name)} \\- ${roff(purpose)}`]),
+    ...body,
+    ...section("Files", terms(files, italic)),
     ...section(
-      "COMMANDS",
-      [...commands, ...table.toSorted((a, b) => a.name.localeCompare(b.name))].map(commandItem),
+      "Examples",
+      Object.entries(examples).map(
+        ([what, lines], index) => `${index > 0 ? ".PP\n" : ""}${prose(what)}:\n${example(lines)}`,
+      ),
     ),
-    ...glossarySections(program.glossary),
     ...section(
-      "PRESETS",
-      presets
-        ? [
-            roff(
-              `Options are also read from ~/.ntprc and ./.ntprc, and from the variables ${variable} and ${variable}_OPTION.`,
-            ),
-          ]
-        : [],
+      "See also",
+      paragraphs([
+        [...(name === "ntpkit" ? [] : ["ntpkit(1)"]), ...seeAlso].join(", "),
+        `${guide} and the other guides, in /usr/share/doc/ntpkit or in the docs folder of the npm package.`,
+      ]),
     ),
-    ...section('"SEE ALSO"', [
-      related.map((other) => `${bold(pageName(other))}(1)`).join(",\n"),
-      ".PP",
-      "The whole manual is in $(npm root \\-g)/ntpkit/docs.",
-    ]),
   ].join("\n")}\n`;
+}
+
+/** `parts` are the programs that it runs. */
+export function commandPage(program, parts, edition) {
+  const { name, operands, options, table, presets, glossary } = program;
+  const manual = presets ? withPresets(program.manual, name) : program.manual;
+  const usage =
+    parts.length > 0
+      ? `${italic("command")} [${italic("argument")} ...]`
+      : `[${italic("options")}] ${roff(operands)}`;
+  const body = [
+    ...section("Synopsis", [`${bold(name)} ${usage}`.trim()]),
+    ...section("Description", paragraphs(manual.description)),
+    ...section("Options", options.map(optionItem)),
+    ...section("Commands", [
+      ...parts.map(partItem),
+      ...table.toSorted((a, b) => a.name.localeCompare(b.name)).map(commandItem),
+    ]),
+    ...glossarySections(glossary),
+    ...section("Exit status", terms(manual.statuses)),
+    ...section("Signals", terms(manual.signals)),
+    ...section("Environment", terms(manual.environment)),
+  ];
+  return page(pageName(program), 1, manual, body, edition);
+}
+
+const entryItems = (entries = {}) =>
+  Object.entries(entries).flatMap(([name, entry]) => [
+    item(`${bold(name)} ${syntax(entry.syntax ?? "")}`.trim(), prose(entry.text)),
+    ...indented(entryItems(entry.words)),
+  ]);
+
+export function filePage(manual, edition) {
+  const body = [
+    ...section("Description", paragraphs(manual.description)),
+    ...manual.sections.flatMap(({ title, text, entries }) =>
+      section(title, [...paragraphs(text), ...entryItems(entries)]),
+    ),
+  ];
+  return page(manual.name, 5, manual, body, edition);
 }

@@ -107,8 +107,9 @@ test("installed globally, it has its manual pages and systemd units", async () =
   await expectCommands(path("global/bin"));
   const installed = path("global/lib/node_modules/ntpkit");
   expect(
-    readdirSync(join(installed, "dist/share/man/man1"))
-      .map((page) => `dist/share/man/man1/${page}`)
+    readdirSync(join(installed, "dist/share/man"), { recursive: true })
+      .filter((page) => /\.\d$/.test(page))
+      .map((page) => `dist/share/man/${page}`)
       .sort(),
   ).toEqual(manifest.man.toSorted());
   expect(readdirSync(join(installed, "apps/ntp-wait/systemd"))).toEqual([
