@@ -76,8 +76,12 @@ export const MANUALS: Manuals = {
       1: "An option was refused, or the kernel's clock could not be read.",
       2: "The command line is wrong.",
     },
-    examples: { "Show the kernel's clock": "ntptime", "Give it to a script as JSON": "ntptime -j" },
-    seeAlso: ["ntpstat(1)", "ntpq(1)", "adjtimex(2)"],
+    examples: {
+      "Show the kernel's clock": "ntptime",
+      "Give it to a script as JSON": "ntptime -j",
+      "Measure what a reading of the clock costs": "ntptime -c",
+    },
+    seeAlso: ["ntpstat(1)", "ntpq(1)", "ntpd(1)", "adjtimex(2)"],
     guide,
   },
 
@@ -93,6 +97,7 @@ export const MANUALS: Manuals = {
     files: { ...HOSTS_FILE, ...CHRONY_SOCKET },
     examples: {
       "Trace from this machine": "ntptrace",
+      "Start at a daemon on another port": "ntptrace -r 127.0.0.1:1123",
       "Show three hosts at most, by address": "ntptrace -n -m 3 time.example",
     },
     seeAlso: ["ntpkit-trace(1)", "ntpq(1)"],
