@@ -1,7 +1,7 @@
 // Builds dist/share, laid out as /usr/share: manual pages and completions, from the built commands' own
 // tables and the manuals beside their source.
-import { execFile, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
+import { execFile } from "node:child_process";
+import { mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
@@ -9,20 +9,13 @@ import { compileFunction } from "node:vm";
 import { build } from "esbuild";
 import { bash, fish, zsh } from "./completions.js";
 import { commandPage, filePage, pageName } from "./manual-pages.js";
+import { sourceTime } from "./source-date.js";
 
 const root = join(import.meta.dirname, "..");
 
-/** The same source gives the same pages, so this is never today's. */
 function dateOfSource() {
-  const lastCommit = () =>
-    spawnSync("git", ["log", "-1", "--no-show-signature", "--format=%ct"], {
-      cwd: root,
-      encoding: "utf8",
-    }).stdout?.trim();
-  const seconds = process.env.SOURCE_DATE_EPOCH || (existsSync(join(root, ".git")) && lastCommit());
-  if (!seconds) return undefined;
-  if (!/^\d+$/.test(seconds)) throw new Error(`SOURCE_DATE_EPOCH must be a Unix time, not "${seconds}"`);
-  return new Date(seconds * 1000).toISOString().slice(0, 10);
+  const seconds = sourceTime();
+  return seconds === undefined ? undefined : new Date(seconds * 1000).toISOString().slice(0, 10);
 }
 
 async function loadManuals() {

@@ -22,6 +22,8 @@ const zipped = (content) => gzipSync(content, { level: 9 });
 const PAGES = filesIn(join(SHARE, "man"));
 /** Other packages have the classic names, so the tools' package calls ntpq.1 ntpkit-ntpq.1. */
 const ownName = (page) => page.replace(/\/(?!ntpkit)/, "/ntpkit-");
+const withOwnNames = (roff) =>
+  roff.replace(/\\fB(?=(?:s?ntp(?!kit)|htpdate)[\w.\\-]*\\fR\([15]\))/g, "\\fBntpkit\\-");
 
 function addCompletions(tree, name) {
   // bash-completion itself has a file for ntpdate.
@@ -87,7 +89,8 @@ export function toolsPackage(job) {
       .replace("/usr/bin/env ntp-wait", "/usr/bin/ntpkit ntp-wait")
       .replace("man:ntp-wait", "man:ntpkit-ntp-wait"),
   );
-  for (const page of PAGES) tree.write(`usr/share/man/${ownName(page)}.gz`, zipped(read(SHARE, "man", page)));
+  for (const page of PAGES)
+    tree.write(`usr/share/man/${ownName(page)}.gz`, zipped(withOwnNames(read(SHARE, "man", page))));
   addCompletions(tree, "ntpkit");
   tree.addDocs("usr/share");
   tree.write("usr/share/doc/ntpkit/NEWS.gz", zipped(read(ROOT, "CHANGELOG.md")));

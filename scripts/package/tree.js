@@ -1,5 +1,5 @@
 // Lays out the files of one package. Nothing in it depends on who builds it, or when.
-import { execFile, execFileSync } from "node:child_process";
+import { execFile } from "node:child_process";
 import {
   chmodSync,
   copyFileSync,
@@ -13,6 +13,7 @@ import {
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
+import { sourceTime } from "../source-date.js";
 
 export const ROOT = join(import.meta.dirname, "..", "..");
 export const DIST = join(ROOT, "dist");
@@ -20,18 +21,8 @@ export const read = (...path) => readFileSync(join(...path), "utf8");
 export const { version: VERSION, bin } = JSON.parse(read(ROOT, "package.json"));
 export const COMMANDS = Object.keys(bin);
 
-function lastCommitTime() {
-  try {
-    return execFileSync("git", ["log", "-1", "--format=%ct"], { cwd: ROOT, stdio: "pipe", encoding: "utf8" });
-  } catch {
-    return undefined;
-  }
-}
-
 /** The date of every file, in Unix seconds. */
-export const EPOCH = Math.floor(
-  Number(process.env.SOURCE_DATE_EPOCH || lastCommitTime() || Date.now() / 1000),
-);
+export const EPOCH = sourceTime() ?? Math.floor(Date.now() / 1000);
 
 export async function run(file, args, options) {
   try {

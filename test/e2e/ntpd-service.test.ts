@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { clientRequest, serverLines, startNtpd, timeServer } from "../support/daemon.js";
 import { ntpqJson, ours, until } from "../support/process.js";
@@ -17,6 +18,7 @@ describe.for([
     const { host, daemon } = await started("");
     expect(daemon.stderr.includes("no kernel timestamps"), daemon.stderr).toBe(path === "portable");
     expect("kfreq" in (await ntpqJson(host, "kerninfo")).variables).toBe(path === "native");
+    expect(readFileSync(`/proc/${daemon.child.pid}/comm`, "utf8")).toBe("ntpd\n");
   });
 
   test("every version gets the time, and its own transmit time back", async () => {

@@ -30,6 +30,9 @@ export const MANUALS: Manuals = {
       "/etc/ntp.conf":
         "The configuration, unless `-c` names another. There is no key file, drift file or PID file unless it or an option names one.",
       "/etc/ntp.d/*.conf": "Read after it, in order of name.",
+      "/etc/ntpsec/ntp.conf": "Read instead, with the ntp.d beside it, where there is no /etc/ntp.conf.",
+      "/etc/default/ntpkit":
+        "With the Debian package, the configuration, user and options of ntpkit-ntpd.service.",
       "/var/NTP":
         "Where statistics go, if any are asked for, unless `statsdir` or `-s` names another folder.",
       "/run/ntpkit/ntpd-reload": "The socket that `--reload` uses, unless `RUNTIME_DIRECTORY` is set.",

@@ -1,4 +1,4 @@
-import { rmSync, statSync } from "node:fs";
+import { rmSync, statSync, writeFileSync } from "node:fs";
 import { print } from "@ntpkit/command-line";
 import type { Daemon, LogSink } from "@ntpkit/daemon";
 import type { Seconds } from "@ntpkit/packet";
@@ -84,10 +84,20 @@ async function endSlew({ daemon, options }: Service): Promise<void> {
   print(`ntpd: ${daemon.endSlew()}\n`);
 }
 
+/** For pgrep and killall. Setting `process.title` would also wipe the command line, where ntp-wait finds our file. */
+function takeName(): void {
+  try {
+    writeFileSync("/proc/self/comm", "ntpd");
+  } catch {
+    // Other systems have no such file.
+  }
+}
+
 async function keepTime(service: Service, setsClock: boolean): Promise<void> {
   const { daemon, host, options, log, report } = service;
   const { pidFile } = daemon.settings;
   const { NOTIFY_SOCKET } = process.env;
+  takeName();
   await daemon.listen(options.port, options.novirtualips ?? false);
   const notify = NOTIFY_SOCKET
     ? optionally(service, "reach systemd", () => host.kernel?.process.openNotifier(NOTIFY_SOCKET))
