@@ -29,7 +29,7 @@ export { type InterfaceStats, type Restriction, readInterfaces, readRestrictions
 export type { Peer, PeerType } from "./peer.js";
 export { plainTime, plainValues } from "./plain-values.js";
 export { PrivateClient } from "./private-client.js";
-export { type QueryOptions, queryEndpoint, type TimeReading } from "./query.js";
+export { type QueryOptions, queryEndpoint, RETRY_INTERVAL, type TimeReading } from "./query.js";
 export { queryHost } from "./query-host.js";
 export { firstThatListens, type Patience, resolveTarget, resolveWithin, socketLookup } from "./resolve.js";
 export { type ReverseName, reverseNames } from "./reverse-names.js";

@@ -5,6 +5,11 @@ import type { Dial, Listener, Wire } from "./wire.js";
 export interface Conversation<T> {
   /** Seconds to wait after each call of `send`. Their sum is the time limit. */
   readonly waits: readonly number[];
+  /**
+   * Seconds until this attempt may be sent. The first waits for that, outside the time limit, and a
+   * later one is left out.
+   */
+  hold?(attempt: number): number;
   send(attempt: number): Uint8Array;
   /** Returns the result once there is one, or throws to give up. */
   receive(datagram: Uint8Array): T | undefined;
@@ -55,8 +60,10 @@ export class Link {
         const attempt = (index: number): void => {
           const wait = conversation.waits[index];
           if (wait === undefined) throw conversation.timedOut();
-          timer = setTimeout(() => guarded(() => attempt(index + 1)), wait * 1000);
-          this.#wire.send(conversation.send(index));
+          const hold = conversation.hold?.(index) ?? 0;
+          const [next, after] = hold > 0 && index === 0 ? [0, hold] : [index + 1, wait];
+          timer = setTimeout(() => guarded(() => attempt(next)), after * 1000);
+          if (hold === 0) this.#wire.send(conversation.send(index));
         };
         listener = {
           fail: reject,

@@ -4,6 +4,7 @@ import {
   decodePacket,
   type Endpoint,
   HEADER,
+  isLoopback,
   kissCode,
   type Measurement,
   Mode,
@@ -17,9 +18,10 @@ import {
   tryDecode,
 } from "@ntpkit/packet";
 import { hasTwoForms, type Key, sign, verify } from "@ntpkit/symmetric";
-import { clockPrecision, randomNonce, systemTime } from "@ntpkit/system";
+import { clockPrecision, monotonicTime, randomNonce, systemTime } from "@ntpkit/system";
 import { KissError, QueryError } from "./errors.js";
 import { Link } from "./link.js";
+import { turnsOfProcess } from "./turns.js";
 import { overUdp } from "./wire.js";
 
 export interface QueryOptions {
@@ -32,6 +34,13 @@ export interface QueryOptions {
   /** Default: 5 s. */
   readonly timeout?: Seconds | undefined;
   readonly signal?: AbortSignal | undefined;
+  /**
+   * Whether a request waits until a stock server's rate limit allows it, which `timeout` does not count.
+   * Default: except on loopback, which stock configurations do not limit.
+   */
+  readonly pace?: boolean | undefined;
+  /** Is told as each request leaves. */
+  onSent?(): void;
   /** Is shown what a server that is not synchronised has said. The query fails all the same. */
   onUnsynchronised?(reading: TimeReading): void;
 }
@@ -45,7 +54,7 @@ export interface TimeReading extends Measurement {
 }
 
 /** Servers rate-limit clients that ask more often. */
-const RETRY_INTERVAL: Seconds = 2;
+export const RETRY_INTERVAL: Seconds = 2.05;
 
 function retryWaits(timeout: Seconds): Seconds[] {
   const tries = Math.ceil(timeout / RETRY_INTERVAL);
@@ -57,12 +66,10 @@ function retryWaits(timeout: Seconds): Seconds[] {
 /** Long enough for most servers to have answered the cut digest, so that they never see the whole one. */
 const WHOLE_DIGEST_DELAY: Seconds = 0.5;
 
-/** Makes each try two: one with the cut digest, and one with the whole. */
-function inBothForms(waits: readonly Seconds[]): Seconds[] {
-  return waits.flatMap((wait) => {
-    const first = Math.min(WHOLE_DIGEST_DELAY, wait / 2);
-    return [first, wait - first];
-  });
+/** Makes one try two: one with the cut digest, and one with the whole. */
+function inBothForms(wait: Seconds): Seconds[] {
+  const first = Math.min(WHOLE_DIGEST_DELAY, wait / 2);
+  return [first, wait - first];
 }
 
 /** Throws a {@link QueryError} unless the reply carries a time that may be used. */
@@ -83,7 +90,7 @@ export function checkReply(reply: Packet, key: Key | undefined): void {
 /** Asks one server the time. Throws a {@link QueryError}. */
 export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = {}): Promise<TimeReading> {
   let doubt: string | undefined;
-  const { key, nts, timeout = 5, signal } = options;
+  const { key, nts, timeout = 5, signal, pace = !isLoopback(endpoint.address) } = options;
   const sentAtByNonce = new Map<Timestamp, Timestamp>();
   const precision = clockPrecision();
   const triesBothForms = key !== undefined && hasTwoForms(key, options.version ?? NTP_VERSION);
@@ -96,6 +103,7 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
     if (form === "whole") wholeNonces.add(nonce);
     const datagram = nts ? nts.seal(request) : key ? sign(request, key, form) : request;
     if (!datagram) throw timedOut();
+    options.onSent?.();
     sentAtByNonce.set(nonce, systemTime());
     return datagram;
   }
@@ -138,10 +146,14 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
           `no answer in ${timeout} s${key ? `; some servers ignore a key that they do not share` : ""}`,
         );
 
-  const waits = triesBothForms ? inBothForms(retryWaits(timeout)) : retryWaits(timeout);
+  // The two forms take turns. Only where no rate limit is minded, or no time is left, do they share one.
+  const sharesTurn = triesBothForms && (!pace || timeout < RETRY_INTERVAL + WHOLE_DIGEST_DELAY);
+  const waits = sharesTurn ? retryWaits(timeout).flatMap(inBothForms) : retryWaits(timeout);
+  const hold = (attempt: number): Seconds =>
+    !pace || (sharesTurn && attempt % 2 === 1) ? 0 : turnsOfProcess().take(endpoint, monotonicTime());
   const link = new Link(overUdp(endpoint, options.localPort));
   try {
-    return await link.converse({ waits, send, receive, timedOut }, signal);
+    return await link.converse({ waits, hold, send, receive, timedOut }, signal);
   } finally {
     link.close();
   }
