@@ -7,12 +7,21 @@ export interface Variable {
   readonly value: string;
 }
 
+/** Well within what a call may have as arguments. */
+const CHUNK = 8192;
+
+/** Latin-1. A browser's `TextDecoder` would take that name for Windows-1252. */
 export function bytesToText(data: Uint8Array): string {
-  return Buffer.from(data.buffer, data.byteOffset, data.length).toString("latin1");
+  let text = "";
+  for (let at = 0; at < data.length; at += CHUNK)
+    text += Reflect.apply(String.fromCharCode, undefined, data.subarray(at, at + CHUNK));
+  return text;
 }
 
 export function textToBytes(text: string): Uint8Array {
-  return Buffer.from(text, "latin1");
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at += 1) bytes[at] = text.charCodeAt(at);
+  return bytes;
 }
 
 /** Trims bytes up to 0x20. `String.trim` would also take 0xA0, which here is data. */

@@ -1,3 +1,4 @@
+import { textToBytes } from "@ntpkit/mode6";
 import {
   type Address,
   addressBytes,
@@ -58,7 +59,7 @@ export function chars(size: number): Field<string> {
   return mapped(
     bytesField(size),
     (bytes) => String.fromCharCode(...bytes).replace(/\0.*/s, ""),
-    (text) => Buffer.from(text, "latin1").subarray(0, size - 1),
+    (text) => textToBytes(text).subarray(0, size - 1),
   );
 }
 

@@ -64,7 +64,7 @@ export function decodeMessage(bytes: Uint8Array): Message {
   return { ...header, error: errorAndCount >> 12, items };
 }
 
-function encodeMessage(message: Message): Uint8Array {
+export function encodeMessage(message: Message): Uint8Array {
   return concat([
     HEADER.encode({
       ...message,
