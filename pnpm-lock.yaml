@@ -524,9 +524,15 @@ importers:
       '@ntpkit/health':
         specifier: workspace:*
         version: link:../health
+      '@ntpkit/http-time':
+        specifier: workspace:*
+        version: link:../http-time
       '@ntpkit/mode6':
         specifier: workspace:*
         version: link:../mode6
+      '@ntpkit/mode7':
+        specifier: workspace:*
+        version: link:../mode7
       '@ntpkit/ntp-client':
         specifier: workspace:*
         version: link:../ntp-client

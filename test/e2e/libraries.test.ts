@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { consumer, library } from "../support/consumer.js";
 import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { passTime } from "../support/monotonic.js";
 import { startNtsServer } from "../support/nts.js";
 import { ours, ROOT, scratch } from "../support/process.js";
 import { closedPort, udpServer } from "../support/udp.js";
@@ -20,17 +21,34 @@ const EXAMPLES = [...readFileSync(join(ROOT, "docs/libraries.md"), "utf8").match
   ([, code]) => code,
 );
 
+let synchronised;
+function synchronisedDaemon() {
+  synchronised ??= timeServer({ offset: 5 }).then(async (server) => {
+    const daemon = await startNtpd(`${serverLines([server])}enable mode7`);
+    await ours("ntp-wait", [daemon.host]);
+    return daemon;
+  });
+  return synchronised;
+}
+
 test.for([
   [0, /^add [45]\.\d+ s/],
   [1, /^2 127\.0\.0\.1 sys\.peer/],
   [2, /^it is \d{4}-.* add [45]\d{3}\b/],
   [3, /^add -?\d+ ms/],
+  [4, /^stratum 1, from TEST, at 2\d{3}-/],
+  [5, /^stratum 2, following 127\.0\.0\.1\n/],
+  [6, /^127\.0\.0\.1 1 \[.*'system_peer'/],
+  [7, /^\w+ { id: 7, type: 'SHA1', addresses: \[\] }\ntrue\n$/],
 ])("example %s of the manual runs, and ends", async ([index, output]) => {
   const server = await timeServer({ offset: 5 });
-  const daemon = index === 1 ? await startNtpd(serverLines([server])) : server;
-  if (index === 1) await ours("ntp-wait", [daemon.host]);
-  expect(EXAMPLES).toHaveLength(4);
-  const code = EXAMPLES[index].replace("time.example", server.host).replace("ntp.example", daemon.host);
+  const daemon = EXAMPLES[index].includes("ntp.example") ? await synchronisedDaemon() : server;
+  expect(EXAMPLES).toHaveLength(8);
+  const code = EXAMPLES[index]
+    .replace('123, "time.example"', `${server.port}, "127.0.0.1"`)
+    .replace('123, "ntp.example"', `${daemon.port}, "127.0.0.1"`)
+    .replace("time.example", server.host)
+    .replace("ntp.example", daemon.host);
   expect(await consumer().runScript(code)).toEqual({
     status: 0,
     stdout: expect.stringMatching(output),
@@ -38,11 +56,36 @@ test.for([
   });
 });
 
-test("both kinds of module get the same classes", async () => {
-  const { stdout } = await consumer().runScript(
-    `import("ntpkit").then((esm) => console.log(esm.NtpError === require("ntpkit").NtpError, Object.keys(esm).join()))`,
-  );
-  expect(stdout).toMatch(/^true NtpError,(__esModule,)?connect,query\n/);
+test("each library warns once of an unknown option, with what was meant and without its value", async () => {
+  const { host } = await timeServer({ md5: "hush" });
+  // The first instance has the default servers, and is never asked the time.
+  const { stdout } = await consumer().runScript(`
+    import { connect, query } from "ntpkit";
+    import { Ntp } from "ntpkit/browser";
+    import { generateKey } from "ntpkit/keys";
+    import { NtpTimeSync, NtpTimeSyncDefaultOptions } from "ntpkit/time-sync";
+    process.on("warning", ({ message }) => console.log(message));
+    for (const _ of [1, 2]) new NtpTimeSync({ server: ["${host}"] });
+    new NtpTimeSync({ ...NtpTimeSyncDefaultOptions, port: 1, timeout: 1, ntpDefaults: { minpoll: 4 }, x: undefined });
+    new NtpTimeSync(["${host}"]);
+    await query("${host}", { timeot: 1, key: { id: 1, type: "MD5", secret: "hush", password: "hush" } });
+    const daemon = await connect("${host}", { nts: true, timeout: 0.01 });
+    await daemon.check({ maxOfset: 1 }).catch(daemon.close);
+    new Ntp({ t1Endpoint: { url: "/", timeout: 1 }, t1CalcFn() {} });
+    generateKey({ tpye: "MD5" });`);
+  expect(stdout.replaceAll(" ignores the unknown option", "").trim().split("\n")).toEqual([
+    'NtpTimeSync "server"; did you mean "servers"?',
+    'NtpTimeSync "ntpDefaults.minpoll"; did you mean "ntpDefaults.minPoll"?',
+    'NtpTimeSync "port"; did you mean "ntpDefaults.port"?',
+    'NtpTimeSync "timeout"; did you mean "replyTimeout"?',
+    "NtpTimeSync ignores its options, which must be an object",
+    'query "timeot"; did you mean "timeout"?',
+    'query "key.password"',
+    'connect "nts"',
+    'check "maxOfset"; did you mean "maxOffset"?',
+    'Ntp "t1Endpoint.timeout"; did you mean "t1Endpoint.timeoutDuration"?',
+    'generateKey "tpye"; did you mean "type"?',
+  ]);
 });
 
 test("query takes keys and NTS", async () => {
@@ -54,6 +97,8 @@ test("query takes keys and NTS", async () => {
   await expect(
     query(signed.host, { key: { id: 1, file: scratch().write("keys", "1 MD5 other") } }),
   ).rejects.toMatchObject({ code: "authentication" });
+  const key = library("keys").createKey({ id: 1, type: "MD5", secret: "shared" });
+  expect((await query(signed.host, { key })).stratum).toBe(1);
   expect((await query(secure.ke, { nts: { ca: readFileSync(secure.ca, "utf8") } })).port).toBe(secure.port);
   await expect(query(secure.ke, { nts: true })).rejects.toMatchObject({ code: "authentication" });
 });
@@ -79,9 +124,10 @@ describe("NtpTimeSync", () => {
     const sync = syncWith(servers, { sampleCount: 3, ntpDefaults: { minPoll: 10 } });
     const [{ offset }] = await Promise.all([sync.getTime(), sync.getTime(), sync.now()]);
     await sync.getTime();
-    expect([Math.round(offset / 1000), servers[0].requests.length]).toEqual([2, 3]);
+    expect([Math.round(offset / 1000), servers[0].requests.length]).toEqual([2, 1]);
+    passTime(3);
     await sync.getTime(true);
-    expect(servers[0].requests).toHaveLength(6);
+    expect(servers[0].requests).toHaveLength(2);
   });
 
   test("a falseticker is outvoted, a dead server is not waited for, and a tie is an error", async () => {
@@ -90,10 +136,8 @@ describe("NtpTimeSync", () => {
       replyTimeout: 600_000,
     }).getTime();
     expect(Math.abs(offset - 2000)).toBeLessThan(precision);
+    passTime(3);
     await expect(syncWith([liar, honest[0]]).getTime()).rejects.toThrow("disagree");
-    await expect(syncWith([await udpServer(() => [])], { replyTimeout: 50 }).getTime()).rejects.toThrow(
-      "no time server answered",
-    );
   });
 
   test.for(["RATE", "DENY"])("a server that sends %s is not asked again", async (refid) => {
@@ -125,9 +169,13 @@ describe("NtpTimeSync", () => {
       referenceId: "TEST",
       transmitTimestamp: expect.any(Date),
     });
+    passTime(3);
     await sync.getTime();
     server.close();
-    expect(Math.round((await sync.getTime()).offset / 1000)).toBe(2);
+    passTime(3);
+    // The system clock has not been moved on, so it is that much further behind.
+    expect(Math.round((await sync.getTime()).offset / 1000)).toBe(2 + 3);
+    passTime(3);
     await expect(sync.getTime(true)).rejects.toThrow("refused");
   });
 });

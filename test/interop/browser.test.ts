@@ -4,7 +4,25 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { library } from "../support/consumer.js";
 import { ROOT, scratch, start, until } from "../support/process.js";
+import { loadFixture } from "../support/replay.js";
 import { listening, preciseNow } from "../support/web.js";
+
+/** Keeps the page open until it has reported. */
+async function browse(host, reported) {
+  const flags = [
+    "headless",
+    "no-sandbox",
+    "disable-gpu",
+    "no-first-run",
+    "disable-background-networking",
+    "remote-debugging-port=0",
+    `user-data-dir=${scratch().folder}`,
+  ];
+  const browser = start("chromium", [...flags.map((flag) => `--${flag}`), `http://${host}/`]);
+  const report = await until(reported, () => `the page:\n${browser.stderr}`);
+  process.kill(-browser.child.pid, "SIGKILL");
+  return report;
+}
 
 test("the example page finds a known offset in Chromium", async () => {
   const handle = library("handler").timeHandler(() => preciseNow() + 4321);
@@ -23,21 +41,50 @@ test("the example page finds a known offset in Chromium", async () => {
       else response.writeHead(200, { "content-type": "text/html" }).end(page);
     }),
   );
-  const flags = [
-    "headless",
-    "no-sandbox",
-    "disable-gpu",
-    "no-first-run",
-    "disable-background-networking",
-    "remote-debugging-port=0",
-    `user-data-dir=${scratch().folder}`,
-  ];
-  const browser = start("chromium", [...flags.map((flag) => `--${flag}`), `http://${host}/`]);
-  const [offset, error] = await until(
-    () => shown,
-    () => `the page:\n${browser.stderr}`,
-  );
-  process.kill(-browser.child.pid, "SIGKILL");
+  const [offset, error] = await browse(host, () => shown);
   expect(Math.abs(offset - 4321)).toBeLessThanOrEqual(error);
   expect(error).toBeLessThan(1000);
+});
+
+/** Its text runs in the page too. */
+function useCodecs({ packet, mode6, mode7 }, recorded) {
+  const [time, control, peers] = recorded.map((each) => Uint8Array.from(each));
+  const reply = packet.decodePacket(time);
+  const latin = mode6.encodeMessage({ opcode: mode6.Opcode.writeVariables, data: "site=\x80\xe9" });
+  return [
+    packet.formatReferenceId(reply),
+    [...packet.encodePacket(reply)],
+    mode6.decodeVariables(mode6.joinFragments([mode6.decodeMessage(control)]).data),
+    mode6.decodeVariables(mode6.decodeMessage(latin).data),
+    mode7.decodeItems(mode7.joinFragments([mode7.decodeMessage(peers)])),
+    [...mode7.encodeRequest("peers", [{ address: "2001:db8::1", port: 123 }])],
+  ];
+}
+
+test("the codecs read recorded packets in Chromium as they do in Node.js", async () => {
+  const recorded = [
+    Buffer.from(loadFixture("signed-exchanges")[0].reply, "hex"),
+    Buffer.from(loadFixture("classic-ntpq").common[0].replies[0], "base64"),
+    Buffer.from(loadFixture("classic-ntpdc").cases[0].exchanges[0].replies[0], "base64"),
+  ].map((each) => [...each]);
+  const names = ["packet", "mode6", "mode7"];
+  const page = `<script type="module">
+    Promise.all([${names.map((name) => `import("/${name}.mjs")`)}])
+      .then(([${names}]) => (${useCodecs})({ ${names} }, ${JSON.stringify(recorded)}))
+      .catch(String)
+      .then((result) => fetch("seen?" + encodeURIComponent(JSON.stringify(result))));
+  </script>`;
+  let shown;
+  const host = await listening(
+    createServer(({ url }, response) => {
+      if (url.startsWith("/seen?")) shown = JSON.parse(decodeURIComponent(url.slice("/seen?".length)));
+      const name = names.find((each) => url === `/${each}.mjs`);
+      response
+        .writeHead(200, { "content-type": name ? "text/javascript" : "text/html; charset=utf-8" })
+        .end(name ? readFileSync(join(ROOT, "dist", `${name}.mjs`)) : page);
+    }),
+  );
+  const result = await browse(host, () => shown);
+  expect(result).toEqual(useCodecs(Object.fromEntries(names.map((name) => [name, library(name)])), recorded));
+  expect([result[0], result[3]]).toEqual(["LOOP", { site: "\x80\xe9" }]);
 });

@@ -9,22 +9,13 @@ function stamp(packet, at, offset) {
 }
 
 /** A time server made by hand, `offset` seconds ahead of this machine. It admits to 50 ms of error, which covers a busy test machine. */
-export function timeServer({
-  stratum = 1,
-  refid = "TEST",
-  md5,
-  silent,
-  address,
-  port,
-  clock,
-  ...fixed
-} = {}) {
+export function timeServer({ dispersion = 0.05, md5, silent, address, port, clock, ...fixed } = {}) {
   const respond = (request) => {
     if (request.length < 48 || silent?.()) return [];
-    const { offset = 0, leap = 0 } = clock?.() ?? fixed;
+    const { offset = 0, leap = 0, stratum = 1, refid = "TEST" } = { ...fixed, ...clock?.() };
     const reply = Buffer.alloc(48);
     reply.set([(leap << 6) | (request[0] & 0x38) | 4, stratum, request[2], 0xec]);
-    reply.writeUInt32BE(Math.round(0.05 * 0x10000), 8);
+    reply.writeUInt32BE(Math.round(dispersion * 0x10000), 8);
     reply.write(refid, 12, 4, "latin1");
     request.copy(reply, 24, 40, 48);
     for (const at of [16, 32, 40]) stamp(reply, at, offset);

@@ -2,29 +2,27 @@ import type { Patience } from "@ntpkit/ntp-client";
 import { KissError, QueryError } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { TargetError } from "@ntpkit/packet";
-import {
-  algorithmNames,
-  findAlgorithm,
-  type Key,
-  keyFromPassword,
-  MAX_KEY_ID,
-  readKey,
-} from "@ntpkit/symmetric";
+import { type Key, MAX_KEY_ID, readKey } from "@ntpkit/symmetric";
 import { NtpError } from "./error.js";
+import { checkedId, keyOfSecret } from "./keys/secret.js";
 import type { CommonOptions, KeyOption } from "./options.js";
+import type { NamesOf } from "./unknown-options.js";
 
 // Between the public types and the workspace's own.
 
 const LONGEST_TIMEOUT: Seconds = 86_400;
 
+export const COMMON_NAMES: NamesOf<CommonOptions> = {
+  timeout: true,
+  family: true,
+  key: { id: true, file: true, type: true, secret: true, addresses: true },
+  signal: true,
+};
+
 function keyFrom(option: KeyOption): Key {
-  if (!Number.isInteger(option.id) || option.id < 1 || option.id > MAX_KEY_ID)
-    throw new RangeError(`a key's id is from 1 to ${MAX_KEY_ID}`);
-  if ("file" in option) return readKey(option.file, option.id);
-  const algorithm = findAlgorithm(option.type);
-  if (!algorithm || !option.secret)
-    throw new TypeError(`a key needs a secret, and a type from ${algorithmNames().join(", ")}`);
-  return keyFromPassword(option.id, algorithm, option.secret);
+  if ("reveal" in option) return keyOfSecret(option.id, option.type, option.reveal());
+  const id = checkedId(option.id, MAX_KEY_ID);
+  return "file" in option ? readKey(option.file, id) : keyOfSecret(id, option.type, option.secret);
 }
 
 export function checked({

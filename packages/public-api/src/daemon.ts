@@ -7,8 +7,9 @@ import {
   plainValues,
   resolveWithin,
 } from "@ntpkit/ntp-client";
-import { checked, withPublicErrors } from "./boundary.js";
+import { COMMON_NAMES, checked, withPublicErrors } from "./boundary.js";
 import type { CommonOptions } from "./options.js";
+import { type NamesOf, warnOfUnknown } from "./unknown-options.js";
 
 export interface ConnectOptions extends CommonOptions {
   /** Default: whichever answers. */
@@ -61,15 +62,20 @@ export interface Daemon {
   close(): void;
 }
 
+const CONNECT_NAMES: NamesOf<ConnectOptions> = { ...COMMON_NAMES, protocol: true };
+const CHECK_NAMES: NamesOf<CheckOptions> = { maxOffset: true, maxError: true, allowLocal: true };
+
 /** A client of one daemon's control protocol. Each call rejects with an `NtpError`, or the signal's reason. */
 export function connect(host = "localhost", options: ConnectOptions = {}): Promise<Daemon> {
   return withPublicErrors(host, async () => {
+    warnOfUnknown("connect", options, CONNECT_NAMES);
     const common = checked(options);
     const channel = new DaemonChannel(await resolveWithin(parseDaemon(host), common), options.protocol);
     const client = new DaemonClient(channel, { ...common, timeout: common.timeout / 2 });
     return {
       check: (demands = {}) =>
         withPublicErrors(host, async () => {
+          warnOfUnknown("check", demands, CHECK_NAMES);
           if ([demands.maxOffset, demands.maxError].some((bound) => bound !== undefined && !(bound >= 0)))
             throw new RangeError("maxOffset and maxError are in seconds, from 0 up");
           const { ok, reason, message } = judge(await readBriefReport(client), demands);

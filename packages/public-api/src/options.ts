@@ -1,5 +1,7 @@
-/** A symmetric key: from a key file, or with its secret as ntp.keys would have it. */
-export type KeyOption = { id: number; file: string } | { id: number; type: string; secret: string };
+import type { Key } from "./keys/key.js";
+
+/** A symmetric key: from a key file, with its secret as ntp.keys would have it, or from `ntpkit/keys`. */
+export type KeyOption = { id: number; file: string } | { id: number; type: string; secret: string } | Key;
 
 export interface CommonOptions {
   /** In seconds. Default: 5. */

@@ -2,6 +2,7 @@ import type { Claim } from "@ntpkit/engine";
 import type { Instant, Seconds, Timestamp } from "@ntpkit/packet";
 import { addSeconds, referenceAddress, referenceText, toUnix, unixOf } from "@ntpkit/packet";
 import { monotonicTime, preciseUnixTime } from "@ntpkit/system";
+import { Kisses } from "./kisses.js";
 import type { NtpTimeSyncConstructorOptions, NtpTimeSyncOptions } from "./options.js";
 import { withDefaults } from "./options.js";
 import { poll } from "./poll.js";
@@ -46,13 +47,17 @@ let shared: NtpTimeSync | undefined;
 export class NtpTimeSync {
   readonly #options: NtpTimeSyncOptions;
   readonly #servers: readonly Server[];
+  readonly #kisses: Kisses;
   #known: (Claim & { readonly at: Instant }) | undefined;
   #polledAt: Instant = Number.NEGATIVE_INFINITY;
   #polling: Promise<void> | undefined;
 
   constructor(options: NtpTimeSyncConstructorOptions = {}) {
     this.#options = withDefaults(options);
-    this.#servers = [...new Set(this.#options.servers)].map((name) => new Server(name, this.#options));
+    this.#kisses = new Kisses(this.#options.ntpDefaults);
+    this.#servers = [...new Set(this.#options.servers)].map(
+      (name) => new Server(name, this.#options, this.#kisses),
+    );
   }
 
   /** One instance for the whole program. Only the first call's options count. */
@@ -91,7 +96,7 @@ export class NtpTimeSync {
     return (this.#aged() ?? this.#known) as Claim;
   }
 
-  /** The time at which the promise resolves. `force` polls in spite of the cache. */
+  /** The time at which the promise resolves. `force` polls in spite of the cache, as soon as rate limits allow. */
   async getTime(force = false): Promise<NtpTimeResult> {
     const { offset, distance } = await this.#claim(force);
     const [system, now] = [preciseUnixTime(), monotonicTime() + offset];
@@ -106,11 +111,15 @@ export class NtpTimeSync {
 
   /** One reply from one server, with no vote and no cache. */
   async getNetworkTime(server: string, port = this.#options.ntpDefaults.port): Promise<NtpReceivedPacket> {
-    const { ntpDefaults } = this.#options;
-    const { value } = await new Server(server, { ...this.#options, ntpDefaults: { ...ntpDefaults, port } })
-      .readings()
-      .next();
-    const { reply, arrivedAt, delay, offset } = value;
+    const { ntpDefaults, replyTimeout } = this.#options;
+    const asked = new Server(
+      server,
+      { ...this.#options, ntpDefaults: { ...ntpDefaults, port } },
+      this.#kisses,
+    );
+    const { reply, arrivedAt, delay, offset } = await asked.ask(await asked.endpoints(), {
+      timeout: replyTimeout / 1000,
+    });
     const { version, mode, stratum, poll, precision, referenceId: id } = reply;
     const date = (time: Timestamp): Date => new Date(toUnix(time, unixOf(arrivedAt) + offset) * 1000);
     const span = (length: Seconds): Date => new Date(ntpDefaults.referenceDate.getTime() + length * 1000);

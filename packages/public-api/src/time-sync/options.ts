@@ -1,9 +1,11 @@
+import { type NamesOf, warnOfUnknown } from "../unknown-options.js";
+
 export interface NtpTimeSyncOptions {
   /** Each is `host`, `host:port` or `[IPv6]:port`. */
   servers: string[];
-  /** How many replies a poll asks for, shared among the servers. */
+  /** How many replies are remembered, shared among the servers. A poll asks each server for one. */
   sampleCount: number;
-  /** Milliseconds to wait for one reply. */
+  /** Milliseconds to wait for a reply. A poll asks a silent server three times or more, 2 s apart. */
   replyTimeout: number;
   /** In seconds, as RFC 5905 names them. */
   ntpDefaults: {
@@ -46,17 +48,27 @@ export const NtpTimeSyncDefaultOptions: NtpTimeSyncOptions = {
     maxPoll: 17,
     maxDispersion: 16,
     minDispersion: 0.005,
-    maxDistance: 1,
+    maxDistance: 16,
     maxStratum: 16,
     precision: -18,
     referenceDate: new Date(Date.UTC(1900, 0)),
   },
 };
 
+const NAMES: NamesOf<NtpTimeSyncOptions> = {
+  servers: true,
+  sampleCount: true,
+  replyTimeout: true,
+  ntpDefaults: Object.fromEntries(
+    Object.keys(NtpTimeSyncDefaultOptions.ntpDefaults).map((name) => [name, true]),
+  ),
+};
+
 const defined = (values: object = {}): object =>
   Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
 
 export function withDefaults(given: NtpTimeSyncConstructorOptions): NtpTimeSyncOptions {
+  warnOfUnknown("NtpTimeSync", given, NAMES);
   const ntpDefaults = { ...NtpTimeSyncDefaultOptions.ntpDefaults, ...defined(given.ntpDefaults) };
   const options = { ...NtpTimeSyncDefaultOptions, ...defined(given), ntpDefaults };
   if (!Array.isArray(options.servers) || options.servers.length === 0)

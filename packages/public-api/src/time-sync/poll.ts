@@ -1,10 +1,8 @@
 import type { Claim } from "@ntpkit/engine";
 import { medianClaim, truechimers } from "@ntpkit/engine";
-import type { TimeReading } from "@ntpkit/ntp-client";
-import { QueryError } from "@ntpkit/ntp-client";
-import type { Seconds } from "@ntpkit/packet";
-import { UNIX_EPOCH } from "@ntpkit/packet";
-import { monotonicTime, preciseUnixTime } from "@ntpkit/system";
+import { RETRY_INTERVAL } from "@ntpkit/ntp-client";
+import type { Endpoint, Seconds } from "@ntpkit/packet";
+import { familyOf, formatEndpoint } from "@ntpkit/packet";
 import { describeError } from "@ntpkit/text";
 import type { NtpTimeSyncOptions } from "./options.js";
 import type { Server } from "./server.js";
@@ -12,32 +10,38 @@ import type { Server } from "./server.js";
 /** Without a majority of all servers, the silent ones get this long after the last answer if half agree, and longer if fewer do. */
 const GRACE: Seconds = 0.25;
 const LONG_GRACE: Seconds = 1;
+/** As many as the ntp-time-sync package makes. */
+const RETRIES = 2;
+/** RFC 5905's MAXDIST. A vaguer server has a vote, but does not blur the time of a sharper one that it agrees with. */
+const VAGUE: Seconds = 1;
 
-function claimOf({ offset, error, reply }: TimeReading, { ntpDefaults: limits }: NtpTimeSyncOptions): Claim {
-  if (
-    reply.stratum >= limits.maxStratum ||
-    reply.rootDispersion >= limits.maxDispersion ||
-    error >= limits.maxDistance
-  )
-    throw new QueryError("bad-reply", "is too far from its reference");
-  const unixTimeAtZero = preciseUnixTime() - monotonicTime();
-  return {
-    offset: unixTimeAtZero + offset + limits.referenceDate.getTime() / 1000 + UNIX_EPOCH,
-    distance: error + 2 ** limits.precision,
-  };
+const sharpOf = (claims: readonly Claim[]): Claim[] => claims.filter(({ distance }) => distance < VAGUE);
+
+/** The endpoints that no other name has. Takes the first of each family, which are most likely one host. */
+function takeFree(endpoints: readonly Endpoint[], taken: Set<string>): Endpoint[] {
+  const free = endpoints.filter((each) => !taken.has(formatEndpoint(each)));
+  for (const family of [4, 6]) {
+    const first = free.find(({ address }) => familyOf(address) === family);
+    if (first) taken.add(formatEndpoint(first));
+  }
+  return free;
 }
 
 /** What to add to the monotonic clock to get true Unix time. It ends once the slower servers cannot change the vote. */
 export function poll(servers: readonly Server[], options: NtpTimeSyncOptions): Promise<Claim> {
   const over = new AbortController();
-  const best = new Map<Server, Claim>();
+  const { signal } = over;
+  const timeout = RETRIES * RETRY_INTERVAL + options.replyTimeout / 1000;
+  const claims = new Map<string, Claim>();
+  const taken = new Set<string>();
+  /** Those that wait for their turn, and so have not had their chance. */
+  const unasked = new Set<Server>();
   const failures: string[] = [];
-  const quota = Math.ceil(options.sampleCount / servers.length);
-  let [running, talking] = [servers.length, 0];
+  let [running, voters] = [servers.length, servers.length];
   let timer: NodeJS.Timeout | undefined;
 
   function agreeing(): Claim[] {
-    const votes = [...best.values()].map((claim) => ({
+    const votes = [...claims.values()].map((claim) => ({
       ...claim,
       claim,
       distance: Math.max(claim.distance, options.ntpDefaults.minDispersion),
@@ -47,12 +51,13 @@ export function poll(servers: readonly Server[], options: NtpTimeSyncOptions): P
 
   return new Promise<Claim>((resolve, reject) => {
     function finish(): void {
-      const claims = agreeing();
-      if (claims.length > 0) resolve(medianClaim(claims));
+      const majority = agreeing();
+      const sharp = sharpOf(majority);
+      if (majority.length > 0) resolve(medianClaim(sharp.length > 0 ? sharp : majority));
       else
         reject(
           new Error(
-            best.size > 0
+            claims.size > 0
               ? "the time servers disagree, and no majority is left"
               : `no time server answered: ${failures.join("; ")}`,
           ),
@@ -60,33 +65,36 @@ export function poll(servers: readonly Server[], options: NtpTimeSyncOptions): P
     }
 
     function review(): void {
-      const share = agreeing().length / servers.length;
-      if (over.signal.aborted) return;
+      if (signal.aborted) return;
+      const majority = agreeing();
+      const share = majority.length / voters;
       clearTimeout(timer);
-      if (running === 0 || (share > 0.5 && talking === 0)) finish();
-      else if (share > 0) timer = setTimeout(finish, (share >= 0.5 ? GRACE : LONG_GRACE) * 1000);
+      if (running === 0 || sharpOf(majority).length > voters / 2) finish();
+      else if (share > 0 && unasked.size === 0)
+        timer = setTimeout(finish, (share >= 0.5 ? GRACE : LONG_GRACE) * 1000);
     }
 
-    async function follow(server: Server): Promise<void> {
-      let own = 0;
-      try {
-        for await (const reading of server.readings(over.signal)) {
-          const claim = claimOf(reading, options);
-          if (claim.distance < (best.get(server)?.distance ?? Number.POSITIVE_INFINITY))
-            best.set(server, claim);
-          if (own++ === 0) talking += 1;
-          if (own >= quota) break;
-          review();
-        }
-      } catch (error) {
-        failures.push(`${server.name}: ${describeError(error)}`);
+    async function hear(server: Server): Promise<void> {
+      const endpoints = takeFree(await server.endpoints(signal), taken);
+      if (endpoints.length === 0) {
+        voters -= 1;
+        return;
       }
-      running -= 1;
-      if (own > 0) talking -= 1;
+      unasked.add(server);
       review();
+      const onSent = (): void => void (unasked.delete(server) && review());
+      const reading = await server.ask(endpoints, { timeout, signal, onSent });
+      claims.set(formatEndpoint(reading.endpoint), server.claimOf(reading));
     }
 
-    for (const server of servers) void follow(server);
+    for (const server of servers)
+      void hear(server)
+        .catch((error: unknown) => failures.push(`${server.name}: ${describeError(error)}`))
+        .then(() => {
+          unasked.delete(server);
+          running -= 1;
+          review();
+        });
   }).finally(() => {
     clearTimeout(timer);
     if (running > 0) over.abort();

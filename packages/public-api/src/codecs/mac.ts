@@ -1,0 +1,21 @@
+import { concat, viewOf } from "@ntpkit/packet";
+import { bytesOf, checkInteger, unsigned } from "./checks.js";
+
+/** A message authentication code. One with key 0 and an empty digest is a crypto-NAK. */
+export interface Mac {
+  keyId: number;
+  digest: Uint8Array;
+}
+
+export const plainMac = (mac: Mac | undefined): Mac | undefined =>
+  mac && { keyId: mac.keyId, digest: mac.digest };
+
+/** `sizes` are those of a digest that a receiver can tell from the rest of the datagram. */
+export function encodeMac({ keyId, digest }: Mac, sizes: readonly number[]): Uint8Array {
+  checkInteger(keyId, "mac.keyId", unsigned(32));
+  const [id, bytes] = [new Uint8Array(4), bytesOf(digest, "mac.digest")];
+  if (!sizes.includes(bytes.length))
+    throw new RangeError(`mac.digest must have one of ${sizes.join(", ")} bytes, not ${bytes.length}`);
+  viewOf(id).setUint32(0, keyId);
+  return concat([id, bytes]);
+}

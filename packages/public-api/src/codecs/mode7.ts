@@ -1,0 +1,111 @@
+import * as wire from "@ntpkit/mode7";
+import { DecodeError } from "@ntpkit/packet";
+import { nearestWords } from "@ntpkit/text";
+import { bytesOf, checkedFields, checkInteger, checkList, copyOf, unsigned } from "./checks.js";
+import { encodeItem, type Item, plainItem } from "./mode7-items.js";
+
+export type { Item } from "./mode7-items.js";
+
+// biome-ignore format: one list of words
+export type RequestName =
+  | "listPeers" | "peerSummaries" | "peers" | "peerStats" | "system" | "systemStats" | "ioStats" | "memoryStats" | "loop"
+  | "timerStats" | "addPeer" | "removePeers" | "enable" | "disable" | "restrictions" | "restrict" | "unrestrict"
+  | "deleteRestriction" | "clients" | "reset" | "resetPeers" | "readKeys" | "trustKeys" | "untrustKeys" | "authStats"
+  | "traps" | "addTrap" | "clearTrap" | "requestKey" | "controlKey" | "controlStats" | "clocks" | "fudge" | "kernel"
+  | "clockDebug" | "clientsAndLocals" | "interfaces" | "reloadInterfaces";
+
+/** One datagram of classic ntpd's private protocol, which ntpdc speaks. */
+export interface Message {
+  response: boolean;
+  /** Whether another fragment follows. */
+  more: boolean;
+  version: number;
+  signed: boolean;
+  /** Counts a reply's fragments from 0. */
+  sequence: number;
+  /** 3, or 2 for daemons without IPv6. */
+  implementation: number;
+  /** Which request this is, or answers. */
+  code: number;
+  /** 0 is none; 1 to 3 are an unknown implementation, request or format, 4 is no data, and 7 no permission. */
+  error: number;
+  itemSize: number;
+  items: Uint8Array[];
+}
+
+const KINDS: Readonly<Record<RequestName, wire.RequestKind>> = wire.REQUESTS;
+
+// biome-ignore format: a table
+const DEFAULTS: Omit<Message, "code" | "itemSize"> & Record<"code" | "itemSize", number | undefined> = {
+  response: false, more: false, version: 2, signed: false, sequence: 0, implementation: wire.Implementation.wide,
+  code: undefined, error: 0, itemSize: undefined, items: [],
+};
+
+// biome-ignore format: a table
+const RANGES = {
+  version: [1, 4], sequence: unsigned(7), implementation: unsigned(8), code: unsigned(8), error: unsigned(4),
+} as const;
+
+/** A request as daemons expect it. One that changes the daemon also needs a key's `sign`. */
+export function encodeRequest(name: RequestName, items: readonly Item[] = []): Uint8Array {
+  if (!Object.hasOwn(KINDS, name)) {
+    const [meant] = nearestWords(String(name), Object.keys(KINDS));
+    throw new RangeError(`there is no request "${name}"${meant ? `; did you mean "${meant}"?` : ""}`);
+  }
+  checkList(items, "items");
+  const { code, takes, isSigned } = KINDS[name];
+  const [[layout], [size]] = [takes, wire.REQUEST_SIZES];
+  const itemSize = layout.sizes[1];
+  const room = itemSize === 0 ? 0 : Math.floor((size - (isSigned ? 16 : 8)) / itemSize);
+  checkInteger(items.length, `the number of items for "${name}"`, [Math.min(room, 1), room]);
+  const encoded = items.map((item) => encodeItem(layout, item, `an item of "${name}"`));
+  return wire.encodeRequest(
+    { implementation: wire.Implementation.wide, code, itemSize, items: encoded },
+    size,
+  );
+}
+
+/** Any datagram, from raw items and with no padding. Throws a `TypeError` or a `RangeError`. */
+export function encodeMessage(fields: Partial<Message> & { code: number }): Uint8Array {
+  const message = checkedFields("a message", fields, DEFAULTS, RANGES);
+  checkList(message.items, "items");
+  checkInteger(message.items.length, "the number of items", unsigned(12));
+  const items = message.items.map((item) => bytesOf(item, "an item"));
+  const { itemSize = items[0]?.length ?? 0 } = message;
+  checkInteger(itemSize, "itemSize", [Math.min(items.length, 1), 0xfff]);
+  if (items.some(({ length }) => length !== itemSize))
+    throw new RangeError(`each item must have ${itemSize} bytes`);
+  return wire.encodeMessage({ ...message, code: fields.code, itemSize, items });
+}
+
+/** Throws an error named "DecodeError" for bytes that are no such message. */
+export function decodeMessage(datagram: Uint8Array): Message {
+  const message = wire.decodeMessage(copyOf(datagram));
+  return { ...message, items: [...message.items] };
+}
+
+/** One reply from its fragments, in any order and with repeats, or undefined while some are missing. */
+export function joinFragments(fragments: readonly Message[]): Message | undefined {
+  checkList(fragments, "the fragments");
+  for (const each of fragments) {
+    checkList(each?.items, "the items of a decoded fragment");
+    if (each.code !== fragments[0]?.code) throw new DecodeError("the fragments are of different replies");
+  }
+  const reassembly = new wire.Reassembly();
+  for (const each of fragments) {
+    const whole = each.error ? each : reassembly.add(each);
+    if (whole) return { ...each, more: false, sequence: 0, items: [...whole.items] };
+  }
+  return undefined;
+}
+
+/** The fields of a request's or a reply's items. Throws a "DecodeError" if their layout is unknown. */
+export function decodeItems(message: Message): Item[] {
+  checkList(message?.items, "the items of a decoded message");
+  const { response, code, itemSize, items } = message;
+  if (items.length === 0) return [];
+  const kind = Object.values(KINDS).find((each) => each.code === code);
+  const decoded = kind && wire.decodeItems(response ? kind.gives : kind.takes, itemSize, items);
+  if (!decoded) throw new DecodeError(`request ${code} has no known items of ${itemSize} bytes`);
+  return decoded.map(plainItem);
+}

@@ -1,0 +1,84 @@
+import * as symmetric from "@ntpkit/symmetric";
+import { decodeText, formatProblem, InputError } from "@ntpkit/text";
+import { bytesOf } from "../codecs/checks.js";
+import { warnOfUnknown, warnOnce } from "../unknown-options.js";
+import type { Key } from "./key.js";
+import { algorithmOf, checkedId, keyOfSecret } from "./secret.js";
+import { signDatagram, verifyDatagram } from "./signing.js";
+
+export type { Key } from "./key.js";
+
+class SymmetricKey implements Key {
+  readonly id: number;
+  readonly type: string;
+  readonly addresses: readonly string[];
+  readonly #key: symmetric.Key;
+
+  constructor(key: symmetric.Key) {
+    this.id = key.id;
+    this.type = key.algorithm.name;
+    this.addresses = symmetric.addressesOf(key);
+    this.#key = key;
+    Object.freeze(this);
+  }
+
+  sign(datagram: Uint8Array): Uint8Array {
+    return signDatagram(bytesOf(datagram, "a datagram"), this.#key);
+  }
+
+  verify(datagram: Uint8Array): boolean {
+    return verifyDatagram(bytesOf(datagram, "a datagram"), this.#key);
+  }
+
+  format(daemon: symmetric.KeyFormat = "classic"): string {
+    if (!symmetric.KEY_FORMATS.includes(daemon))
+      throw new RangeError(`the daemon must be one of ${symmetric.KEY_FORMATS.join(", ")}`);
+    const obstacle =
+      daemon === "chrony" && this.addresses.length > 0
+        ? "chrony cannot limit a key to addresses"
+        : symmetric.obstacle(this.#key, daemon);
+    if (obstacle) throw new RangeError(`key ${this.id}: ${obstacle}`);
+    return symmetric.formatKey(this.#key, daemon);
+  }
+
+  reveal(): Uint8Array {
+    return Uint8Array.from(this.#key.reveal());
+  }
+}
+
+/** A new random key. Default: number 1, of the type AES128CMAC (RFC 8573). */
+export function generateKey(options: { id?: number; type?: string } = {}): Key {
+  warnOfUnknown("generateKey", options, { id: true, type: true });
+  const { id = 1, type = symmetric.AES128CMAC.name } = options;
+  return new SymmetricKey(symmetric.randomKey(checkedId(id), algorithmOf(type)));
+}
+
+/** A key whose secret you have. As in ntp.keys, text of more than 20 characters is hexadecimal if it can be. */
+export function createKey(options: { id: number; type: string; secret: string | Uint8Array }): Key {
+  if (!options) throw new TypeError("a key needs an id, a type and a secret");
+  warnOfUnknown("createKey", options, { id: true, type: true, secret: true });
+  return new SymmetricKey(keyOfSecret(options.id, options.type, options.secret));
+}
+
+function keysOf({ keys, faults, warnings }: symmetric.KeyFile): Map<number, Key> {
+  if (faults.length > 0) throw new InputError(faults);
+  for (const warning of warnings) warnOnce(formatProblem(warning));
+  return new Map([...keys].map(([id, key]) => [id, new SymmetricKey(key)]));
+}
+
+/** The keys of an ntp.keys or a chrony key file, by number. Throws an error named "InputError" for bad lines. */
+export function readKeys(path: string): Map<number, Key> {
+  if (typeof path !== "string") throw new TypeError("the path must be a string");
+  if (/\n|^\s*\d+\s+\S+\s+[^\s/\\]+(?:\s|$)/.test(path))
+    throw new TypeError("readKeys takes a path; parseKeys takes a file's text");
+  return keysOf(symmetric.readKeyFile(path));
+}
+
+/** As {@link readKeys}, from a file's contents. `syntax` settles the lines that the two syntaxes read differently. */
+export function parseKeys(contents: string | Uint8Array, syntax?: "classic" | "chrony"): Map<number, Key> {
+  if (![undefined, "classic", "chrony"].includes(syntax))
+    throw new RangeError("the syntax must be classic or chrony");
+  const bytes =
+    typeof contents === "string" ? Buffer.from(contents) : bytesOf(contents, "contents that are not text");
+  return keysOf(symmetric.parseKeyFile(decodeText(bytes), "line", syntax));
+}

@@ -1,0 +1,141 @@
+import { beforeAll, describe, test } from "vitest";
+import { newHost, peer, startDaemon } from "../lab/lab.js";
+import { consumer } from "../support/consumer.js";
+import { bin, until } from "../support/process.js";
+import { inTerminal } from "../support/terminal.js";
+
+const LOCAL = "restrict 127.0.0.1\nrestrict ::1\ntos orphan 1 orphanwait 1";
+/** The limits of Debian's own ntp.conf files, and chrony's default one. */
+const STOCK = {
+  classic: `restrict -4 default kod notrap nomodify nopeer noquery limited\n${LOCAL}`,
+  ntpsec: `restrict default kod nomodify nopeer noquery limited\n${LOCAL}`,
+  chrony: "local stratum 1\nratelimit",
+};
+
+const NAMES = ["one.example", "two.example", "three.example"];
+const project = consumer();
+let scripts = 0;
+
+const command =
+  (name, ...args) =>
+  (client) =>
+    client.run(bin(name), args);
+const script = (code) => (client) =>
+  client.run(process.execPath, [
+    project.write(
+      `${scripts++}.mjs`,
+      `import { query } from "ntpkit";
+       import { NtpTimeSync } from "ntpkit/time-sync";
+       const names = ${JSON.stringify(NAMES)}, [name] = names;
+       ${code};
+       console.log("done");`,
+    ),
+  ]);
+
+const ntpdArguments = (client) => [
+  "--no-clock",
+  "-c",
+  client.write("ntp.conf", NAMES.map((name) => `server ${name} iburst\n`).join("")),
+];
+
+async function ntpdWithIburst(client) {
+  const ntpd = client.start(bin("ntpd"), ["-n", ...ntpdArguments(client)]);
+  const hasHeardSixTimes = async () => {
+    const { stdout } = await client.run(bin("ntpq"), ["-n", "--json", "-c", "peers", "127.0.0.1"]);
+    return JSON.parse(stdout).result?.peers.some(({ reach }) => reach >= 0o77);
+  };
+  await until(hasHeardSixTimes, () => `six replies:\n${ntpd.stderr}`);
+  return ntpd.stop();
+}
+
+/** The dashboard runs for as long as the exporter is scraped. */
+async function watchAndExporter(client) {
+  const watch = inTerminal("ip", [
+    ...client.enter,
+    bin("ntpkit"),
+    "watch",
+    "-i",
+    "0.1",
+    "-t",
+    "0.3",
+    ...NAMES,
+  ]);
+  const exporter = client.start(bin("ntpkit"), ["exporter", "-t", "0.3", NAMES[0]]);
+  await until(() => /listening/.test(exporter.stderr) && watch.text().includes(NAMES[0]), "both to start");
+  const scraped = await script(
+    `for (let n = 0; n < 25; n += 1) console.log(await (await fetch("http://127.0.0.1:9559/metrics")).text())`,
+  )(client);
+  watch.type("q");
+  await Promise.all([watch.exited, exporter.stop()]);
+  return scraped;
+}
+
+/** What each client does, and what it shows if it has worked. */
+const CLIENTS = {
+  "NtpTimeSync, forced": [
+    script(`const sync = new NtpTimeSync({ servers: [name] });
+      for (let n = 0; n < 10; n += 1) await sync.getTime(true)`),
+    /done/,
+  ],
+  "NtpTimeSync, by several names and beside query": [
+    script(`const sync = new NtpTimeSync({ servers: names });
+      await Promise.all([sync.getTime(), new NtpTimeSync({ servers: names }).now(), query(name)]);
+      await sync.getNetworkTime(name)`),
+    /done/,
+  ],
+  query: [
+    script(`for (let n = 0; n < 7; n += 1) await query(name);
+      await Promise.all(Array.from({ length: 50 }, (_, n) => query(names[n % 3])))`),
+    /done/,
+  ],
+  sntp: [command("sntp", ...NAMES), /(?:.* s1 .*\n){3}/],
+  "ntp-wait --server": [
+    command("ntp-wait", "--json", ...NAMES.flatMap((name) => ["--server", name])),
+    /"ok":true/,
+  ],
+  "ntp-wait --server, in vain": [
+    command("ntp-wait", "--json", "--max-error", "0.000000001", "--timeout", "35", "--server", NAMES[0]),
+    /"stratum":1/,
+  ],
+  ntpdate: [command("ntpdate", "-q", "-p", "8", "-t", "1", ...NAMES), /stratum 1,/],
+  ntpdig: [command("ntpdig", "-p", "4", ...NAMES), / s1 /],
+  "ntpq's poll": [command("ntpq", "-c", "poll 9", "-c", "poll", NAMES[0]), /(?:offset=.*\n+){10}/],
+  "ntpkit doctor": [command("ntpkit", "doctor", NAMES[0]), /claims stratum 1/],
+  "ntpkit sweep": [command("ntpkit", "sweep", "--json", ...NAMES), /(?:"stratum":1.*){3}/],
+  "ntpkit trace": [command("ntpkit", "trace", "--json", NAMES[0]), /"stratum":1/],
+  "ntpkit watch and exporter": [watchAndExporter, /ntp_up [01].*done/s],
+  "ntpd's iburst": [ntpdWithIburst, /listening/i],
+  "ntpd -q": [(client) => client.run(bin("ntpd"), ["-q", ...ntpdArguments(client)]), /offset|slew|step/],
+};
+
+async function limitedBy(kind, server) {
+  const { stdout } = await (kind === "chrony"
+    ? server.run(peer("chronyc"), ["serverstats"])
+    : server.run(peer("classic-ntpq"), ["-c", "sysstats", "127.0.0.1"]));
+  return Number(/(?:NTP packets dropped *|rate limited): *(\d+)/.exec(stdout)[1]);
+}
+
+describe.concurrent.for(Object.keys(STOCK))("a stock %s server", (kind) => {
+  let server;
+  const newClient = () => newHost({ hosts: `${server.address} ${NAMES.join(" ")}\n` });
+  beforeAll(async () => {
+    server = await startDaemon(kind, STOCK[kind]);
+    await until(async () => (await server.run(bin("sntp"), ["127.0.0.1"])).status === 0, "the time");
+  });
+
+  test("limits no client of ours, though it limits one that is not paced", async ({ expect }) => {
+    const before = await limitedBy(kind, server);
+    await Promise.all(
+      Object.entries(CLIENTS).map(async ([name, [run, shown]]) => {
+        const { stdout, stderr } = await run(await newClient());
+        expect.soft(stdout + stderr, name).toMatch(shown);
+        expect.soft(stdout + stderr, name).not.toMatch(/RATE|Kiss/);
+      }),
+    );
+    expect(await limitedBy(kind, server)).toBe(before);
+    await script(
+      "await Promise.allSettled(Array.from({ length: 40 }, () => query(name, { pace: false, timeout: 1 })))",
+    )(await newClient());
+    expect(await limitedBy(kind, server)).toBeGreaterThan(before);
+  });
+});
