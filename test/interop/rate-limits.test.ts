@@ -1,8 +1,9 @@
 import { beforeAll, describe, test } from "vitest";
 import { newHost, peer, startDaemon } from "../lab/lab.js";
-import { consumer } from "../support/consumer.js";
-import { bin, until } from "../support/process.js";
+import { consumer, library } from "../support/consumer.js";
+import { bin, ours, until } from "../support/process.js";
 import { inTerminal } from "../support/terminal.js";
+import { udpServer } from "../support/udp.js";
 
 const LOCAL = "restrict 127.0.0.1\nrestrict ::1\ntos orphan 1 orphanwait 1";
 /** The limits of Debian's own ntp.conf files, and chrony's default one. */
@@ -137,5 +138,20 @@ describe.concurrent.for(Object.keys(STOCK))("a stock %s server", (kind) => {
       "await Promise.allSettled(Array.from({ length: 40 }, () => query(name, { pace: false, timeout: 1 })))",
     )(await newClient());
     expect(await limitedBy(kind, server)).toBeGreaterThan(before);
+  });
+});
+
+describe.concurrent("a silent server", () => {
+  test("is asked three times by NtpTimeSync, which then rejects", async ({ expect }) => {
+    const { host, requests } = await udpServer(() => []);
+    const sync = new (library("time-sync").NtpTimeSync)({ servers: [host], replyTimeout: 50 });
+    await expect(sync.getTime()).rejects.toThrow("no time server answered");
+    expect(requests).toHaveLength(3);
+  });
+
+  test("gets one form of a long digest in each turn", async ({ expect }) => {
+    const { host, requests } = await udpServer(() => [], { address: "192.0.2.254" });
+    await ours("sntp", ["-o", "3", "-a", "1", "-k", project.write("keys", "1 SHA256 shared"), host]);
+    expect(requests.map(({ length }) => length - 52)).toEqual([20, 32, 20]);
   });
 });
