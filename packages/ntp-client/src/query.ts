@@ -153,7 +153,10 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
     !pace || (sharesTurn && attempt % 2 === 1) ? 0 : turnsOfProcess().take(endpoint, monotonicTime());
   const link = new Link(overUdp(endpoint, options.localPort));
   try {
-    return await link.converse({ waits, hold, send, receive, timedOut }, signal);
+    const reading = await link.converse({ waits, hold, send, receive, timedOut }, signal);
+    // Other servers' replies that have come too get their arrival times before any more work is done.
+    await new Promise((resolve) => setImmediate(resolve));
+    return reading;
   } finally {
     link.close();
   }
