@@ -32,7 +32,9 @@ export const OPTIONS: readonly Option[] = [
     .argParser(collect),
   new Option("-d, --debug", "show the exchange"),
   new Option("-D, --set-debug-level <level>", "as -d, unless it is 0").argParser(integerOption(0, 99)),
-  new Option("-g, --gap <ms>", "the time between samples").argParser(milliseconds).default(50),
+  new Option("-g, --gap <ms>", "the time between samples; at least 2 s, except on loopback")
+    .argParser(milliseconds)
+    .default(50),
   new Option("-j, --json", "print JSON"),
   new Option("-k, --keyfile <file>", "the key file").offers("file"),
   new Option("-l, --logfile <file>", "write messages to this file instead of standard error").offers("file"),
