@@ -169,6 +169,7 @@ test.for(
     [() => keys.generateKey({ type: "ROT13" }), "a type from AES128CMAC"],
     [() => keys.generateKey({ id: 0 }), "a key's id is from 1"],
     [() => keys.createKey({ id: 1, type: "MD5" }), "needs a secret"],
+    [() => keys.createKey({ id: 1, type: "MD5", secret: "a".repeat(41) }), "an even number"],
     [() => keys.generateKey({ type: "AES256CMAC" }).format(), "classic ntpd has no AES256CMAC keys"],
     [() => keys.parseKeys("1 MD5 abc 192.0.2.1").get(1).format("chrony"), "cannot limit a key"],
     [() => keys.readKeys("/no/such/file"), "/no/such/file: "],

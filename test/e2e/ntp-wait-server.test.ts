@@ -45,6 +45,14 @@ test.concurrent("a quick server that agrees with a wrong clock does not decide",
   expect((await against([...(await offBy(0)), ...(await Promise.all(slow))], "-n", "1")).ok).toBe(false);
 });
 
+test.concurrent("nor does it when the others each lose a packet", async ({ expect }) => {
+  const lossy = async () => {
+    const server = await timeServer({ offset: 40, silent: () => server.requests.length === 1 });
+    return server;
+  };
+  expect((await against([...(await offBy(0)), await lossy(), await lossy()], "-n", "1")).ok).toBe(false);
+});
+
 test.concurrent("a server that is named twice has one vote, and one request", async ({ expect }) => {
   const [liar, honest] = await offBy(0, 40);
   const twice = [liar, { host: `localhost:${liar.port}` }, honest];

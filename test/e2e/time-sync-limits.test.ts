@@ -93,6 +93,31 @@ test("a lost packet is made up for", async () => {
   expect(Math.abs(offset - 2000)).toBeLessThan(precision);
 });
 
+test.concurrent.for([
+  ["a first poll", 0, 2],
+  ["a later one", 1, 1],
+])("in %s, a lost packet does not leave a wrong server to decide", async ([, earlier, count], { expect }) => {
+  const lossy = async () => {
+    const server = await timeServer({ silent: () => server.requests.length === earlier + 1 });
+    return server;
+  };
+  const turncoat = await timeServer({
+    clock: () => ({ offset: turncoat.requests.length > earlier ? 60 : 0 }),
+  });
+  const sync = syncWith([turncoat, ...(await Promise.all(Array.from({ length: count }, lossy)))]);
+  if (earlier) {
+    await sync.getTime();
+    await expect(sync.getTime(true)).rejects.toThrow("disagree");
+  }
+  const { offset, precision } = await sync.getTime();
+  expect([Math.abs(offset) < precision, precision < 1000]).toEqual([true, true]);
+});
+
+test("a vague server does not make a mean of two sharp ones that disagree", async () => {
+  const servers = await Promise.all([{ offset: 5 }, { dispersion: 10 }, {}].map(timeServer));
+  expect(Math.round((await syncWith(servers).getTime()).offset / 2000)).toBeCloseTo(0);
+});
+
 test("a vague server gives the time with a bound to match, and does not blur a sharp one", async () => {
   const [vague, sharp] = [await timeServer({ offset: 1, dispersion: 1.5 }), await timeServer()];
   const alone = await syncWith([vague]).getTime();

@@ -29,7 +29,7 @@ export const MANUALS: Manuals = {
     },
     examples: {
       "Add a symmetric key on a server, and write key 1 out for a client":
-        "ntp-keygen --add --dir /etc/ntp\n(umask 077; ntp-keygen --extract 1 --dir /etc/ntp >new.key)",
+        "mkdir -p /etc/ntp\nntp-keygen --add --dir /etc/ntp\n(umask 077; ntp-keygen --extract 1 --dir /etc/ntp >new.key)",
       "Merge it into the key file of a chrony client":
         "ntp-keygen --import new.key --keys /etc/chrony/chrony.keys",
       "Make an NTS certificate for a name and an address":

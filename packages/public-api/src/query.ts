@@ -33,6 +33,7 @@ const underWay = new Map<string, Promise<Reading>>();
 /** Asks `host`, `host:port` or `[IPv6]:port` the time. Rejects with an `NtpError`, or the signal's reason. */
 export function query(host: string, options: QueryOptions = {}): Promise<Reading> {
   return withPublicErrors(host, async () => {
+    if (typeof host !== "string") throw new TypeError("the host must be a string");
     warnOfUnknown("query", options, NAMES);
     const { key, nts, signal, timeout, family, pace } = options;
     if (key || nts || signal || pace === false) return ask(host, options);

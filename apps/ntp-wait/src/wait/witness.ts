@@ -69,11 +69,12 @@ export class Witness {
     return this.#heard?.at;
   }
 
-  /** Whether it may yet answer: it has not gone without for a whole request's time since then. */
+  /** Whether it may yet answer: since then it has not failed for a request's time, or been silent for two. */
   isAwaited(since: Instant): boolean {
     const isStuck = monotonicTime() - (this.#askingSince ?? Number.NaN) > LONGEST_ATTEMPT;
     const isOut = this.failure instanceof KissError || this.failure === REPEATED;
-    return !this.#heard && this.#failedAt <= since + 0.9 * PATIENCE && !isStuck && !isOut;
+    const chances = this.failure?.code === "timeout" ? 2 : 1;
+    return !this.#heard && this.#failedAt <= since + (chances - 0.1) * PATIENCE && !isStuck && !isOut;
   }
 
   /** The last answer as it applies now, so that a step is noticed without asking again. It outlasts a silence. */
@@ -139,7 +140,7 @@ export class Witness {
       return;
     }
     if (error.code === "unknown-host" || error.code === "unreachable") this.#pace.unsent(now);
-    else this.#pace.sent(now);
+    else this.#pace.sent(error.code === "timeout" ? now - PATIENCE : now);
     this.#granted?.endpoints.push(...this.#granted.endpoints.splice(0, 1));
     if (this.#granted?.session.cookies && error.code !== "authentication") return;
     this.#granted = undefined;

@@ -57,6 +57,8 @@ export function generateKey(options: { id?: number; type?: string } = {}): Key {
 export function createKey(options: { id: number; type: string; secret: string | Uint8Array }): Key {
   if (!options) throw new TypeError("a key needs an id, a type and a secret");
   warnOfUnknown("createKey", options, { id: true, type: true, secret: true });
+  if (typeof options.secret === "string" && /^(?:[\da-f]{2}){10,}[\da-f]$/i.test(options.secret))
+    throw new RangeError("a secret of more than 20 hex digits needs an even number of them");
   return new SymmetricKey(keyOfSecret(options.id, options.type, options.secret));
 }
 

@@ -78,7 +78,7 @@ export class NtpTimeSync {
 
   async #poll(): Promise<void> {
     try {
-      this.#known = { ...(await poll(this.#servers, this.#options)), at: monotonicTime() };
+      this.#known = { ...(await poll(this.#servers, this.#options, this.#aged())), at: monotonicTime() };
     } finally {
       this.#polledAt = monotonicTime();
       this.#polling = undefined;

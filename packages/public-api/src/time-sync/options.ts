@@ -73,6 +73,8 @@ export function withDefaults(given: NtpTimeSyncConstructorOptions): NtpTimeSyncO
   const options = { ...NtpTimeSyncDefaultOptions, ...defined(given), ntpDefaults };
   if (!Array.isArray(options.servers) || options.servers.length === 0)
     throw new TypeError("servers must list a server");
+  if (options.servers.some((name) => typeof name !== "string"))
+    throw new TypeError("each server must be a string");
   for (const name of ["sampleCount", "replyTimeout"] as const)
     if (!(options[name] >= 1 && options[name] < 2 ** 31))
       throw new RangeError(`${name} must be a number from 1`);

@@ -7,15 +7,14 @@ import { describeError } from "@ntpkit/text";
 import type { NtpTimeSyncOptions } from "./options.js";
 import type { Server } from "./server.js";
 
-/** Without a majority of all servers, the silent ones get this long after the last answer if half agree, and longer if fewer do. */
+/** Without a majority of all servers, the silent ones get this long after the last answer, if half agree. */
 const GRACE: Seconds = 0.25;
-const LONG_GRACE: Seconds = 1;
+/** If fewer do, they get the time to make up for a lost packet. */
+const LONG_GRACE: Seconds = RETRY_INTERVAL + 0.5;
 /** As many as the ntp-time-sync package makes. */
 const RETRIES = 2;
 /** RFC 5905's MAXDIST. A vaguer server has a vote, but does not blur the time of a sharper one that it agrees with. */
 const VAGUE: Seconds = 1;
-
-const sharpOf = (claims: readonly Claim[]): Claim[] => claims.filter(({ distance }) => distance < VAGUE);
 
 /** The endpoints that no other name has. Takes the first of each family, which are most likely one host. */
 function takeFree(endpoints: readonly Endpoint[], taken: Set<string>): Endpoint[] {
@@ -27,8 +26,15 @@ function takeFree(endpoints: readonly Endpoint[], taken: Set<string>): Endpoint[
   return free;
 }
 
-/** What to add to the monotonic clock to get true Unix time. It ends once the slower servers cannot change the vote. */
-export function poll(servers: readonly Server[], options: NtpTimeSyncOptions): Promise<Claim> {
+/**
+ * What to add to the monotonic clock to get true Unix time. It ends once the slower servers cannot change
+ * the vote. Without a majority of all servers, it contradicts the `earlier` result only when each has had its say.
+ */
+export function poll(
+  servers: readonly Server[],
+  options: NtpTimeSyncOptions,
+  earlier?: Claim,
+): Promise<Claim> {
   const over = new AbortController();
   const { signal } = over;
   const timeout = RETRIES * RETRY_INTERVAL + options.replyTimeout / 1000;
@@ -40,14 +46,20 @@ export function poll(servers: readonly Server[], options: NtpTimeSyncOptions): P
   let [running, voters] = [servers.length, servers.length];
   let timer: NodeJS.Timeout | undefined;
 
-  function agreeing(): Claim[] {
-    const votes = [...claims.values()].map((claim) => ({
+  function agreeing(among: readonly Claim[] = [...claims.values()]): Claim[] {
+    const votes = among.map((claim) => ({
       ...claim,
       claim,
       distance: Math.max(claim.distance, options.ntpDefaults.minDispersion),
     }));
     return truechimers(votes).map(({ claim }) => claim);
   }
+
+  /** A vague server can overlap with sharp ones that contradict each other. */
+  const sharpOf = (majority: readonly Claim[]): Claim[] =>
+    agreeing(majority.filter(({ distance }) => distance < VAGUE));
+  const isNews = (majority: readonly Claim[]): boolean =>
+    earlier !== undefined && agreeing([earlier, medianClaim(majority)]).length === 0;
 
   return new Promise<Claim>((resolve, reject) => {
     function finish(): void {
@@ -70,7 +82,7 @@ export function poll(servers: readonly Server[], options: NtpTimeSyncOptions): P
       const share = majority.length / voters;
       clearTimeout(timer);
       if (running === 0 || sharpOf(majority).length > voters / 2) finish();
-      else if (share > 0 && unasked.size === 0)
+      else if (share > 0 && unasked.size === 0 && !isNews(majority))
         timer = setTimeout(finish, (share >= 0.5 ? GRACE : LONG_GRACE) * 1000);
     }
 
