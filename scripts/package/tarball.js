@@ -14,6 +14,7 @@ export async function tarball({ architecture, runtime, release, stage }) {
   tree.copy("lib/ntpkit", runtime);
   for (const command of COMMANDS) tree.write(`bin/${command}`, wrapper(command));
   tree.copy("lib/systemd/system", join(ROOT, "apps/ntp-wait/systemd"));
+  tree.write("lib/systemd/ntp-units.d/50-ntpkit.list", "ntpkit-ntpd.service\n");
   tree.copy("share", join(DIST, "share"));
   tree.addDocs("share");
   tree.copy("share/doc/ntpkit/CHANGELOG.md", join(ROOT, "CHANGELOG.md"));

@@ -20,6 +20,12 @@ test("passes in silence, or with -v in classic words", async () => {
   expect((await wait("-v", host)).stdout).toBe("Waiting for ntpd to synchronize...  \bOK!\n");
 });
 
+test("a daemon whose source has a faulty line is no island", async () => {
+  const { host } = await startNtpd("server 127.0.0.9 iburts\nserver 127.127.1.0");
+  expect((await wait("--allow-local", host)).status).toBe(0);
+  expect(JSON.parse((await wait("--json", "-n", "1", host)).stdout).reason).toBe("local-clock");
+});
+
 test("a pending leap second is still synchronised", async () => {
   expect((await wait("-n", "1", (await udpServer((request) => reply(request, 1))).host)).status).toBe(0);
 });

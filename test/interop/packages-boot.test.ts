@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { beforeAll, test } from "vitest";
 import { APPLICATION, bootGuest, UNITS } from "../lab/boot.js";
 import { startServer } from "../lab/lab.js";
-import { ROOT, run, scratch } from "../support/process.js";
+import { ours, ROOT, run, scratch } from "../support/process.js";
 
 // The Debian packages, installed by apt under a real systemd with no Node.js. Each boot starts in 2020.
 
@@ -19,6 +19,7 @@ beforeAll(async () => {
     ({ address }) => address,
   );
   servers = addresses.map((address) => `server ${address} iburst key 7\n`).join("");
+  await ours("ntp-keygen", ["--san", "clock.example", "--dir", debs.folder]);
   for (const name of ["ntpkit", "ntpkit-daemon"]) {
     const { status, stderr } = await run("sh", [
       "-ec",
@@ -56,7 +57,7 @@ test.concurrent("the tools hold a boot beside chrony, and the daemon then takes 
     113,
     "chrony",
     {
-      "etc/chrony/chrony.conf": `${servers}keyfile /etc/chrony/chrony.keys\nmakestep 1 3`,
+      "etc/chrony/chrony.conf": `${servers}keyfile /etc/chrony/chrony.keys\nmakestep 1 3\nallow 10.1\ndeny 10.1.2.0/24\nlocal stratum 9`,
       "etc/chrony/chrony.keys": `7 AES128 HEX:${KEY}`,
       "etc/default/chrony": "",
     },
@@ -65,8 +66,9 @@ test.concurrent("the tools hold a boot beside chrony, and the daemon then takes 
        step installed; command -v node ntpq ntpd ntp-wait; command -v ntpkit; systemctl is-enabled ntpkit-wait
        systemctl -q enable chrony ntpkit-wait application`,
       `step chrony; cat /started; ntpkit ntpq -pn
-       step replace; apt install /ntpkit-daemon.deb 2>&1
+       step replace; ln -s /gone/ntp.conf /etc/ntp.conf; apt install /ntpkit-daemon.deb 2>&1
        step ours; ntp-wait --timeout 60 && ntpq -c as
+       step access; grep ^restrict /etc/ntp.conf
        step remove; apt purge ntpkit-daemon ntpkit
        step purged; ls -d /etc/default/ntpkit /usr/lib/ntpkit /etc/ntp.* /etc/systemd/system/*/ntpkit* 2>/dev/null`,
     ],
@@ -76,8 +78,12 @@ test.concurrent("the tools hold a boot beside chrony, and the daemon then takes 
   expect(seen.chrony).toContain(`the application started in ${YEAR}\n`);
   expect(seen.chrony).toMatch(/^\*192\.0\.2\./m);
   expect(seen.replace).toContain("Removing chrony");
+  expect(seen.replace).toContain("is not taken over: local stratum 9");
+  expect(seen.access).toContain(
+    "restrict 10.1.0.0/16 nomodify nopeer noquery\nrestrict 10.1.2.0/24 ignore\nrestrict default ignore\n",
+  );
   expect(seen.ours.match(/ yes +ok /g)).toHaveLength(3);
-  expect(seen.purged).toBe("/etc/ntp.conf\n/etc/ntp.keys\n");
+  expect(seen.purged).toBe("/etc/ntp.conf\n/etc/ntp.conf.dangling\n/etc/ntp.keys\n");
 });
 
 const STATE = `md5sum /etc/ntpsec/* /etc/default/ntpkit /var/lib/ntp/*; systemctl is-enabled ntpkit-ntpd ntpkit-wait`;
@@ -89,8 +95,11 @@ test.concurrent("the daemon replaces NTPsec, and an upgrade and a removal lose n
     114,
     "ntpsec",
     {
-      "etc/ntpsec/ntp.conf": `${servers}keys /etc/ntpsec/ntp.keys\ntrustedkey 7\ndriftfile /var/lib/ntpsec/ntp.drift`,
+      "etc/ntpsec/ntp.conf": `${servers}keys /etc/ntpsec/ntp.keys\ntrustedkey 7\ndriftfile /var/lib/ntpsec/ntp.drift\nnts enable`,
       "etc/ntpsec/ntp.keys": `7 AES ${KEY}`,
+      "etc/ntpsec/cert-chain.pem": { from: debs.path("nts-cert.pem") },
+      "etc/ntpsec/key.pem": { from: debs.path("nts-key.pem") },
+      [`${UNITS}/database.service`]: "[Unit]\nRequires=ntpsec-wait.service",
       "etc/default/ntpsec": 'NTPD_OPTS="-g -N -4"',
       "etc/ntp.conf": "server 192.0.2.250",
     },
@@ -103,6 +112,7 @@ test.concurrent("the daemon replaces NTPsec, and an upgrade and a removal lose n
        step installed; command -v node; tail -n 3 /etc/default/ntpkit; systemctl is-active ntpkit-ntpd
        step drift; ntpq -c "rv 0 frequency"`,
       `step next; cat /started; ntpq -c as; stat -c %U /proc/$(systemctl show -P MainPID ntpkit-ntpd)/
+       step nts; ss -Hltn sport = :4460
        step timedatectl; for on in false true; do timedatectl set-ntp $on
          for try in $(seq 60); do [ "$(systemctl list-jobs --no-legend | grep ntpkit)" ] || break; sleep 1; done
          echo $(systemctl is-enabled ntpkit-ntpd; systemctl is-active ntpkit-ntpd); done
@@ -133,6 +143,8 @@ test.concurrent("the daemon replaces NTPsec, and an upgrade and a removal lose n
   expect(seen.next).toContain(`the application started in ${YEAR}\n`);
   expect(seen.next.match(/ yes +ok /g)).toHaveLength(3);
   expect(seen.next).toMatch(/\nntpsec\n$/);
+  expect(seen.install).toContain("database.service depends on a unit that is gone");
+  expect(seen.nts).toContain("LISTEN");
   expect(seen.timedatectl).toBe("disabled inactive\nenabled active\n");
   expect(seen.reload).toBe("reloaded\n");
 

@@ -62,6 +62,7 @@ const CONDITIONS = {
   "free-running on the local clock": { kinds: NTPDS, config: () => `${server(DEAD)}server 127.127.1.0 minpoll 3\ntos orphanwait 1`, reason: "local-clock", code: "local-clock" },
   "free-running without a name server": { config: (kind) => server("nowhere.invalid") + fallback(kind), reason: "local-clock", code: "unresolved-name", says: /nowhere\.invalid does not resolve/ },
   "free-running with an empty pool": { config: (kind) => `pool nowhere.invalid\n${fallback(kind)}`, reason: "local-clock", code: "unresolved-name", says: /nowhere\.invalid does not resolve/ },
+  "free-running for a faulty line": { kinds: ["ours"], config: (kind) => `server ${DEAD} iburts\n${fallback(kind)}`, reason: "local-clock", code: "local-clock" },
   island: { config: fallback, reason: "synchronised", bounded: "no-bound", code: "local-clock" },
   lost: { config: () => server(doomed.address), after: lose, reason: "synchronised", bounded: "lost-sources", code: "lost-sources", also: "unreachable" },
   firewalled: { before: dropFromGood, config: () => server(good.address), reason: "no-reachable-source", code: "unreachable", says: /does not answer/ },

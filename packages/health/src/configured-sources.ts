@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { networkInterfaces } from "node:os";
 import { basename, isAbsolute, join } from "node:path";
-import { type Config, siftConfig, usualConfigFile } from "@ntpkit/config";
+import { type Fault, type SiftedConfig, siftConfig, usualConfigFile } from "@ntpkit/config";
 import type { ClockState } from "@ntpkit/ntp-client";
 import {
   type Endpoint,
@@ -17,13 +17,19 @@ import {
 // not heard. With a local clock beside them, only the configuration tells such a host from an island.
 
 export interface ConfiguredSources {
-  /** Lines that ask for time from outside. */
+  /** Lines that ask for time from outside, or are faulty and may have. */
   readonly count: number;
   /** Those of them that make one association each. */
   readonly servers: readonly Target[];
 }
 
 const SEEKERS = ["pool", "manycastclient", "broadcastclient", "multicastclient"];
+
+function mayNameSource({ suspects, words }: Fault): boolean {
+  const naming = [...SEEKERS, "server", "peer", "refclock", "includefile"];
+  if (suspects.length === 0) return words.some((word) => /\w[.:]+\w/.test(word));
+  return suspects.some((directive) => naming.includes(directive));
+}
 
 function unlessUnreadable<T>(read: () => T[]): T[] {
   try {
@@ -64,11 +70,9 @@ function filesInUse(): string[] {
 }
 
 /** Anyone can start a process by that name, and point it at a pipe. */
-function readIfTrusted(file: string): Config[] {
+function readIfTrusted(file: string): SiftedConfig[] {
   const status = statSync(file);
-  return status.isFile() && [0, process.geteuid?.()].includes(status.uid)
-    ? [siftConfig(file).statements]
-    : [];
+  return status.isFile() && [0, process.geteuid?.()].includes(status.uid) ? [siftConfig(file)] : [];
 }
 
 /** What this machine's ntpd is told to follow. Undefined where its configuration cannot be read. */
@@ -79,7 +83,7 @@ export function readConfiguredSources(
   const files = found.length === 0 && implementation === "ntpd" ? [usualConfigFile()] : [...new Set(found)];
   const configs = files.flatMap((file) => unlessUnreadable(() => readIfTrusted(file)));
   if (configs.length === 0) return undefined;
-  const lines = configs.flat();
+  const lines = configs.flatMap(({ statements }) => statements);
   const servers = lines
     .flatMap((line) =>
       line.directive === "server" || line.directive === "peer" || line.directive === "refclock"
@@ -91,7 +95,10 @@ export function readConfiguredSources(
       return !address || referenceClockOf(address)?.driver !== LOCAL_DRIVER;
     });
   return {
-    count: servers.length + lines.filter(({ directive }) => SEEKERS.includes(directive)).length,
+    count:
+      servers.length +
+      lines.filter(({ directive }) => SEEKERS.includes(directive)).length +
+      configs.flatMap(({ faults }) => faults).filter(mayNameSource).length,
     servers,
   };
 }

@@ -39,12 +39,11 @@ async function complete(daemon: DaemonClient, clock: ClockState, peers: Peer[] |
   const seemsAnIsland = clock.reference === "local" && report.peers.every(isLocalClock);
   if (!seemsAnIsland || !daemon.endpoint || clock.implementation === "chrony") return report;
   const { isOwnDaemon, readConfiguredSources } = await import("./configured-sources.js");
-  if (!isOwnDaemon(daemon.endpoint)) return report;
-  const configured = readConfiguredSources(clock.implementation);
-  return {
-    ...report,
-    awaitsSources: configured ? configured.count > 0 : clock.implementation === "ntpd" && "unknown",
-  };
+  const isOwn = isOwnDaemon(daemon.endpoint);
+  const configured = isOwn && readConfiguredSources(clock.implementation);
+  // Our daemon lists every source, except one whose line is faulty.
+  const mayHide = Boolean(clock.values.faults) || (isOwn && clock.implementation === "ntpd");
+  return { ...report, awaitsSources: configured ? configured.count > 0 : mayHide && "unknown" };
 }
 
 export async function readReport(daemon: DaemonClient): Promise<Report> {

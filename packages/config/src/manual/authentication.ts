@@ -23,7 +23,10 @@ export const NTS = {
     {
       enable: word("Serves NTS, on the addresses that serve time. It needs `cert`."),
       disable: word("Does not, whatever else is said."),
-      cert: taking("FILE", "The server's certificate and its chain, as PEM."),
+      cert: taking(
+        "FILE",
+        "The server's certificate and its chain, as PEM. Without it, NTPsec's cert-chain.pem and key.pem are used, from /etc/ntpsec or /etc/ntp.",
+      ),
       key: taking(
         "FILE",
         "Its unencrypted private key. By default it is looked for in the certificate's file.",

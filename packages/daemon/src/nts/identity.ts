@@ -26,6 +26,13 @@ export interface Identity {
 
 export const servesNts = ({ enable, disable }: NtsOptions): boolean => enable === true && !disable;
 
+/** NTPsec needs no `cert` or `key` for these. */
+export function withUsualFiles(files: TextFiles, options: NtsOptions): NtsOptions {
+  if (options.cert || !servesNts(options)) return options;
+  const folder = ["/etc/ntpsec", "/etc/ntp"].find((each) => files.exists(`${each}/cert-chain.pem`));
+  return folder ? { key: `${folder}/key.pem`, ...options, cert: `${folder}/cert-chain.pem` } : options;
+}
+
 export const tlsOptionsOf = (options: NtsOptions): TlsChoices => ({
   ...(options.tlsciphersuites && { ciphers: options.tlsciphersuites }),
   ...(options.tlsecdhcurves && { ecdhCurve: options.tlsecdhcurves }),

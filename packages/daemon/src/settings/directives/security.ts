@@ -1,7 +1,14 @@
 import { createHash } from "node:crypto";
 import { NTP_VERSION } from "@ntpkit/packet";
 import { readAutokeyFiles, readVerifiers, type Verifiers } from "../../autokey/files.js";
-import { expiryWarning, type NtsOptions, readIdentity, servesNts, tlsOptionsOf } from "../../nts/identity.js";
+import {
+  expiryWarning,
+  type NtsOptions,
+  readIdentity,
+  servesNts,
+  tlsOptionsOf,
+  withUsualFiles,
+} from "../../nts/identity.js";
 import type { AssociationStatement, Draft } from "../settings.js";
 import { type Context, type Handlers, Refusal, type Warn, warnOfIdle } from "./handler.js";
 
@@ -65,7 +72,7 @@ export const AFTER_THE_LAST: Readonly<Record<string, (draft: Draft, context: Con
     draft.autokey = { ...draft.autokey, files: readAutokeyFiles(files, folder, options, warn) };
   },
   nts(draft, { files, warn }) {
-    const { options } = draft.nts;
+    const options = withUsualFiles(files, draft.nts.options);
     if (servesNts(options)) {
       if (!options.cert) throw new Refusal('nts enable needs cert and key; "ntp-keygen --nts" makes them');
       const identity = readIdentity(files, options);
