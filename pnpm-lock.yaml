@@ -587,10 +587,6 @@ importers:
       '@ntpkit/text':
         specifier: workspace:*
         version: link:../text
-    devDependencies:
-      '@noble/ciphers':
-        specifier: ^2.5.0
-        version: 2.5.0
 
   packages/system:
     dependencies:
@@ -611,6 +607,9 @@ importers:
       '@lydell/node-pty':
         specifier: ^1.1.0
         version: 1.1.0
+      '@noble/ciphers':
+        specifier: ^2.5.0
+        version: 2.5.0
       '@ntpkit/engine':
         specifier: workspace:*
         version: link:../packages/engine

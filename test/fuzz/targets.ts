@@ -31,6 +31,7 @@ import { Names } from "../../packages/query-tools/src/names.js";
 import { KEY_FORMATS, loadingBy, parseKeyFile } from "../../packages/symmetric/src/index.js";
 import { PORTABLE_HOST } from "../../packages/system/src/index.js";
 import { decodeText, InputError, splitLines, toJson } from "../../packages/text/src/index.js";
+import { authenticated, commonVerdict, cookieKeys, newCookie, newSession } from "./nts-paths.js";
 
 const folder = mkdtempSync(join(tmpdir(), "ntpkit-fuzz-"));
 export const cleanUp = () => rmSync(folder, { recursive: true, force: true });
@@ -58,9 +59,6 @@ const daemon = dispatcherOf(
   statementsOf("enable mode7\nserver 192.0.2.1\nserver 127.127.1.0\nrestrict default"),
 );
 const unconfigured = dispatcherOf([]);
-const cookieKeys = nts.CookieKeys.parse(`ntpkit-nts-keys 1\n1 1 ${"ab".repeat(32)}\n`);
-const sessionKeys = { clientToServer: Buffer.alloc(32, 1), serverToClient: Buffer.alloc(32, 2) };
-const newSession = () => new nts.NtsSession(sessionKeys, [cookieKeys.seal(sessionKeys)]);
 const PRESETS = {
   program: "ntpq",
   options: ["--wide", "--refid <style>", "--command [text]"].map((flags) => new Option(flags)),
@@ -197,10 +195,31 @@ export const TARGETS = {
   "nts-packet": {
     seeds: () => [newSession().seal(Buffer.alloc(48).fill(0x23, 0, 1))],
     run(bytes) {
-      const decoded = packet.decodePacket(bytes);
-      ok(newSession().fault(decoded, bytes), "a forged reply is believed");
-      const reply = nts.acceptRequest(decoded, bytes, cookieKeys)?.reply(() => Buffer.alloc(48));
-      ok((reply?.length ?? 0) <= bytes.length, "it amplifies");
+      commonVerdict(bytes);
+      ok(newSession().fault(packet.decodePacket(bytes), bytes), "a forged reply is believed");
+    },
+  },
+  // A changed request is hardly ever authentic, so this one is sealed after the change. Its first three
+  // bytes say how much is nonce, how much is encrypted, and how much follows the authenticator.
+  "nts-authentic": {
+    seeds: () => [
+      packet.concat([
+        Buffer.of(16, 104, 0),
+        Buffer.alloc(16),
+        packet.encodeExtension(0x0304, Buffer.alloc(100)),
+        Buffer.alloc(48).fill(0x23, 0, 1),
+        packet.encodeExtension(0x0104, Buffer.alloc(32)),
+        packet.encodeExtension(0x0204, newCookie()),
+      ]),
+    ],
+    run(bytes) {
+      let at = 3;
+      const [nonce, plain, after] = [0, 1, 2].map((index) => {
+        const start = at;
+        at += bytes[index] ?? 0;
+        return bytes.subarray(start, at);
+      });
+      commonVerdict(authenticated({ nonce, plain, after, covered: bytes.subarray(at) }));
     },
   },
   "nts-exchange": {

@@ -1,17 +1,11 @@
 import type { Packet } from "@ntpkit/packet";
-import { concat, encodeExtension, HEADER, layout, referenceText, u16, viewOf } from "@ntpkit/packet";
-import { BLOCK } from "@ntpkit/symmetric";
+import { concat, encodeExtension, HEADER, referenceText, viewOf } from "@ntpkit/packet";
 import type { CookieKeys } from "./cookie-keys.js";
+import { BARE_AUTHENTICATOR, IDENTIFIER_BYTES, LENGTHS, MOST_COOKIES, NONCE_BYTES, Type } from "./fields.js";
 import type { SessionKeys } from "./key-exchange.js";
-import { random, Siv } from "./siv.js";
+import { random } from "./random.js";
+import { Siv } from "./siv.js";
 
-// RFC 8915 section 5: the extension fields.
-
-const Type = { identifier: 0x0104, cookie: 0x0204, placeholder: 0x0304, authenticator: 0x0404 } as const;
-const LENGTHS = layout("an authenticator", { nonce: u16, sealed: u16 });
-const IDENTIFIER_BYTES = 32;
-const NONCE_BYTES = 16;
-const MOST_COOKIES = 8;
 /** A request stays within IPv6's least MTU. */
 const COOKIE_ROOM = 1080;
 
@@ -145,7 +139,7 @@ export function acceptRequest(
   // RFC 8915 section 5.7 lets a client encrypt them.
   const placeholders = [...coveredFields(request, Type.placeholder), ...fieldsIn(plain, Type.placeholder)];
   const wanted = 1 + placeholders.filter(({ length }) => length === cookie.length).length;
-  const room = data.length - HEADER.size - echo.length - (4 + LENGTHS.size + NONCE_BYTES + BLOCK);
+  const room = data.length - HEADER.size - echo.length - BARE_AUTHENTICATOR;
   const count = Math.min(wanted, MOST_COOKIES, Math.floor(room / (cookie.length + 4)));
   return {
     isAuthentic: true,

@@ -1,73 +1,117 @@
-import type { Cipher } from "node:crypto";
-import { concat } from "@ntpkit/packet";
-import { BLOCK, Cmac, doubled, mix } from "@ntpkit/symmetric";
+import { concat, viewOf } from "@ntpkit/packet";
+import type { Aes, BlockCipher } from "@ntpkit/symmetric";
+import { BLOCK, Block, Cmac, nodeAes, ROOM, writePadded, xorBytes } from "@ntpkit/symmetric";
 
-const PADDING = Uint8Array.of(0x80);
+export const SIV_KEY_BYTES = 32;
+const ZEROS = new DataView(new ArrayBuffer(BLOCK));
+const short = new DataView(new ArrayBuffer(BLOCK));
 
-/** AEAD_AES_SIV_CMAC_256 (RFC 5297), which node:crypto lacks. */
+/**
+ * AEAD_AES_SIV_CMAC_256 (RFC 5297). A sealed message is a block, the synthetic vector, and then the
+ * ciphertext. Only {@link seal} and {@link open} allocate.
+ */
 export class Siv {
   readonly #cmac: Cmac;
-  readonly #start: Uint8Array;
-  #blocks: Cipher | undefined;
+  readonly #cipher: BlockCipher;
+  /** It is taken only when needed, since most requests encrypt nothing. */
+  readonly #counterKey = new Block();
+  #hasCounterKey = false;
+  /** S2V's sum (section 2.4): before any associated data, and so far. */
+  readonly #start = new Block();
+  readonly #sum = new Block();
+  readonly #counter = new Block();
 
-  constructor(readonly key: Uint8Array) {
-    this.#cmac = new Cmac(key.subarray(0, BLOCK));
-    this.#start = this.#cmac.digest(new Uint8Array(BLOCK));
+  constructor(key: Uint8Array, aes: Aes = nodeAes) {
+    this.#cmac = new Cmac(key.subarray(0, BLOCK), aes);
+    this.#cipher = aes("ecb", BLOCK);
+    this.#begin(viewOf(key), 0);
   }
 
-  /** S2V, section 2.4. */
-  #vector(associated: readonly Uint8Array[], plain: Uint8Array): Uint8Array {
-    const sum = associated.reduce(
-      (earlier, part) => mix(doubled(earlier), this.#cmac.digest(part)),
-      this.#start,
-    );
-    const isShort = plain.length < BLOCK;
-    return this.#cmac.digest(
-      isShort
-        ? mix(mix(doubled(sum), plain), PADDING, plain.length)
-        : mix(Buffer.from(plain), sum, plain.length - BLOCK),
-    );
+  rekey(key: DataView, at: number): void {
+    this.#cmac.rekey(key, at);
+    this.#begin(key, at);
   }
 
-  /** Counter mode by way of ECB, whose cipher can be kept. The cleared top bit of the last word stops any carry. */
-  #counter(vector: Uint8Array, bytes: Uint8Array): Uint8Array {
-    if (bytes.length === 0) return bytes;
-    const counters = Buffer.allocUnsafe(Math.ceil(bytes.length / BLOCK) * BLOCK);
-    for (let at = 0; at < counters.length; at += BLOCK) {
-      counters.set(vector, at);
-      counters[at + 8] = (vector[8] ?? 0) & 0x7f;
-      counters.writeUInt32BE((counters.readUInt32BE(at + 12) & 0x7fffffff) + at / BLOCK, at + 12);
+  #begin(key: DataView, at: number): void {
+    this.#counterKey.read(key, at + BLOCK);
+    this.#hasCounterKey = false;
+    this.#start.set(this.#cmac.compute(ZEROS, 0, BLOCK));
+    this.#sum.set(this.#start);
+  }
+
+  /** Adds associated data for the next message. A nonce goes last. */
+  associate(view: DataView, at: number, length: number): void {
+    this.#sum.double();
+    this.#sum.xor(this.#cmac.compute(view, at, length));
+  }
+
+  /** Ends S2V with the plaintext. */
+  #vector(view: DataView, at: number, length: number): Block {
+    const sum = this.#sum;
+    let vector: Block;
+    if (length < BLOCK) {
+      writePadded(view, at, length, short, 0);
+      sum.double();
+      sum.xorInto(short, 0);
+      vector = this.#cmac.compute(short, 0, BLOCK);
+    } else {
+      sum.xorInto(view, at + length - BLOCK);
+      vector = this.#cmac.compute(view, at, length);
+      sum.xorInto(view, at + length - BLOCK);
     }
-    this.#blocks ??= process
-      .getBuiltinModule("node:crypto")
-      .createCipheriv("aes-128-ecb", this.key.subarray(BLOCK), null);
-    return mix(this.#blocks.update(counters), bytes).subarray(0, bytes.length);
+    sum.set(this.#start);
+    return vector;
   }
 
-  /** A nonce goes last in `associated`. */
+  /** Counter mode by way of ECB, which needs no restart. The cleared top bit of the last word stops any carry. */
+  #crypt(view: DataView, at: number, length: number): void {
+    if (length === 0) return;
+    const cipher = this.#cipher;
+    const counter = this.#counter;
+    const { blocks } = cipher;
+    if (!this.#hasCounterKey) {
+      this.#counterKey.write(blocks, 0);
+      cipher.takeKey();
+      this.#hasCounterKey = true;
+    }
+    counter.read(view, at);
+    counter.c &= 0x7fffffff;
+    counter.d &= 0x7fffffff;
+    for (let done = 0; done < length; done += ROOM) {
+      const count = Math.min(length - done, ROOM);
+      let filled = 0;
+      for (; filled < count; filled += BLOCK) {
+        counter.write(blocks, filled);
+        counter.d = (counter.d + 1) | 0;
+      }
+      cipher.encrypt(filled);
+      xorBytes(blocks, 0, view, at + BLOCK + done, count);
+    }
+  }
+
+  /** At `at` is room for the vector, and then `length` bytes of plaintext. */
+  sealInPlace(view: DataView, at: number, length: number): void {
+    this.#vector(view, at + BLOCK, length).write(view, at);
+    this.#crypt(view, at, length);
+  }
+
+  /** Leaves `length` bytes after the vector, which are the plaintext if this returns true. */
+  openInPlace(view: DataView, at: number, length: number): boolean {
+    this.#crypt(view, at, length);
+    return this.#vector(view, at + BLOCK, length).isAt(view, at);
+  }
+
   seal(associated: readonly Uint8Array[], plain: Uint8Array): Uint8Array {
-    const vector = this.#vector(associated, plain);
-    return concat([vector, this.#counter(vector, plain)]);
+    const sealed = concat([new Uint8Array(BLOCK), plain]);
+    for (const part of associated) this.associate(viewOf(part), 0, part.length);
+    this.sealInPlace(viewOf(sealed), 0, plain.length);
+    return sealed;
   }
 
   open(associated: readonly Uint8Array[], sealed: Uint8Array): Uint8Array | undefined {
     if (sealed.length < BLOCK) return undefined;
-    const vector = sealed.subarray(0, BLOCK);
-    const plain = this.#counter(vector, sealed.subarray(BLOCK));
-    return process.getBuiltinModule("node:crypto").timingSafeEqual(vector, this.#vector(associated, plain))
-      ? plain
-      : undefined;
+    const copy = new Uint8Array(sealed);
+    for (const part of associated) this.associate(viewOf(part), 0, part.length);
+    return this.openInPlace(viewOf(copy), 0, copy.length - BLOCK) ? copy.subarray(BLOCK) : undefined;
   }
-}
-
-export const SIV_KEY_BYTES = 32;
-
-let pool: Uint8Array = new Uint8Array();
-
-/** Drawn in bulk, since a server needs some for each packet. */
-export function random(count: number): Uint8Array {
-  if (pool.length < count) pool = process.getBuiltinModule("node:crypto").randomBytes(4096);
-  const drawn = pool.subarray(0, count);
-  pool = pool.subarray(count);
-  return drawn;
 }

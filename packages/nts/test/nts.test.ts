@@ -1,29 +1,8 @@
 import { aessiv } from "@noble/ciphers/aes.js";
 import { concat, decodePacket, encodeExtension } from "@ntpkit/packet";
-import fc from "fast-check";
 import { expect, test } from "vitest";
 import { CookieKeys } from "../src/cookie-keys.js";
 import { acceptRequest } from "../src/packets.js";
-import { Siv } from "../src/siv.js";
-
-const bytes = (options) => fc.uint8Array({ maxLength: 70, ...options });
-
-test("AES-SIV agrees with another implementation", () => {
-  fc.assert(
-    fc.property(
-      bytes({ minLength: 32, maxLength: 32 }),
-      bytes(),
-      bytes(),
-      bytes(),
-      (key, covered, nonce, plain) => {
-        const sealed = new Siv(key).seal([covered, nonce], plain);
-        expect(sealed).toEqual(aessiv(key, covered, nonce).encrypt(plain));
-        expect([...new Siv(key).open([covered, nonce], sealed)]).toEqual([...plain]);
-      },
-    ),
-    { seed: 1 },
-  );
-});
 
 test("a cookie lasts through seven rotations, and the saved keys open it", () => {
   let keys = new CookieKeys();

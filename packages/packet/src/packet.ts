@@ -77,7 +77,7 @@ export interface Packet extends Header {
 }
 
 /** A key number and a 160-bit digest. Anything longer is an extension field (RFC 7822 section 7.5). */
-const MAX_MAC_BYTES = 24;
+export const MAX_MAC_BYTES = 24;
 
 /** Reads the MAC that fills `bytes` from `at` to the end. */
 export function macAt(bytes: Uint8Array, at: number): Mac {

@@ -1,52 +1,68 @@
-import type { Cipher } from "node:crypto";
+import { viewOf } from "@ntpkit/packet";
+import { type Aes, type BlockCipher, nodeAes, ROOM } from "./block-cipher.js";
+import { BLOCK, Block, copyBytes, writePadded } from "./blocks.js";
 
-export const BLOCK = 16;
-const ZEROS = new Uint8Array(BLOCK);
-
-/** Multiplies by x in GF(2^128) (RFC 4493 section 2.3). */
-export function doubled(block: Uint8Array): Uint8Array {
-  const result = new Uint8Array(BLOCK);
-  let carry = ((block[0] ?? 0) >> 7) * 0x87;
-  for (let index = BLOCK - 1; index >= 0; index -= 1) {
-    result[index] = ((block[index] ?? 0) << 1) ^ carry;
-    carry = (block[index] ?? 0) >> 7;
-  }
-  return result;
-}
-
-/** XORs `bytes` into `target` from `at` on. */
-export function mix(target: Uint8Array, bytes: Uint8Array, at = 0): Uint8Array {
-  for (let index = 0; index < bytes.length; index += 1)
-    target[at + index] = (target[at + index] ?? 0) ^ (bytes[index] ?? 0);
-  return target;
-}
-
-/** AES-CMAC (RFC 4493), which node:crypto lacks, as the last block of its AES-CBC. */
+/** AES-CMAC (RFC 4493), as the last block of AES-CBC. Only {@link digest} allocates. */
 export class Cmac {
-  readonly #cipher: Cipher;
-  readonly #forWhole: Uint8Array;
-  readonly #forPadded: Uint8Array;
-  /** Making a cipher costs more than a MAC, so one runs on, and each message cancels its last block. */
-  #chained: Uint8Array;
+  readonly #cipher: BlockCipher;
+  readonly #keyBytes: number;
+  readonly #forWhole = new Block();
+  readonly #forPadded = new Block();
+  /** Restarting the cipher costs more than a MAC, so it runs on, and each message cancels its last block. */
+  readonly #chained = new Block();
 
-  constructor(key: Uint8Array) {
-    this.#cipher = process
-      .getBuiltinModule("node:crypto")
-      .createCipheriv(`aes-${key.length * 8}-cbc`, key, ZEROS);
-    this.#chained = this.#cipher.update(ZEROS);
-    this.#forWhole = doubled(this.#chained);
-    this.#forPadded = doubled(this.#forWhole);
+  constructor(key: Uint8Array, aes: Aes = nodeAes) {
+    this.#keyBytes = key.length;
+    this.#cipher = aes("cbc", key.length);
+    this.rekey(viewOf(key), 0);
+  }
+
+  /** Takes another key of the same size. */
+  rekey(key: DataView, at: number): void {
+    const cipher = this.#cipher;
+    copyBytes(key, at, cipher.blocks, 0, this.#keyBytes);
+    cipher.takeKey();
+    this.#chained.clear();
+    this.#chained.write(cipher.blocks, 0);
+    this.#encrypt(BLOCK);
+    this.#forWhole.set(this.#chained);
+    this.#forWhole.double();
+    this.#forPadded.set(this.#forWhole);
+    this.#forPadded.double();
+  }
+
+  #encrypt(length: number): void {
+    const { blocks } = this.#cipher;
+    this.#chained.xorInto(blocks, 0);
+    this.#cipher.encrypt(length);
+    this.#chained.read(blocks, length - BLOCK);
+  }
+
+  /** The result holds until the next call, and must not be changed. */
+  compute(message: DataView, start: number, length: number): Block {
+    const { blocks } = this.#cipher;
+    const end = start + length;
+    let at = start;
+    for (; end - at > ROOM; at += ROOM) {
+      copyBytes(message, at, blocks, 0, ROOM);
+      this.#encrypt(ROOM);
+      // Within a message, the chain is wanted.
+      this.#chained.clear();
+    }
+    const rest = (end - at) % BLOCK;
+    const whole = end - at - rest;
+    copyBytes(message, at, blocks, 0, whole);
+    const isPadded = rest > 0 || length === 0;
+    if (isPadded) writePadded(message, at + whole, rest, blocks, whole);
+    const last = isPadded ? whole : whole - BLOCK;
+    (isPadded ? this.#forPadded : this.#forWhole).xorInto(blocks, last);
+    this.#encrypt(last + BLOCK);
+    return this.#chained;
   }
 
   digest(message: Uint8Array): Uint8Array {
-    const blocks = Buffer.allocUnsafe(Math.max(1, Math.ceil(message.length / BLOCK)) * BLOCK).fill(0);
-    const isWhole = blocks.length === message.length;
-    blocks.set(message);
-    if (!isWhole) blocks[message.length] = 0x80;
-    mix(blocks, isWhole ? this.#forWhole : this.#forPadded, blocks.length - BLOCK);
-    const chain = this.#cipher.update(mix(blocks, this.#chained));
-    const last = new Uint8Array(chain.buffer, chain.byteOffset + chain.length - BLOCK, BLOCK);
-    this.#chained.set(last);
-    return last;
+    const tag = Buffer.allocUnsafe(BLOCK);
+    this.compute(viewOf(message), 0, message.length).write(viewOf(tag), 0);
+    return tag;
   }
 }

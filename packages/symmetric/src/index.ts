@@ -1,5 +1,7 @@
 export { AES128CMAC, type Algorithm, algorithmNames, findAlgorithm, MD5, SHA1 } from "./algorithms.js";
-export { BLOCK, Cmac, doubled, mix } from "./cmac.js";
+export { type Aes, type BlockCipher, nodeAes, ROOM } from "./block-cipher.js";
+export { BLOCK, Block, copyBytes, writePadded, xorBytes } from "./blocks.js";
+export { Cmac } from "./cmac.js";
 export { fingerprintOf } from "./fingerprint.js";
 export { addressesOf, DAEMON_NAMES, formatKey, KEY_FORMATS, type KeyFormat, obstacle } from "./formats.js";
 export { randomKey } from "./generate.js";

@@ -11,6 +11,7 @@ export type { KernelClock, KernelClockSnapshot, KernelClockState } from "./linux
 export { KERNEL_FLAGS } from "./linux/kernel-clock.js";
 export { Libc, loadLibc } from "./linux/libc.js";
 export { type LocalSocket, LocalSockets } from "./linux/local-socket.js";
+export { openSslAes } from "./linux/openssl-aes.js";
 export { QuickClock } from "./linux/quick-clock.js";
 export { type Bell, WaitSet } from "./linux/wait-set.js";
 export { longSlewWarning } from "./long-slew.js";

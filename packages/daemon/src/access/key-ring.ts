@@ -28,14 +28,17 @@ export class KeyRing {
     return key && verify(mac, key) ? key : undefined;
   }
 
-  /** A short way for the usual case: a good MAC, from a key that anyone may use. It counts the reply's MAC too, and nothing else. */
-  takeForReply(mac: Mac): Key | undefined {
-    const key = this.keys.get(mac.keyId);
-    if (key?.addresses.length !== 0 || !this.trusted.has(key.id) || !verify(mac, key)) return undefined;
+  /** A trusted key that any host may use. It counts nothing. */
+  unrestricted(id: number): Key | undefined {
+    const key = this.keys.get(id);
+    return key?.addresses.length === 0 && this.trusted.has(id) ? key : undefined;
+  }
+
+  /** Counts a request that was checked, and a reply that was signed, without the other methods. */
+  countExchange(): void {
     this.counters.lookups += 1;
     this.counters.checked += 1;
     this.counters.signed += 1;
-    return key;
   }
 
   sign(message: Uint8Array, key: Key | undefined, form?: DigestForm): Uint8Array {

@@ -50,6 +50,11 @@ export interface Traffic {
   sendFailed: number;
 }
 
+export function countSent(traffic: Traffic, tried: number, sent: number): void {
+  traffic.sent += sent;
+  traffic.sendFailed += tried - sent;
+}
+
 /** All that has been counted since the last. */
 export interface Tally {
   readonly counters: Counters;

@@ -3,9 +3,9 @@ import { RESTRICT_BITS } from "@ntpkit/mode6";
 import { CookieKeys } from "@ntpkit/nts";
 import type { Seconds, Timestamp } from "@ntpkit/packet";
 import { fromUnix, HEADER, Mode, NTP_VERSION } from "@ntpkit/packet";
-import type { Algorithm } from "@ntpkit/symmetric";
-import { findAlgorithm, Key } from "@ntpkit/symmetric";
-import { DatagramBatch, type Libc, QuickClock } from "@ntpkit/system";
+import type { Aes, Algorithm } from "@ntpkit/symmetric";
+import { findAlgorithm, Key, nodeAes } from "@ntpkit/symmetric";
+import { DatagramBatch, type Libc, openSslAes, QuickClock } from "@ntpkit/system";
 import { ClientTable } from "../access/client-table.js";
 import { Clients, localTag } from "../access/clients.js";
 import { KeyRing } from "../access/key-ring.js";
@@ -15,8 +15,10 @@ import { RuleIndex } from "../access/rule-index.js";
 import type { Counters } from "../counters.js";
 import { newCounters } from "../counters.js";
 import type { Bulletin, Order, Referral, Traffic } from "./messages.js";
-import { laneOf } from "./messages.js";
-import { MAC_DIGEST, PlainReplies } from "./plain-replies.js";
+import { countSent, laneOf } from "./messages.js";
+import { NtsReplies } from "./nts-replies.js";
+import { Replies } from "./replies.js";
+import { SignedReplies } from "./signed-replies.js";
 import type { TimeServer } from "./time-service.js";
 import { answerTime } from "./time-service.js";
 
@@ -30,7 +32,7 @@ const NEEDS_MORE = RESTRICT_BITS.limited | RESTRICT_BITS.notrust;
 
 /**
  * Answers client requests on the serving thread, and refers all else to the main one. The rules, the
- * rate limit and every reply but the plainest come from the same code as there.
+ * rate limit and every unusual reply come from the same code as there.
  */
 export class RequestServer implements TimeServer {
   readonly counters: Counters = newCounters(0);
@@ -41,7 +43,10 @@ export class RequestServer implements TimeServer {
   readonly #batch: DatagramBatch;
   readonly #clock: QuickClock;
   readonly #monotonic: QuickClock;
-  readonly #plain: PlainReplies;
+  readonly #aes: Aes;
+  readonly #replies: Replies;
+  readonly #signed: SignedReplies;
+  readonly #nts: NtsReplies;
   #bulletin: Bulletin | null = null;
   #rules: readonly Restriction[] = [];
   #finder = new RuleIndex([]);
@@ -56,12 +61,15 @@ export class RequestServer implements TimeServer {
     this.#batch = new DatagramBatch(libc);
     this.#clock = new QuickClock(libc, "system");
     this.#monotonic = new QuickClock(libc, "monotonic");
-    this.#plain = new PlainReplies(this.#batch, this.#clock);
+    this.#replies = new Replies(this.#batch, this.#clock);
+    this.#aes = openSslAes(libc) ?? nodeAes;
+    this.#signed = new SignedReplies(this.#batch, this.keyRing, this.#aes);
+    this.#nts = new NtsReplies(this.#batch, this.#replies, this, this.#aes);
   }
 
   obey({ bulletin, policy, rules, keys }: Order): void {
     if (bulletin !== undefined) this.#bulletin = bulletin;
-    if (bulletin) this.#plain.standing = bulletin;
+    if (bulletin) this.#replies.standing = bulletin;
     if (rules)
       [this.#rules, this.#finder] = [rules.map((rule) => ({ ...rule, hits: 0 })), new RuleIndex(rules)];
     if (keys)
@@ -75,7 +83,8 @@ export class RequestServer implements TimeServer {
     this.clients.limits = policy.clientLimits;
     this.clients.table = new ClientTable(policy.table.capacity, policy.table.memory);
     this.keyRing.trusted = policy.trusted;
-    this.cookieKeys = policy.cookieKeys === undefined ? undefined : CookieKeys.parse(policy.cookieKeys);
+    this.cookieKeys =
+      policy.cookieKeys === undefined ? undefined : CookieKeys.parse(policy.cookieKeys, this.#aes);
     this.#hasAutokey = policy.hasAutokey;
   }
 
@@ -93,7 +102,7 @@ export class RequestServer implements TimeServer {
   }
 
   standing(): Standing {
-    return { ...(this.#bulletin as Bulletin), correction: this.#plain.correction };
+    return { ...(this.#bulletin as Bulletin), correction: this.#replies.correction };
   }
 
   /** Whether the bulletin still holds. */
@@ -102,7 +111,7 @@ export class RequestServer implements TimeServer {
     const before = this.#monotonic.read();
     this.#now = this.#clock.read();
     if (!bulletin || before - bulletin.instant > BULLETIN_LIFE) return false;
-    this.#plain.correction = bulletin.correction + bulletin.correctionRate * (before - bulletin.instant);
+    this.#replies.correction = bulletin.correction + bulletin.correctionRate * (before - bulletin.instant);
     const excess = this.#now - before - bulletin.clockGap;
     // Being preempted between the two readings also looks like a step forward.
     return (
@@ -122,13 +131,8 @@ export class RequestServer implements TimeServer {
       this.#take(descriptor, traffic, isCurrent);
     }
     const { queued } = batch;
-    if (queued > 0) this.#count(traffic, queued, this.#plain.send(descriptor, isOverloaded));
+    if (queued > 0) countSent(traffic, queued, this.#replies.send(descriptor, isOverloaded));
     return count > 1;
-  }
-
-  #count(traffic: Traffic, tried: number, sent: number): void {
-    traffic.sent += sent;
-    traffic.sendFailed += tried - sent;
   }
 
   #take(descriptor: number, traffic: Traffic, isCurrent: boolean): void {
@@ -159,9 +163,10 @@ export class RequestServer implements TimeServer {
       return;
     }
     const isPlain = length === HEADER.size;
+    if (!isPlain && this.#nts.answer(descriptor, traffic, bits)) return;
     const isDropped = isPlain && isSilenced(bits, true);
-    const key = isPlain || bits & RESTRICT_BITS.limited ? undefined : this.#signer(version);
-    if (!isDropped && !key && (!isPlain || bits & NEEDS_MORE)) {
+    const sealer = isPlain || bits & RESTRICT_BITS.limited ? undefined : this.#signed.sealerFor(version);
+    if (!isDropped && !sealer && (!isPlain || bits & NEEDS_MORE)) {
       this.#answerFully(descriptor, traffic, rule, bits);
       return;
     }
@@ -169,21 +174,7 @@ export class RequestServer implements TimeServer {
     else sys.oldVersion += 1;
     if (isDropped) sys.limited += 1;
     else sys.processed += 1;
-    if (key) this.#count(traffic, 1, this.#plain.sendSigned(descriptor, key));
-    else if (!isDropped) this.#plain.queue();
-  }
-
-  /** The key, if the selected request is a header and a good MAC. Only before NTPv4 can a digest pass 20 bytes. */
-  #signer(version: number): Key | undefined {
-    const batch = this.#batch;
-    const { length } = batch;
-    const isWhole = version < NTP_VERSION && length > MAC_DIGEST + 20;
-    if (length !== MAC_DIGEST + 16 && length !== MAC_DIGEST + 20 && !isWhole) return undefined;
-    return this.keyRing.takeForReply({
-      keyId: batch.view.getUint32(batch.at + HEADER.size),
-      digest: batch.slice(MAC_DIGEST, length),
-      covered: batch.slice(0, HEADER.size),
-    });
+    if (!isDropped) this.#replies.queue(length, sealer);
   }
 
   #answerFully(descriptor: number, traffic: Traffic, rule: Restriction, bits: number): void {
@@ -193,7 +184,7 @@ export class RequestServer implements TimeServer {
     if (!reply) return;
     batch.bytes.set(reply, batch.at);
     batch.queue(reply.length);
-    this.#count(traffic, 1, batch.sendLast(descriptor));
+    countSent(traffic, 1, batch.sendLast(descriptor));
   }
 
   #refer(descriptor: number, lane: number): void {

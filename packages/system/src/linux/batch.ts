@@ -173,6 +173,11 @@ export class DatagramBatch {
       this.#set(this.#info + CONTROL_HEADER + 16, 0);
   }
 
+  /** Of the reply that is queued at `at`. */
+  queuedLength(at: number): number {
+    return this.#get(at - SLOT.data + SLOT.outward + 8);
+  }
+
   /** Sends part of the queue, and leaves it as it is. Returns how many left. */
   send(descriptor: number, first: number, end: number): number {
     let sent = 0;

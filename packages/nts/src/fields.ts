@@ -1,0 +1,19 @@
+import { layout, u16 } from "@ntpkit/packet";
+import { BLOCK } from "@ntpkit/symmetric";
+
+// RFC 8915 section 5: the extension fields.
+
+export const Type = {
+  identifier: 0x0104,
+  cookie: 0x0204,
+  placeholder: 0x0304,
+  authenticator: 0x0404,
+} as const;
+/** Its type and its length. */
+export const FIELD_HEAD = 4;
+export const LENGTHS = layout("an authenticator", { nonce: u16, sealed: u16 });
+export const IDENTIFIER_BYTES = 32;
+export const NONCE_BYTES = 16;
+export const MOST_COOKIES = 8;
+/** One of ours, without what it encrypts. */
+export const BARE_AUTHENTICATOR: number = FIELD_HEAD + LENGTHS.size + NONCE_BYTES + BLOCK;

@@ -1,0 +1,92 @@
+// Arithmetic on 128-bit blocks. Nothing here allocates, or branches on a secret.
+
+export const BLOCK = 16;
+
+export function copyBytes(from: DataView, at: number, to: DataView, toAt: number, length: number): void {
+  let done = 0;
+  for (; done + 4 <= length; done += 4) to.setInt32(toAt + done, from.getInt32(at + done, true), true);
+  for (; done < length; done += 1) to.setUint8(toAt + done, from.getUint8(at + done));
+}
+
+export function xorBytes(from: DataView, at: number, to: DataView, toAt: number, length: number): void {
+  let done = 0;
+  for (; done + 4 <= length; done += 4)
+    to.setInt32(toAt + done, to.getInt32(toAt + done, true) ^ from.getInt32(at + done, true), true);
+  for (; done < length; done += 1)
+    to.setUint8(toAt + done, to.getUint8(toAt + done) ^ from.getUint8(at + done));
+}
+
+/** One block, as four big-endian words. */
+export class Block {
+  a = 0;
+  b = 0;
+  c = 0;
+  d = 0;
+
+  clear(): void {
+    this.a = this.b = this.c = this.d = 0;
+  }
+
+  set(other: Block): void {
+    this.a = other.a;
+    this.b = other.b;
+    this.c = other.c;
+    this.d = other.d;
+  }
+
+  xor(other: Block): void {
+    this.a ^= other.a;
+    this.b ^= other.b;
+    this.c ^= other.c;
+    this.d ^= other.d;
+  }
+
+  /** Multiplies by x in GF(2^128) (RFC 4493 section 2.3). */
+  double(): void {
+    const { a, b, c, d } = this;
+    this.a = (a << 1) | (b >>> 31);
+    this.b = (b << 1) | (c >>> 31);
+    this.c = (c << 1) | (d >>> 31);
+    this.d = (d << 1) ^ ((a >> 31) & 0x87);
+  }
+
+  read(view: DataView, at: number): void {
+    this.a = view.getInt32(at);
+    this.b = view.getInt32(at + 4);
+    this.c = view.getInt32(at + 8);
+    this.d = view.getInt32(at + 12);
+  }
+
+  write(view: DataView, at: number): void {
+    view.setInt32(at, this.a);
+    view.setInt32(at + 4, this.b);
+    view.setInt32(at + 8, this.c);
+    view.setInt32(at + 12, this.d);
+  }
+
+  xorInto(view: DataView, at: number): void {
+    view.setInt32(at, view.getInt32(at) ^ this.a);
+    view.setInt32(at + 4, view.getInt32(at + 4) ^ this.b);
+    view.setInt32(at + 8, view.getInt32(at + 8) ^ this.c);
+    view.setInt32(at + 12, view.getInt32(at + 12) ^ this.d);
+  }
+
+  /** Compares in constant time. */
+  isAt(view: DataView, at: number): boolean {
+    const difference =
+      (view.getInt32(at) ^ this.a) |
+      (view.getInt32(at + 4) ^ this.b) |
+      (view.getInt32(at + 8) ^ this.c) |
+      (view.getInt32(at + 12) ^ this.d);
+    return difference === 0;
+  }
+}
+
+const ZEROS = new Block();
+
+/** Fills the block at `at` with fewer than 16 bytes, a one bit, and zeros. */
+export function writePadded(from: DataView, fromAt: number, length: number, to: DataView, at: number): void {
+  ZEROS.write(to, at);
+  copyBytes(from, fromAt, to, at, length);
+  to.setUint8(at + length, 0x80);
+}

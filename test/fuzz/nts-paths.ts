@@ -1,0 +1,71 @@
+// An NTS request is answered by `acceptRequest`, or on the serving thread by `RequestInPlace`.
+import { deepStrictEqual, ok } from "node:assert";
+import * as nts from "../../packages/nts/src/index.js";
+import { Siv } from "../../packages/nts/src/siv.js";
+import { concat, decodePacket, encodeExtension, tryDecode, viewOf } from "../../packages/packet/src/index.js";
+import { nodeAes } from "../../packages/symmetric/src/index.js";
+
+export const cookieKeys = nts.CookieKeys.parse(`ntpkit-nts-keys 1\n1 1 ${"ab".repeat(32)}\n`);
+const sessionKeys = { clientToServer: Buffer.alloc(32, 1), serverToClient: Buffer.alloc(32, 2) };
+export const newCookie = () => cookieKeys.seal(sessionKeys);
+export const newSession = () => new nts.NtsSession(sessionKeys, [newCookie()]);
+const HEADER = Buffer.alloc(48).fill(0x24, 0, 1);
+
+/** As a client that has the keys can send, however odd the parts are. */
+export function authenticated({ covered, nonce, plain, after }) {
+  const sealed = new Siv(sessionKeys.clientToServer).seal([covered, nonce], plain);
+  const lengths = Buffer.of(0, nonce.length, sealed.length >> 8, sealed.length);
+  return concat([covered, encodeExtension(0x0404, concat([lengths, concat([nonce], 4), sealed])), after]);
+}
+
+/** All of a reply that is not random. */
+function contentOf(verdict, reply) {
+  if (verdict !== "authentic") return { verdict, reply: Buffer.from(reply).toString("hex") };
+  const { value } = decodePacket(reply).extensions.at(-1);
+  const clear = reply.subarray(0, reply.length - value.length + 4);
+  const plain = new Siv(sessionKeys.serverToClient).open(
+    [clear.subarray(0, -8), value.subarray(4, 20)],
+    value.subarray(20),
+  );
+  ok(plain, "the reply is not authentic");
+  const cookies = decodePacket(concat([HEADER, plain])).extensions;
+  return {
+    verdict,
+    reply: Buffer.from(clear).toString("hex"),
+    cookies: cookies.map(({ type, value: cookie }) => [type, cookieKeys.open(cookie)]),
+  };
+}
+
+function generalAnswer(bytes) {
+  const request = tryDecode(decodePacket, bytes);
+  if (!request || request.mac || !nts.isNtsRequest(request)) return { verdict: "another kind" };
+  const accepted = nts.acceptRequest(request, bytes, cookieKeys);
+  if (!accepted) return { verdict: "malformed" };
+  const reply = accepted.reply(() => HEADER);
+  ok(reply.length <= bytes.length, "it amplifies");
+  return contentOf(accepted.isAuthentic ? "authentic" : "forged", reply);
+}
+
+function answerInPlace(bytes, aes) {
+  const margin = Buffer.alloc(64, 0xee);
+  const memory = Buffer.concat([margin, bytes, margin]);
+  const [request, start] = [new nts.RequestInPlace(viewOf(memory), aes), margin.length];
+  if (!request.find(start, bytes.length)) {
+    ok(memory.subarray(start, -start).equals(bytes), "it changed a packet that it leaves to others");
+    return { verdict: "another kind" };
+  }
+  const verdict = request.check(cookieKeys);
+  if (verdict === "malformed") return { verdict };
+  const length = request.prepareReply(cookieKeys);
+  memory.set(HEADER, start);
+  if (verdict === "authentic") request.seal(start);
+  deepStrictEqual([memory.subarray(0, start), memory.subarray(-start)], [margin, margin]);
+  return contentOf(verdict, memory.subarray(start, start + length));
+}
+
+/** Throws unless both ways give one verdict, and replies that differ only in their nonces. */
+export function commonVerdict(bytes, aes = nodeAes) {
+  const general = generalAnswer(bytes);
+  deepStrictEqual(answerInPlace(bytes, aes), general);
+  return general.verdict;
+}
