@@ -11,8 +11,12 @@ export async function load({ request = clientRequest(), ...options }, host = { r
   return Number(stdout);
 }
 
-export const residentMegabytes = (pid) =>
-  Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+/** Now, or with "VmHWM", at its most. */
+export const residentMegabytes = (pid, figure = "VmRSS") =>
+  Number(new RegExp(`${figure}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+
+export const childrenOf = (pid) =>
+  readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? [];
 
 /** User and system time together. */
 export function cpuSeconds(pid) {

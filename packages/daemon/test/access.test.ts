@@ -45,7 +45,9 @@ function verdicts(times) {
   const { limited, kod } = RESTRICT_BITS;
   const verdict = (bits) => (bits & kod ? "K" : bits & limited ? "-" : "y");
   return times
-    .map((time) => verdict(clients.record(keyOf("192.0.2.1"), 1, 0, 0x23, limited | kod, 1e9 + time)))
+    .map((time) =>
+      verdict(clients.record(keyOf("192.0.2.1"), 1, 0, 0x23, limited | kod, { now: 1e9 + time })),
+    )
     .join("");
 }
 const every = (gap, count) => Array.from({ length: count }, (_, index) => index * gap);
@@ -67,7 +69,7 @@ test("the client list is a bounded list in order of use, also after a resize", (
     const clients = Object.assign(new Clients(), { table: new ClientTable(capacity) });
     let model = [];
     for (const address of sequence) {
-      clients.record(keyOf(address), 1, 0, 0x23, 0, 0);
+      clients.record(keyOf(address), 1, 0, 0x23, 0, { now: 0 });
       const { count = 0 } = model.find((each) => each.address === address) ?? {};
       model = [...model.filter((each) => each.address !== address), { address, count: count + 1 }].slice(
         -capacity,

@@ -1,6 +1,6 @@
 import type { Seconds } from "@ntpkit/packet";
 import { concat, DecodeError, viewOf } from "@ntpkit/packet";
-import { type Aes, BLOCK, copyBytes } from "@ntpkit/symmetric";
+import { type Aes, BLOCK, copyBytes, workspace } from "@ntpkit/symmetric";
 import type { SessionKeys } from "./key-exchange.js";
 import { random, writeRandom } from "./random.js";
 import { SIV_KEY_BYTES, Siv } from "./siv.js";
@@ -15,7 +15,7 @@ const NONCE_BYTES = 16;
 const HEAD_BYTES = ID_BYTES + NONCE_BYTES;
 const PLAIN_BYTES = 2 * SIV_KEY_BYTES;
 export const COOKIE_BYTES: number = HEAD_BYTES + BLOCK + PLAIN_BYTES;
-const opened = new DataView(new ArrayBuffer(BLOCK + PLAIN_BYTES));
+const opened = workspace(BLOCK + PLAIN_BYTES);
 
 interface MasterKey {
   /** Signed, since a larger number would be allocated each time that it is read. */

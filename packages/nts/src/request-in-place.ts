@@ -1,5 +1,5 @@
 import { HEADER, MAX_MAC_BYTES, NTP_VERSION } from "@ntpkit/packet";
-import { type Aes, BLOCK, copyBytes } from "@ntpkit/symmetric";
+import { type Aes, BLOCK, copyBytes, workspace } from "@ntpkit/symmetric";
 import { COOKIE_BYTES, type CookieKeys } from "./cookie-keys.js";
 import {
   BARE_AUTHENTICATOR,
@@ -24,7 +24,7 @@ const NONCE_AT = FIELD_HEAD + LENGTHS.size;
 export class RequestInPlace {
   readonly #siv: Siv;
   /** The client's two, from its cookie. */
-  readonly #keys = new DataView(new ArrayBuffer(2 * SIV_KEY_BYTES));
+  readonly #keys = workspace(2 * SIV_KEY_BYTES);
   /** For the replies that await their seals, by where they start. A batch has only a few such places. */
   readonly #replyKeys = new Map<number, DataView>();
   #start = 0;
@@ -139,7 +139,7 @@ export class RequestInPlace {
   }
 
   #newReplyKey(): DataView {
-    const key = new DataView(new ArrayBuffer(SIV_KEY_BYTES));
+    const key = workspace(SIV_KEY_BYTES);
     this.#replyKeys.set(this.#start, key);
     return key;
   }

@@ -1,10 +1,10 @@
 import { concat, viewOf } from "@ntpkit/packet";
 import type { Aes, BlockCipher } from "@ntpkit/symmetric";
-import { BLOCK, Block, Cmac, nodeAes, ROOM, writePadded, xorBytes } from "@ntpkit/symmetric";
+import { BLOCK, Block, Cmac, nodeAes, ROOM, workspace, writePadded, xorBytes } from "@ntpkit/symmetric";
 
 export const SIV_KEY_BYTES = 32;
 const ZEROS = new DataView(new ArrayBuffer(BLOCK));
-const short = new DataView(new ArrayBuffer(BLOCK));
+const short = workspace(BLOCK);
 
 /**
  * AEAD_AES_SIV_CMAC_256 (RFC 5297). A sealed message is a block, the synthetic vector, and then the

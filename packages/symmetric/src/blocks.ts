@@ -2,6 +2,12 @@
 
 export const BLOCK = 16;
 
+/**
+ * Memory for these functions, with a block to spare. In Node.js 24, V8 takes a write near the end of a
+ * view for one beyond it, and from then on runs the function at a fraction of its speed.
+ */
+export const workspace = (bytes: number): DataView => new DataView(new ArrayBuffer(bytes + BLOCK));
+
 export function copyBytes(from: DataView, at: number, to: DataView, toAt: number, length: number): void {
   let done = 0;
   for (; done + 4 <= length; done += 4) to.setInt32(toAt + done, from.getInt32(at + done, true), true);

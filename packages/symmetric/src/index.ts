@@ -1,6 +1,6 @@
 export { AES128CMAC, type Algorithm, algorithmNames, findAlgorithm, MD5, SHA1 } from "./algorithms.js";
 export { type Aes, type BlockCipher, nodeAes, ROOM } from "./block-cipher.js";
-export { BLOCK, Block, copyBytes, writePadded, xorBytes } from "./blocks.js";
+export { BLOCK, Block, copyBytes, workspace, writePadded, xorBytes } from "./blocks.js";
 export { Cmac } from "./cmac.js";
 export { fingerprintOf } from "./fingerprint.js";
 export { addressesOf, DAEMON_NAMES, formatKey, KEY_FORMATS, type KeyFormat, obstacle } from "./formats.js";

@@ -47,6 +47,11 @@ export const USUAL_LIMITS: ClientLimits = {
   minimum: 2,
 };
 
+/** Unix time. It is in an object, since V8 would allocate a bare fraction for each call. */
+interface Reading {
+  readonly now: Seconds;
+}
+
 /** Stands for the address that a client asked. */
 export const localTag = (address: AddressKey): number => hashOf(address, 0, 0);
 
@@ -82,9 +87,10 @@ export class Clients {
     local: number,
     firstByte: number,
     bits: number,
-    now: Seconds,
+    time: Reading,
   ): number {
     const { table } = this;
+    const { now } = time;
     if (!this.limits.enabled && !(bits & LIMITED)) return bits & ~KOD;
     table.lock.acquire();
     let entry = table.find(sender);
@@ -96,7 +102,7 @@ export class Clients {
       entry = table.insert(sender, isStale || table.size === table.capacity);
       table.setValue(entry, Value.first, now);
     }
-    const result = bits & LIMITED ? this.#limit(entry, bits, now) : bits & ~KOD;
+    const result = bits & LIMITED ? this.#limit(entry, bits, time) : bits & ~KOD;
     table.setValue(entry, Value.count, table.value(entry, Value.count) + 1);
     table.setValue(entry, Value.last, now);
     table.setWord(entry, Word.port, port);
@@ -108,7 +114,7 @@ export class Clients {
   }
 
   /** A leaky bucket. Gaps are taken without their sign, so that a step of the clock locks nobody out. */
-  #limit(entry: number, bits: number, now: Seconds): number {
+  #limit(entry: number, bits: number, { now }: Reading): number {
     const { table } = this;
     const { gap: cost, burst, minimum, kissGap } = this.limits;
     const gap =

@@ -52,7 +52,7 @@ export class Dispatcher {
       localTag(keyOf(to)),
       data[0] ?? 0,
       rule.bits,
-      unixOf(arrived.time),
+      { now: unixOf(arrived.time) },
     );
     const reply = answerTime(time, { ...datagram, rule, arrived }, bits);
     return reply ? [reply] : [];

@@ -51,7 +51,7 @@ export class RequestServer implements TimeServer {
   #rules: readonly Restriction[] = [];
   #finder = new RuleIndex([]);
   #hasAutokey = false;
-  #now: Seconds = 0;
+  readonly #time = { now: 0 };
 
   /** `waiting` counts each lane's referrals, until the main thread has dealt with them. */
   constructor(
@@ -109,10 +109,10 @@ export class RequestServer implements TimeServer {
   #readClocks(): boolean {
     const bulletin = this.#bulletin;
     const before = this.#monotonic.read();
-    this.#now = this.#clock.read();
+    this.#time.now = this.#clock.read();
     if (!bulletin || before - bulletin.instant > BULLETIN_LIFE) return false;
     this.#replies.correction = bulletin.correction + bulletin.correctionRate * (before - bulletin.instant);
-    const excess = this.#now - before - bulletin.clockGap;
+    const excess = this.#time.now - before - bulletin.clockGap;
     // Being preempted between the two readings also looks like a step forward.
     return (
       excess > -SMALLEST_STEP &&
@@ -156,7 +156,7 @@ export class RequestServer implements TimeServer {
       sys.restricted += 1;
       return;
     }
-    const bits = this.clients.record(sender, port, localTag(destination), firstByte, rule.bits, this.#now);
+    const bits = this.clients.record(sender, port, localTag(destination), firstByte, rule.bits, this.#time);
     const version = (firstByte >> 3) & 7;
     if (isShort || version < 1 || version > NTP_VERSION) {
       sys.badFormat += 1;

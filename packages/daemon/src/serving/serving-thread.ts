@@ -76,6 +76,7 @@ export class ServingThread {
       // The thread counts on each packet's timestamp and destination.
       if (!file || !host.kernel || host.udp.shortfalls.length > 0) return started();
       const { Worker } = process.getBuiltinModule("node:worker_threads");
+      host.kernel.process.returnFreedMemory();
       this.#bell = host.kernel.newBell();
       this.#worker = new Worker(file, {
         workerData: { shared: this.#shared, bell: this.#bell.descriptor } satisfies ThreadData,

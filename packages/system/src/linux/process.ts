@@ -9,6 +9,7 @@ const CAPABILITY_VERSION_3 = 0x20080522;
 const PR = { setKeepCaps: 8, dropFromBoundingSet: 24, setNoNewPrivileges: 38 };
 /** With SCHED_RESET_ON_FORK, so that a flood on the serving thread cannot keep this one waiting. */
 const SCHED_FIFO = 1 | 0x40000000;
+const MALLOC = { trimThreshold: -1, mmapThreshold: -3, usual: 128 * 1024 };
 const LOG_DAEMON = 3 << 3;
 /** LOG_PID | LOG_NDELAY: connect now, before a chroot hides /dev/log. */
 const LOG_OPTIONS = 0x1 | 0x8;
@@ -19,7 +20,7 @@ export interface Account {
   readonly gid: number;
 }
 
-/** The process's standing with Linux: privileges, priority, syslog and systemd. */
+/** The process's standing with Linux: privileges, priority, memory, syslog and systemd. */
 export class LinuxProcess {
   constructor(private readonly libc: Libc) {}
 
@@ -103,6 +104,16 @@ export class LinuxProcess {
       SCHED_FIFO,
       Int32Array.of(priority),
     );
+  }
+
+  /** glibc raises these limits as a process runs, and then each of V8's threads keeps a megabyte that it has freed. */
+  returnFreedMemory(): void {
+    try {
+      const setOption = this.libc.declare<[number, number]>("int mallopt(int, int)");
+      for (const option of [MALLOC.trimThreshold, MALLOC.mmapThreshold]) setOption(option, MALLOC.usual);
+    } catch {
+      // musl has no such call, and needs none.
+    }
   }
 
   /** Returns a function that logs one line at a syslog level. */
