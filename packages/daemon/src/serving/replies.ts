@@ -10,6 +10,8 @@ const AT = { poll: 2, referenceId: 12, origin: 24, receive: 32, transmit: 40 } a
 const VERSION_BITS = 0x38;
 /** A reply leaves about this far through the call that sends it. */
 const LEAVES_AT = 0.5;
+/** Sealing makes a batch long and its estimates poor, so such replies go together only after so many full batches. */
+const BEHIND = 3;
 
 /** Signs replies that are queued, once their headers are final. */
 export interface Sealer {
@@ -23,6 +25,7 @@ export class Replies {
   readonly #sending = newSendingCosts();
   /** By place in the queue. */
   readonly #sealers: (Sealer | undefined)[] = [];
+  #hasSealers = false;
 
   correction: Seconds = 0;
 
@@ -52,18 +55,21 @@ export class Replies {
     view.setInt32(at + AT.origin + 4, view.getInt32(at + AT.transmit + 4));
     this.#stamp(at + AT.receive, batch.seconds, batch.nanoseconds);
     this.#sealers[batch.queued] = sealer;
+    if (sealer) this.#hasSealers = true;
     batch.queue(length);
   }
 
   /** Sends the queue, and returns how many left. One call for all is quicker, but their times are then estimates. */
   send(descriptor: number, isOverloaded: boolean): number {
     const { batch } = this;
-    const size = isOverloaded ? batch.queued : 1;
+    const isBehind = batch.fullInARow >= BEHIND;
+    const size = isOverloaded && (isBehind || !this.#hasSealers) ? batch.queued : 1;
     let sent = 0;
     this.clock.tick();
     for (let first = 0; first < batch.queued; first += size)
       sent += this.#sendTogether(descriptor, first, size);
     batch.queued = 0;
+    this.#hasSealers = false;
     return sent;
   }
 

@@ -47,6 +47,8 @@ export class DatagramBatch {
   /** Where each queued reply lies in `bytes`. */
   readonly replies = new Int32Array(SLOTS);
   queued = 0;
+  /** How many of the last calls to {@link receive} may have left more waiting. */
+  fullInARow = 0;
 
   readonly #receive: (descriptor: number, heads: Buffer, count: number, flags: 0, timeout: null) => number;
   readonly #send: (descriptor: number, heads: Buffer, count: number, flags: 0) => number;
@@ -97,6 +99,7 @@ export class DatagramBatch {
       this.#set(INWARD + index * HEAD.size + HEAD.controlLength, CONTROL_BYTES);
     }
     this.#used = Math.max(0, this.#receive(descriptor, this.bytes, SLOTS, 0, null));
+    this.fullInARow = this.#used === SLOTS ? Math.min(this.fullInARow + 1, SLOTS) : 0;
     return this.#used;
   }
 
