@@ -3,10 +3,12 @@ import { readdirSync, readFileSync } from "node:fs";
 import { decodePacket } from "@ntpkit/packet";
 import { findAlgorithm, keyFromPassword, sign, verify } from "@ntpkit/symmetric";
 import { describe, expect, test } from "vitest";
+import { cookieKeys, newSession } from "../fuzz/nts-paths.js";
 import { clientRequest, serverLines, startNtpd, timeServer } from "../support/daemon.js";
 import { load } from "../support/load.js";
 import { MANAGED, MANAGED_KEYS, SIGNED } from "../support/managed.js";
-import { commands, ntpqJson, ours, until } from "../support/process.js";
+import { freeTcpPort } from "../support/nts.js";
+import { commands, ntpqJson, ours, scratch, until } from "../support/process.js";
 import { udpClient } from "../support/udp.js";
 
 const ORPHAN = "tos orphan 1 orphanwait 0\n";
@@ -48,7 +50,15 @@ async function serving(config, env = {}) {
 describe.runIf(process.platform === "linux")("the serving thread", () => {
   test("answers and counts exactly as the portable path does", async () => {
     const RULES = ["nomodify", "ignore", "noserve", "notrust", "version", "limited", "limited kod"];
+    const keys = scratch();
+    await ours("ntp-keygen", ["--san", "localhost", "--dir", keys.folder]);
+    keys.write("ntpkit-nts-keys", cookieKeys.format());
+    const nts = () => Buffer.from(newSession().seal(clientRequest()));
     const requests = [
+      nts(),
+      // A wrong header, identifier's length, cookie's type, and cookie.
+      ...[44, 51, 84, 90].map((at) => nts().fill(0x7c, at, at + 1)),
+      Buffer.concat([nts(), withMd5(2, "wrong").subarray(48)]),
       ...[0, 1, 2, 3, 4, 5].map(clientRequest),
       ...[0, 1, 47, 52, 60].map((length) => Buffer.alloc(length, 0x23)),
       ...[0x08, 0x21, 0x24, 0x25].map((first) => clientRequest().fill(first, 0, 1)),
@@ -61,7 +71,8 @@ describe.runIf(process.platform === "linux")("the serving thread", () => {
     ];
     const config = `${ORPHAN}${MANAGED}trustedkey 4 5\ndiscard minimum 1000 average 10\n${RULES.map((flags, index) => `restrict 127.${index + 1}.0.0/16 ${flags}\n`).join("")}`;
     async function observe(env) {
-      const { host, port } = await serving(config, env);
+      const serveNts = `nts enable port ${await freeTcpPort()} cert ${keys.path("nts-cert.pem")} key ${keys.path("nts-key.pem")}`;
+      const { host, port } = await serving(config + serveNts, env);
       const clients = [];
       const barrier = await udpClient("127.0.0.1", port);
       for (const rule of RULES.keys()) {
@@ -74,7 +85,7 @@ describe.runIf(process.platform === "linux")("the serving thread", () => {
         }
       }
       const { ss_uptime, ss_reset, ...counters } = (await ntpqJson(host, "sysstats")).variables;
-      const { authreset, ...keys } = (await ntpqJson(host, "authinfo")).variables;
+      const { authreset, ...keyed } = (await ntpqJson(host, "authinfo")).variables;
       const { stdout: hits } = await ours("ntpq", ["-n", ...commands(...SIGNED, "reslist"), host]);
       const shape = (reply) =>
         [
@@ -86,7 +97,8 @@ describe.runIf(process.platform === "linux")("the serving thread", () => {
         ].join();
       return {
         counters,
-        keys,
+        keyed,
+        nts: (await ntpqJson(host, "rv 0 nts_server_recv_good,nts_server_recv_bad")).variables,
         hits: hits.match(/.* 127\.[1-9].*/g),
         // Within a batch, a kiss may leave ahead of an earlier reply.
         replies: clients.map(({ replies }) => replies.map(shape).sort()),
@@ -95,6 +107,7 @@ describe.runIf(process.platform === "linux")("the serving thread", () => {
     const [native, portable] = await Promise.all([observe(), observe({ NTPKIT_PORTABLE: "1" })]);
     expect(native).toEqual(portable);
     expect(native.hits).toHaveLength(RULES.length);
+    expect(Object.values(native.nts).map((count) => count > 0)).toEqual([true, true]);
     for (const name of ["processed", "restricted", "limited", "kodsent", "badauth", "badformat"])
       expect(native.counters[`ss_${name}`], name).toBeGreaterThan(0);
   });

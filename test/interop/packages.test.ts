@@ -1,8 +1,8 @@
 import { readdirSync, readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
-import { newHost, peer, startServer } from "../lab/lab.js";
-import { ROOT, run, scratch, until } from "../support/process.js";
+import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
+import { ours, ROOT, run, scratch, until } from "../support/process.js";
 
 // What `npm run package` writes. Nothing is installed here: see packages-boot.
 
@@ -70,6 +70,37 @@ describe.concurrent("the tarball", () => {
     expect(readFileSync(unpacked("lib/ntpkit/LICENSES.txt"), "utf8")).toContain(
       "Copyright Node.js contributors",
     );
+  });
+
+  test("for amd64 serves NTS and keyed time to chrony and NTPsec", async ({ expect }) => {
+    const [unpacked, host] = await Promise.all([unpack("amd64"), newHost()]);
+    const secret = "00112233445566778899aabbccddeeff";
+    const keys = `keys ${host.write("ntp.keys", `1 AES-128 ${secret}\n`)}\ntrustedkey 1\n`;
+    await host.run(unpacked("bin/ntp-keygen"), ["--san", host.address]);
+    const conf = `tos orphan 1 orphanwait 0\n${keys}nts enable cert nts-cert.pem key nts-key.pem\n`;
+    host.start(unpacked("bin/ntpd"), ["-n", "--no-clock", "-c", host.write("conf", conf)]);
+    await until(async () => (await ours("sntp", ["-t", "1", host.address])).status === 0, "time");
+
+    const [server, ca] = [`server ${host.address} iburst minpoll 3`, host.path("nts-ca.pem")];
+    await Promise.all(
+      [
+        ["chrony", `${server} key 1\nkeyfile ${host.write("chrony.keys", `1 AES128 HEX:${secret}\n`)}`],
+        ["chrony", `${server} nts\nntstrustedcerts ${ca}`],
+        ["ntpsec", `${server} key 1\n${keys}`],
+        ["ntpsec", `${server} nts ca ${ca}`],
+      ].map(async ([kind, config]) => {
+        const client = await startDaemon(kind, config);
+        const [command, ...args] = kind === "chrony" ? ["chronyc", "-n", "sources"] : ["ntpsec-ntpq", "-pn"];
+        await until(
+          async () =>
+            new RegExp(`\\* ?${host.address} `).test((await client.run(peer(command), args)).stdout),
+          `${kind} to follow "${config}"`,
+        );
+      }),
+    );
+    expect(
+      (await host.run(unpacked("bin/ntpq"), ["-c", "rv 0 nts_server_recv_good,nts_server_recv_bad"])).stdout,
+    ).toMatch(/good=[1-9]\d*, nts_server_recv_bad=0/);
   });
 
   test("for arm64 makes a key, serves chrony signed time, and asks classic ntpd", async ({ expect }) => {

@@ -53,7 +53,7 @@ export function foresee(settings: Settings): string[] {
   if (leapFile?.table && leapFile.table.expires <= unixTime()) warnings.push(expiryMessage(leapFile.path));
   for (const address of clocks.keys())
     if (!sources.some(({ statement }) => statement.host.host === address))
-      warnings.push(`fudge ${address} has no effect: no server line names that clock`);
+      warnings.push(`fudge ${address} has no effect: no valid server line names that clock`);
   if (!config.some(givesTime)) warnings.push("there is no source of time; add a server or pool line");
   return warnings;
 }
