@@ -5,7 +5,7 @@ import { decodePacket, tryDecode } from "@ntpkit/packet";
 import { expect, test } from "vitest";
 import { clientRequest, startNtpd, timeServer } from "../support/daemon.js";
 import { startNtsServer } from "../support/nts.js";
-import { ntpqJson, ours, preloading } from "../support/process.js";
+import { ntpqJson, ours, preloading, scratch } from "../support/process.js";
 import { udpClient } from "../support/udp.js";
 
 const sntp = ({ ca, ke }, host = ke) => ours("sntp", ["--nts", "-4", "--ca", ca, host]);
@@ -64,6 +64,21 @@ test("cookies outlive a restart, and a file that is not ours is left alone", asy
   writeFileSync(file, "T: 1\n");
   await expect(ask(await startNtsServer({ keys: first.keys }))).rejects.toThrow("NTSN");
   expect(readFileSync(file, "utf8")).toBe("T: 1\n");
+});
+
+test("a cookie is good as soon as the key has changed", async () => {
+  const keys = scratch();
+  const env = preloading(
+    "const every = setInterval; setInterval = (work, ms) => every(work, ms === 3_600_000 ? 50 : ms)",
+  );
+  const dayAgo = Math.floor(Date.now() / 1000) - 86_400;
+  const file = keys.write("ntpkit-nts-keys", `ntpkit-nts-keys 1\n1 ${dayAgo + 4} ${"ab".repeat(32)}\n`);
+  const server = await startNtsServer({ keys, env });
+  const client = await udpClient("127.0.0.1", server.port);
+  for (let hasChanged = false; !hasChanged; ) {
+    hasChanged = readFileSync(file, "utf8").split("\n").length > 3;
+    expect((await client.ask((await exchange(server)).session.seal(clientRequest())))[1]).toBe(6);
+  }
 });
 
 test("the daemon follows an NTS server, and never falls back to plain NTP", async () => {

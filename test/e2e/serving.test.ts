@@ -8,7 +8,7 @@ import { clientRequest, serverLines, startNtpd, timeServer } from "../support/da
 import { load } from "../support/load.js";
 import { MANAGED, MANAGED_KEYS, SIGNED } from "../support/managed.js";
 import { freeTcpPort } from "../support/nts.js";
-import { commands, ntpqJson, ours, scratch, until } from "../support/process.js";
+import { commands, ntpqJson, ours, preloading, scratch, until } from "../support/process.js";
 import { udpClient } from "../support/udp.js";
 
 const ORPHAN = "tos orphan 1 orphanwait 0\n";
@@ -20,6 +20,10 @@ const withMd5 = (keyId, secret) =>
     Buffer.of(0, 0, 0, keyId),
     createHash("md5").update(secret).update(clientRequest()).digest(),
   ]);
+/** As in FIPS mode. */
+const WITHOUT_MD5 =
+  preloading(`const crypto = process.getBuiltinModule("node:crypto"), { createHash } = crypto;
+  crypto.createHash = (name) => createHash(/md5/i.test(name) ? "none" : name);`);
 
 /** Whether the main thread has let go of its socket: no epoll set of the process holds one. */
 function isLent({ daemon: { child }, port }) {
@@ -141,6 +145,14 @@ describe.runIf(process.platform === "linux")("the serving thread", () => {
     await change("ntpq", ":config restrict 127.0.0.9 ignore");
     await client.send(clientRequest());
     expect((await ntpqJson(host, "sysstats")).variables.ss_restricted).toBe(1);
+  });
+
+  test("where OpenSSL has no MD5, its keys are left out and the rest is served", async () => {
+    const { port, daemon } = await serving(`${ORPHAN}keys ntp.keys\ntrustedkey 2 4\n`, WITHOUT_MD5);
+    const client = await udpClient("127.0.0.1", port);
+    expect(await client.ask(withMd5(2, "second"))).toHaveLength(52);
+    expect(verify(decodePacket(await client.ask(sign(clientRequest(), CMAC))).mac, CMAC)).toBe(true);
+    expect(daemon.stderr).toContain("key 2 is left out: this host's OpenSSL does not allow MD5");
   });
 
   test("it stops with the daemon", async () => {

@@ -29,6 +29,7 @@ function contentOf(verdict, reply) {
   );
   ok(plain, "the reply is not authentic");
   const cookies = decodePacket(concat([HEADER, plain])).extensions;
+  ok(cookies.length > 0, "the reply has no cookie");
   return {
     verdict,
     reply: Buffer.from(clear).toString("hex"),

@@ -144,7 +144,7 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
     },
   });
   // The thread is told of a change once every part has it.
-  parts.push(dispatcher, { configure: (next) => servingThread.configure(next) });
+  parts.push(dispatcher, { configure: (next) => servingThread.configure(next), hourly: () => servingThread.publish() });
   configurator.commit(settings);
   return { daemon: new Daemon({ parts, configurator, timekeeper, listeners, servingThread, files }), view, dispatcher };
 }

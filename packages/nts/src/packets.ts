@@ -1,7 +1,16 @@
 import type { Packet } from "@ntpkit/packet";
 import { concat, encodeExtension, HEADER, referenceText, viewOf } from "@ntpkit/packet";
 import type { CookieKeys } from "./cookie-keys.js";
-import { BARE_AUTHENTICATOR, IDENTIFIER_BYTES, LENGTHS, MOST_COOKIES, NONCE_BYTES, Type } from "./fields.js";
+import {
+  BARE_AUTHENTICATOR,
+  FIELD_HEAD,
+  IDENTIFIER_BYTES,
+  isPaddedEnough,
+  LENGTHS,
+  MOST_COOKIES,
+  NONCE_BYTES,
+  Type,
+} from "./fields.js";
 import type { SessionKeys } from "./key-exchange.js";
 import { random } from "./random.js";
 import { Siv } from "./siv.js";
@@ -29,9 +38,12 @@ function coveredFields({ extensions }: Packet, wanted: number): Uint8Array[] {
     .map(({ value }) => value);
 }
 
+const authenticatorOf = ({ extensions }: Packet): Uint8Array | undefined =>
+  extensions.find(({ type }) => type === Type.authenticator)?.value;
+
 /** The encrypted part, if the packet is authentic. `packet` is `data`, decoded. */
-function open(siv: Siv, { extensions }: Packet, data: Uint8Array): Uint8Array | undefined {
-  const value = extensions.find(({ type }) => type === Type.authenticator)?.value;
+function open(siv: Siv, packet: Packet, data: Uint8Array): Uint8Array | undefined {
+  const value = authenticatorOf(packet);
   if (!value) return undefined;
   const { nonce, sealed } = LENGTHS.decode(value);
   const at = LENGTHS.size + Math.ceil(nonce / 4) * 4;
@@ -132,6 +144,12 @@ export function acceptRequest(
   const [identifier, another] = coveredFields(request, Type.identifier);
   const [cookie, extra] = coveredFields(request, Type.cookie);
   if (!identifier || identifier.length < IDENTIFIER_BYTES || !cookie || another || extra) return undefined;
+  const authenticator = authenticatorOf(request);
+  if (
+    authenticator &&
+    !isPaddedEnough(FIELD_HEAD + authenticator.length, LENGTHS.decode(authenticator).sealed)
+  )
+    return undefined;
   const echo = encodeExtension(Type.identifier, identifier);
   const keys = cookieKeys.open(cookie);
   const plain = keys && open(new Siv(keys.clientToServer), request, data);

@@ -5,6 +5,7 @@ import {
   BARE_AUTHENTICATOR,
   FIELD_HEAD,
   IDENTIFIER_BYTES,
+  isPaddedEnough,
   LENGTHS,
   MOST_COOKIES,
   NONCE_BYTES,
@@ -81,8 +82,11 @@ export class RequestInPlace {
       this.#lengthOf(this.#identifier) < FIELD_HEAD + IDENTIFIER_BYTES
     )
       return "malformed";
+    const field = this.#authenticator;
+    if (field !== 0 && !isPaddedEnough(this.#lengthOf(field), this.view.getUint16(field + FIELD_HEAD + 2)))
+      return "malformed";
     this.#isAuthentic =
-      this.#authenticator !== 0 &&
+      field !== 0 &&
       cookieKeys.openInto(this.view, cookie + FIELD_HEAD, this.#lengthOf(cookie) - FIELD_HEAD, this.#keys) &&
       this.#open();
     return this.#isAuthentic ? "authentic" : "forged";

@@ -14,7 +14,14 @@ export function referenceIdOfText(text: string): number {
 export function referenceIdOfAddress(address: Address): number {
   const bytes = addressBytes(address);
   if (bytes.length === 4) return viewOf(bytes).getUint32(0);
-  return process.getBuiltinModule("node:crypto").createHash("md5").update(bytes).digest().readUInt32BE(0);
+  const firstWord = (hash: string): number =>
+    process.getBuiltinModule("node:crypto").createHash(hash).update(bytes).digest().readUInt32BE(0);
+  try {
+    return firstWord("md5");
+  } catch {
+    // In FIPS mode there is no MD5. Only the finding of loops needs both ends to agree.
+    return firstWord("sha256");
+  }
 }
 
 /** 127.127.1.1, which chrony gives its own clock at every stratum. */

@@ -1,8 +1,9 @@
 import { isIP } from "node:net";
 import fc from "fast-check";
 import ipaddr from "ipaddr.js";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { addressBytes, addressFromBytes, parseAddress } from "../src/index.js";
+import { referenceIdOfAddress } from "../src/reference-id.js";
 
 test("text is an address exactly when Node.js says so", () => {
   const nearMisses = fc
@@ -29,4 +30,15 @@ test("an address has the bytes that ipaddr.js finds, and one spelling", () => {
     },
   );
   fc.assert(property, { seed: 1, numRuns: 2000 });
+});
+
+test("an IPv6 address has a reference ID even where there is no MD5", () => {
+  const crypto = process.getBuiltinModule("node:crypto");
+  const { createHash } = crypto;
+  expect(referenceIdOfAddress("::1")).toBe(0xcf404dc8);
+  const spy = vi
+    .spyOn(crypto, "createHash")
+    .mockImplementation((name) => createHash(name.replace("md5", "none")));
+  onTestFinished(() => spy.mockRestore());
+  expect(referenceIdOfAddress("::1")).toBe(0x7c3ccd10);
 });

@@ -73,6 +73,20 @@ export function findAlgorithm(name: string): Algorithm | undefined {
   return BY_NAME.get(ALIASES.get(squash(name)) ?? squash(name));
 }
 
+const tried = new Map<Algorithm, boolean>();
+
+/** A host's OpenSSL may lack a type, as one in FIPS mode lacks MD5. */
+export function isAvailable(algorithm: Algorithm): boolean {
+  if (!tried.has(algorithm))
+    try {
+      algorithm.keyed(new Uint8Array(algorithm.keyBytes ?? 1))(new Uint8Array());
+      tried.set(algorithm, true);
+    } catch {
+      tried.set(algorithm, false);
+    }
+  return tried.get(algorithm) === true;
+}
+
 /** chrony minds the case, and has two types that we lack. */
 export const isChronyType = (name: string): boolean =>
   ["TIGER", "WHIRLPOOL"].includes(name) || findAlgorithm(name)?.names.chrony === name;

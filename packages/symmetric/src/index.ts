@@ -1,4 +1,12 @@
-export { AES128CMAC, type Algorithm, algorithmNames, findAlgorithm, MD5, SHA1 } from "./algorithms.js";
+export {
+  AES128CMAC,
+  type Algorithm,
+  algorithmNames,
+  findAlgorithm,
+  isAvailable,
+  MD5,
+  SHA1,
+} from "./algorithms.js";
 export { type Aes, type BlockCipher, nodeAes, ROOM } from "./block-cipher.js";
 export { BLOCK, Block, copyBytes, workspace, writePadded, xorBytes } from "./blocks.js";
 export { Cmac } from "./cmac.js";

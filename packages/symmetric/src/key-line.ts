@@ -1,6 +1,6 @@
 import { parseSubnet, type Subnet } from "@ntpkit/packet";
 import type { DecodedText } from "@ntpkit/text";
-import { findAlgorithm, isChronyType } from "./algorithms.js";
+import { type Algorithm, findAlgorithm, isAvailable, isChronyType } from "./algorithms.js";
 import { Key, MAX_ASCII_LENGTH, MAX_CHRONY_KEY_ID, MAX_CLASSIC_BYTES, MAX_KEY_ID } from "./key.js";
 
 /** What one line says, in one syntax. Any word may be a misplaced secret, so a message quotes only the key number. */
@@ -20,8 +20,10 @@ class LineError {
 }
 
 /** As in classic ntpd, the other keys stay usable: one file often serves unlike hosts. */
-const unsupported = (id: number): LineReading => ({
-  warning: `key ${id} is left out: its type is not supported; the usual ones are AES128CMAC, SHA1 and MD5`,
+const unsupported = (id: number, algorithm: Algorithm | undefined): LineReading => ({
+  warning: algorithm
+    ? `key ${id} is left out: this host's OpenSSL does not allow ${algorithm.name}`
+    : `key ${id} is left out: its type is not supported; the usual ones are AES128CMAC, SHA1 and MD5`,
 });
 
 function hexBytes(id: number, digits: string, what: string): Buffer {
@@ -86,7 +88,7 @@ export function readClassicLine(line: string, encoding: Encoding): LineReading {
       : chronySecret(id, word, encoding);
     const secret = isHex ? whole.subarray(0, MAX_CLASSIC_BYTES) : whole;
     const algorithm = findAlgorithm(type);
-    if (!algorithm) return unsupported(id);
+    if (!algorithm || !isAvailable(algorithm)) return unsupported(id, algorithm);
     const isCut = secret.length < whole.length;
     return {
       key: new Key(id, algorithm, secret, parseAddresses(id, addresses)),
@@ -111,7 +113,7 @@ export function readChronyLine(line: string, encoding: Encoding): LineReading {
     if (!isChronyType(type))
       throw new LineError(`key ${id} has no type as chrony spells them, such as AES128`);
     const [algorithm, secret] = [findAlgorithm(type), chronySecret(id, word, encoding)];
-    if (!algorithm) return unsupported(id);
+    if (!algorithm || !isAvailable(algorithm)) return unsupported(id, algorithm);
     if (secret.length !== (algorithm.keyBytes ?? secret.length))
       throw new LineError(`key ${id} has ${secret.length} bytes, and ${type} needs ${algorithm.keyBytes}`);
     return { key: new Key(id, algorithm, secret) };

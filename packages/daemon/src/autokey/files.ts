@@ -6,7 +6,7 @@ import { AutokeyHost, IDENTITY_SCHEMES, type IdentityScheme, parseStampedFile } 
 import { openPrivateKey, type PemBlock, parseCertificate, validityFault } from "@ntpkit/certificates";
 import type { StatementOf } from "@ntpkit/config";
 import { DecodeError } from "@ntpkit/packet";
-import { MD5, SHA1 } from "@ntpkit/symmetric";
+import { isAvailable, MD5, SHA1 } from "@ntpkit/symmetric";
 import { unixTime } from "@ntpkit/system";
 import { describeError, InputError, type TextFiles } from "@ntpkit/text";
 
@@ -99,6 +99,9 @@ export function readAutokeyFiles(
   if (!hostKey || !certificate)
     throw folder.fault(`there is no ntpkey_${hostKey ? "cert" : "host"}_${name}; run ntp-keygen there`);
   if (!digest) throw folder.fault("crypto digest must be MD5 or SHA1");
+  // The identity schemes use MD5, whatever the digest.
+  if (![MD5, digest].every(isAvailable))
+    throw folder.fault("Autokey needs MD5, which this host's OpenSSL does not allow");
   const provers = folder.readEach(`key_${ident}`, (scheme, block) => scheme.prover(block, pw));
   let host: AutokeyHost;
   try {

@@ -1,5 +1,7 @@
 import type { Seconds } from "@ntpkit/packet";
 
+const LEAST: Seconds = 1e-8;
+
 /** How long something takes. It follows a quantile of what it is shown, so that being preempted does not move it far. */
 export class Cost {
   value: Seconds = 1e-6;
@@ -12,7 +14,9 @@ export class Cost {
   ) {}
 
   observe(wasExceeded: boolean): void {
-    this.value = Math.min(wasExceeded ? this.value * this.rise : this.value / this.fall, this.most);
+    this.value = wasExceeded
+      ? Math.min(this.value * this.rise, this.most)
+      : Math.max(this.value / this.fall, LEAST);
   }
 }
 

@@ -26,6 +26,8 @@ export class Replies {
   /** By place in the queue. */
   readonly #sealers: (Sealer | undefined)[] = [];
   #hasSealers = false;
+  /** Room for the distinct costs of the replies that go together. */
+  readonly #sealing: Cost[] = [];
 
   correction: Seconds = 0;
 
@@ -42,7 +44,7 @@ export class Replies {
     const fraction = nanoseconds / 1e9 + this.correction;
     const whole = Math.floor(fraction);
     this.batch.view.setUint32(at, seconds + whole + UNIX_EPOCH);
-    this.batch.view.setUint32(at + 4, (fraction - whole) * 2 ** 32);
+    this.batch.view.setUint32(at + 4, Math.min((fraction - whole) * 2 ** 32, 2 ** 32 - 1));
   }
 
   /** For the selected datagram. Its version and poll stay. */
@@ -79,13 +81,15 @@ export class Replies {
     const end = first + size;
     const sending = size > 1 ? this.#sending.inBatch : this.#sending.alone;
     // A seal covers the transmit time, which must therefore allow for it.
-    let sealing: Cost | undefined;
+    const sealing = this.#sealing;
+    let kinds = 0;
     let allowed = 0;
     for (let place = first; place < end; place += 1) {
       const costs = this.#sealers[place]?.costs;
       if (!costs) continue;
-      sealing = size > 1 ? costs.inBatch : costs.alone;
-      allowed += sealing.value * 1e9;
+      const cost = size > 1 ? costs.inBatch : costs.alone;
+      if (kinds === 0 || sealing.lastIndexOf(cost, kinds - 1) < 0) sealing[kinds++] = cost;
+      allowed += cost.value * 1e9;
     }
     const start = clock.nanoseconds;
     for (let place = first; place < end; place += 1) {
@@ -98,11 +102,11 @@ export class Replies {
       this.#sealers[place]?.seal(at, batch.queuedLength(at));
     }
     let elapsed = 0;
-    if (sealing) {
+    if (kinds > 0) {
       elapsed = clock.nanosecondsSince(start);
-      sealing.observe(elapsed > allowed);
-      // With time to spare, the reply waits for the time that it bears.
-      while (size === 1 && elapsed < allowed) elapsed = clock.nanosecondsSince(start);
+      for (let kind = 0; kind < kinds; kind += 1) sealing[kind]?.observe(elapsed > allowed);
+      // With time to spare, the reply waits for the time that it bears, unless the clock is too coarse to tell.
+      while (size === 1 && elapsed > 0 && elapsed < allowed) elapsed = clock.nanosecondsSince(start);
     }
     const sent = batch.send(descriptor, first, end);
     sending.observe(clock.nanosecondsSince(start) - elapsed > size * sending.value * 1e9);
