@@ -1,4 +1,4 @@
-import { readFileSync, statSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { connect } from "node:net";
 import { exchangeKeys, queryEndpoint } from "@ntpkit/ntp-client";
 import { decodePacket, tryDecode } from "@ntpkit/packet";
@@ -64,6 +64,16 @@ test("cookies outlive a restart, and a file that is not ours is left alone", asy
   writeFileSync(file, "T: 1\n");
   await expect(ask(await startNtsServer({ keys: first.keys }))).rejects.toThrow("NTSN");
   expect(readFileSync(file, "utf8")).toBe("T: 1\n");
+});
+
+test("an empty cookie key file is used, and one that is deleted comes back", async () => {
+  const keys = scratch({ "ntpkit-nts-keys": "" });
+  const { daemon } = await startNtsServer({ keys });
+  const text = readFileSync(keys.path("ntpkit-nts-keys"), "utf8");
+  expect(text).toMatch(/^ntpkit-nts-keys 1\n\d/);
+  rmSync(keys.path("ntpkit-nts-keys"));
+  await daemon.stop();
+  expect(readFileSync(keys.path("ntpkit-nts-keys"), "utf8")).toBe(text);
 });
 
 test("a cookie is good as soon as the key has changed", async () => {

@@ -1,7 +1,7 @@
-import { readdirSync, readFileSync } from "node:fs";
+import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { test, vi } from "vitest";
 import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
-import { bin, ours, run, scratch } from "../support/process.js";
+import { bin, ours, run, scratch, until } from "../support/process.js";
 import { saveFixture } from "../support/replay.js";
 
 vi.setConfig({ maxConcurrency: 10 });
@@ -48,6 +48,20 @@ test.concurrent.for([
     expect(
       (await server.run(bin("ntpq"), ["-c", "rv 0 nts_server_recv_good,nts_server_recv_bad"])).stdout,
     ).toMatch(/good=[1-9]\d*, nts_server_recv_bad=0/);
+});
+
+test.concurrent("in a chroot, the cookie keys outlive a restart", async ({ expect }) => {
+  const host = await newHost();
+  await host.run(bin("ntp-keygen"), ["--nts", "--san", host.address]);
+  mkdirSync(host.path("jail"));
+  const stored = [];
+  while (stored.length < 2) {
+    const { daemon } = await startDaemon("ours", `${SERVING.ours()} cookie /cookies`, host, ["-i", "jail"]);
+    await until(() => daemon.stderr.includes("nts-cert.pem is not inside the chroot"), "the warning");
+    await daemon.stop();
+    stored.push(readFileSync(host.path("jail/cookies"), "utf8"));
+  }
+  expect(stored[1]).toBe(stored[0]);
 });
 
 test.concurrent.for(["chrony", "ntpsec"])("sntp --nts asks %s by address", async (kind, { expect }) => {

@@ -67,9 +67,10 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
   const resolver = new Resolver(log, family);
   const statistics = new Statistics(log, timebase);
   const driftFile = new DriftFile(log);
+  const publish = (): void => servingThread.publish();
   const timekeeper: Timekeeper = new Timekeeper({
     engine, timebase, driftFile, log, clock: host.kernel?.clock, counters: counters.timer,
-    advanced: () => servingThread.publish(),
+    advanced: publish,
     perform(action) {
       recorder.note(action);
       reportEvent({ view, traps, statistics, log }, action);
@@ -144,7 +145,7 @@ export function wire(settings: Settings, options: DaemonOptions): { daemon: Daem
     },
   });
   // The thread is told of a change once every part has it.
-  parts.push(dispatcher, { configure: (next) => servingThread.configure(next), hourly: () => servingThread.publish() });
+  parts.push(dispatcher, { configure: (next) => servingThread.configure(next), start: publish, hourly: publish });
   configurator.commit(settings);
   return { daemon: new Daemon({ parts, configurator, timekeeper, listeners, servingThread, files }), view, dispatcher };
 }

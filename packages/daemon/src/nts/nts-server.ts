@@ -2,10 +2,12 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { SecureContext } from "node:tls";
 import { CookieKeys } from "@ntpkit/nts";
-import { replaceFile, unixTime } from "@ntpkit/system";
-import { readTextFile, type TextFiles } from "@ntpkit/text";
+import { unixTime } from "@ntpkit/system";
+import type { TextFiles } from "@ntpkit/text";
 import type { Log } from "../log.js";
+import type { Confinement } from "../settings/files.js";
 import type { Settings } from "../settings/settings.js";
+import { CookieKeysFile } from "./cookie-keys-file.js";
 import { expiryWarning, type Identity, type NtsOptions, readIdentity } from "./identity.js";
 
 const KEYS_FILE = "ntpkit-nts-keys";
@@ -17,34 +19,41 @@ export class NtsServer {
   #configured: Identity | undefined;
   #identity: Identity | undefined;
   #cookieKeys: CookieKeys | undefined;
-  #keysPath: string | undefined;
+  #keysFile: CookieKeysFile | undefined;
   #stage: "made" | "open" | "started" = "made";
 
   constructor(
-    private readonly files: TextFiles,
+    private readonly files: TextFiles & { readonly confinement?: Confinement },
     private readonly log: Pick<Log, "attempt" | "warn">,
   ) {}
 
-  /** Only while NTS is served. */
+  /** Only while NTS is served. Before the start they may be the wrong ones, and a refusal costs a client all its cookies. */
   get cookieKeys(): CookieKeys | undefined {
-    return this.#identity && this.#cookieKeys;
+    return this.#stage === "started" && this.#identity ? this.#cookieKeys : undefined;
   }
 
   configure({ nts: { options, identity }, drift }: Pick<Settings, "nts" | "drift">): void {
     [this.#options, this.#driftFile] = [options, drift.path];
     if (identity === this.#configured) return;
     [this.#configured, this.#identity] = [identity, identity];
-    if (this.#stage !== "made") this.#readKeys();
+    if (this.#stage !== "made") this.#openKeys();
     this.hourly();
   }
 
   open(): void {
     this.#stage = "open";
-    this.#readKeys();
+    this.#openKeys();
   }
 
   start(): void {
-    if (this.#stage === "open") this.#stage = "started";
+    if (this.#stage !== "open") return;
+    this.#stage = "started";
+    if (this.#identity && this.files.confinement?.isJailed) {
+      // The path now means another file, which is the one that we write.
+      this.#cookieKeys = this.#keysFile?.read() ?? this.#cookieKeys;
+      if (!existsSync(this.#identity.file))
+        this.log.warn(`${this.#identity.file} is not inside the chroot, so a renewal needs a restart`);
+    }
     this.hourly();
   }
 
@@ -64,21 +73,26 @@ export class NtsServer {
     return this.#identity;
   }
 
-  /** A file that we cannot read may be another daemon's, and is left alone. */
-  #readKeys(): void {
+  #openKeys(): void {
     if (!this.#identity || this.#cookieKeys) return;
     const { cookie, key, cert = "" } = this.#options;
-    const path = cookie ?? join(dirname(this.#driftFile ?? key ?? cert), KEYS_FILE);
-    this.#cookieKeys = new CookieKeys();
-    const isUsable = this.log.attempt(`keep cookie keys in ${path}`, () => {
-      if (existsSync(path)) this.#cookieKeys = CookieKeys.parse(readTextFile(path).text);
-    });
-    if (isUsable) this.#keysPath = path;
+    this.#keysFile = new CookieKeysFile(
+      cookie ?? join(dirname(this.#driftFile ?? key ?? cert), KEYS_FILE),
+      this.log,
+    );
+    this.#cookieKeys = this.#keysFile.read() ?? new CookieKeys();
   }
 
   hourly(): void {
-    const [keys, path] = [this.cookieKeys, this.#keysPath];
-    if (this.#stage === "started" && keys?.rotate(unixTime()) && path)
-      this.log.attempt(`write ${path}`, () => replaceFile(path, keys.format(), 0o600));
+    this.cookieKeys?.rotate(unixTime());
+    this.#save();
+  }
+
+  stop(): void {
+    this.#save();
+  }
+
+  #save(): void {
+    if (this.cookieKeys) this.#keysFile?.write(this.cookieKeys);
   }
 }

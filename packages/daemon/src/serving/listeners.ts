@@ -289,11 +289,12 @@ export class Listeners {
     io.received += 1;
     listener.counters.received += 1;
     const replies = this.#isListening ? respond(datagram) : [];
-    if (modeOf(datagram.data) === Mode.client && replies.length > 0) void servingThread.start();
     for (const reply of replies) {
       if (isMulticast(datagram.to)) this.send(reply, datagram.from);
       else if (listener.name !== SHARED) this.#send(listener, reply, datagram.from, datagram.to);
     }
+    // It takes milliseconds, which must not come between a reply's transmit time and its leaving.
+    if (modeOf(datagram.data) === Mode.client && replies.length > 0) void servingThread.start();
   }
 
   /** Our own broadcasts come back to us. */

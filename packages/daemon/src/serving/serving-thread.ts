@@ -38,6 +38,8 @@ type ServingSettings = Pick<Settings, "keyFile" | "trustedKeys" | "clientLimits"
 const AFTER_STEP: Seconds = 1;
 /** Little is allocated there, and this is a good part of the daemon's memory. */
 const YOUNG_MEGABYTES = 2;
+/** V8 would reserve hundreds, and ends the whole process if `ulimit -v` refuses them. */
+const CODE_MEGABYTES = 16;
 
 const plainKey = (key: Key): PlainKey => ({
   id: key.id,
@@ -82,7 +84,7 @@ export class ServingThread {
         workerData: { shared: this.#shared, bell: this.#bell.descriptor } satisfies ThreadData,
         execArgv: [],
         trackUnmanagedFds: false,
-        resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES },
+        resourceLimits: { maxYoungGenerationSizeMb: YOUNG_MEGABYTES, codeRangeSizeMb: CODE_MEGABYTES },
       })
         .on("message", (notice: Notice) => {
           this.#hear(notice);
