@@ -7,7 +7,7 @@ import { beforeAll, test } from "vitest";
 import { KE_REQUEST, NTS_ALPN, readKeResponse } from "../../packages/nts/src/index.js";
 import { newHost, peer, startServer } from "../lab/lab.js";
 import { clientRequest } from "../support/daemon.js";
-import { childrenOf, cpuSeconds, load, residentMegabytes } from "../support/load.js";
+import { childrenOf, cpuSeconds, cpuTimes, load, residentMegabytes } from "../support/load.js";
 import { ours, run, scratch } from "../support/process.js";
 import { median, report } from "./report.js";
 
@@ -158,7 +158,11 @@ test.for([
 test("memory under NTS load", async () => {
   const server = await startOurs();
   await load({ request: await REQUESTS.NTS(server), seconds: 60 }, server);
-  report("most memory in a minute of NTS load", "MB", residentMegabytes(server.daemon.child.pid, "VmHWM"));
+  const { pid } = server.daemon.child;
+  report("most memory in a minute of NTS load", "MB", residentMegabytes(pid, "VmHWM"));
+  report("the kernel's share of its CPU time", "%", (100 * cpuTimes(pid).kernel) / cpuSeconds(pid));
+  await keyExchanges(server, 20);
+  report("most memory in a flood of key exchanges", "MB", residentMegabytes(pid, "VmHWM"));
 });
 
 test("memory", async () => {

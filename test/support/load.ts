@@ -18,8 +18,12 @@ export const residentMegabytes = (pid, figure = "VmRSS") =>
 export const childrenOf = (pid) =>
   readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").match(/\d+/g) ?? [];
 
-/** User and system time together. */
-export function cpuSeconds(pid) {
+export function cpuTimes(pid) {
   const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ")[1].split(" ");
-  return (Number(fields[11]) + Number(fields[12])) / 100;
+  return { user: fields[11] / 100, kernel: fields[12] / 100 };
+}
+
+export function cpuSeconds(pid) {
+  const { user, kernel } = cpuTimes(pid);
+  return user + kernel;
 }
