@@ -13,7 +13,14 @@ if (!`${process.execArgv} ${process.env.NODE_OPTIONS}`.includes("--inspect")) {
 const { readFileSync } = require("node:fs");
 const { Script } = require("node:vm");
 
+const loaded = new Map();
+
 function load(name) {
+  if (!loaded.has(name)) loaded.set(name, run(name));
+  return loaded.get(name);
+}
+
+function run(name) {
   const filename = `${__dirname}/../lib/${name}.js`;
   const script = new Script(readFileSync(filename, "utf8"), {
     filename,

@@ -4,7 +4,7 @@ import { build } from "esbuild";
 import { expect, test } from "vitest";
 import { consumer, ENTRIES, library } from "../support/consumer.js";
 import { timeServer } from "../support/daemon.js";
-import { ROOT, run, scratch } from "../support/process.js";
+import { commands, ours, preloading, ROOT, run, scratch } from "../support/process.js";
 
 const fileOf = (entry) => entry.split("/")[1] ?? "index";
 const ALL_NAMES = ENTRIES.map((entry) => Object.keys(library(fileOf(entry))).sort());
@@ -43,6 +43,13 @@ test.for([
 
 test.for(["browser", "packet", "mode6", "mode7"])("ntpkit/%s bundles for a browser", async (name) => {
   await bundled(`export * from "ntpkit/${name}"`, "esm", "browser");
+});
+
+test("a command loads each of its parts once", async () => {
+  const env = preloading(`const fs = process.getBuiltinModule("node:fs"), { readFileSync } = fs;
+    fs.readFileSync = (path, ...rest) => (console.error(path), readFileSync(path, ...rest));`);
+  const { stderr } = await ours("ntpq", commands("explain offset", "explain jitter"), { env });
+  expect(stderr.match(/entries\.js$/gm)).toHaveLength(1);
 });
 
 test("each ES build stands alone", async () => {

@@ -4,6 +4,7 @@ import { basename, isAbsolute, join } from "node:path";
 import { type Fault, type SiftedConfig, siftConfig, usualConfigFile } from "@ntpkit/config";
 import type { ClockState } from "@ntpkit/ntp-client";
 import {
+  type Address,
   type Endpoint,
   isLoopback,
   LOCAL_DRIVER,
@@ -39,13 +40,21 @@ function unlessUnreadable<T>(read: () => T[]): T[] {
   }
 }
 
-/** Whether that is this machine's daemon, on its usual port. */
-export function isOwnDaemon({ address, port }: Endpoint): boolean {
-  const own = unlessUnreadable(() => Object.values(networkInterfaces()).flatMap((each = []) => each));
-  return (
-    port === NTP_PORT && (isLoopback(address) || own.some((each) => parseAddress(each.address) === address))
-  );
+/** Listing the interfaces can take milliseconds, and a sweep asks about thousands of hosts. */
+const LISTING_MILLISECONDS = 1000;
+let listing: { readonly at: number; readonly addresses: ReadonlySet<Address | undefined> } | undefined;
+
+function isOwnAddress(address: Address): boolean {
+  if (!listing || performance.now() - listing.at > LISTING_MILLISECONDS) {
+    const own = unlessUnreadable(() => Object.values(networkInterfaces()).flatMap((each = []) => each));
+    listing = { at: performance.now(), addresses: new Set(own.map((each) => parseAddress(each.address))) };
+  }
+  return listing.addresses.has(address);
 }
+
+/** Whether that is this machine's daemon, on its usual port. */
+export const isOwnDaemon = ({ address, port }: Endpoint): boolean =>
+  port === NTP_PORT && (isLoopback(address) || isOwnAddress(address));
 
 function fileNamedIn(words: readonly string[]): string | undefined {
   const pattern = /\0(?:-[46aAbdgGLmnNqx]*c\0?|--con[a-z]*[=\0])([^\0]+)/;
