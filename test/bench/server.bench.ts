@@ -123,30 +123,19 @@ async function servedError({ address }, protection = "") {
   return 1e6 * median(rows.map((line) => Math.abs(line.split(/ +/)[11])));
 }
 
-test("timestamps", async () => {
-  const rate = (await load({ seconds: 2 }, servers.chrony)) / 2;
-  report("timestamp error, idle", "µs", ...(await sideBySide(5, servedError)));
-  report(
-    "timestamp error, at half of chrony's most",
-    "µs",
-    ...(await sideBySide(
-      5,
-      async (server) => (await Promise.all([servedError(server), load({ rate, seconds: 5 }, server)]))[0],
-    )),
-  );
-});
-
 test.for([
+  ["plain", ""],
   ["AES-CMAC", "key 1"],
   ["NTS", "nts"],
 ])("timestamps: %s", async ([name, protection]) => {
+  const title = protection ? `timestamp error, ${name}` : "timestamp error";
   const errorOf = (server) => servedError(server, protection);
   const loadOn = async (server, options) =>
     load({ request: await REQUESTS[name](server), ...options }, server);
   const rate = (await loadOn(servers.chrony, { seconds: 2 })) / 2;
-  report(`timestamp error, ${name}, idle`, "µs", ...(await sideBySide(5, errorOf)));
+  report(`${title}, idle`, "µs", ...(await sideBySide(5, errorOf)));
   report(
-    `timestamp error, ${name}, at half of chrony's most`,
+    `${title}, at half of chrony's most`,
     "µs",
     ...(await sideBySide(
       5,

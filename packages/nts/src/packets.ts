@@ -9,6 +9,7 @@ import {
   LENGTHS,
   MOST_COOKIES,
   NONCE_BYTES,
+  padded,
   Type,
 } from "./fields.js";
 import type { SessionKeys } from "./key-exchange.js";
@@ -46,7 +47,7 @@ function open(siv: Siv, packet: Packet, data: Uint8Array): Uint8Array | undefine
   const value = authenticatorOf(packet);
   if (!value) return undefined;
   const { nonce, sealed } = LENGTHS.decode(value);
-  const at = LENGTHS.size + Math.ceil(nonce / 4) * 4;
+  const at = LENGTHS.size + padded(nonce);
   const covered = data.subarray(0, value.byteOffset - data.byteOffset - 4);
   return at + sealed > value.length
     ? undefined

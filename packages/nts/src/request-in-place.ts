@@ -9,6 +9,7 @@ import {
   LENGTHS,
   MOST_COOKIES,
   NONCE_BYTES,
+  padded,
   Type,
 } from "./fields.js";
 import { writeRandom } from "./random.js";
@@ -96,7 +97,7 @@ export class RequestInPlace {
     const { view } = this;
     const field = this.#authenticator;
     const nonceBytes = view.getUint16(field + FIELD_HEAD);
-    const sealed = field + NONCE_AT + ((nonceBytes + 3) & ~3);
+    const sealed = field + NONCE_AT + padded(nonceBytes);
     const end = sealed + view.getUint16(field + FIELD_HEAD + 2);
     if (end > field + this.#lengthOf(field) || end - sealed < BLOCK) return false;
     this.#siv.rekey(this.#keys, 0);

@@ -22,6 +22,7 @@ export {
   Key,
   keyFromPassword,
   MAX_CHRONY_KEY_ID,
+  MAX_DIGEST_BYTES,
   MAX_KEY_ID,
   mayUse,
   sign,

@@ -10,7 +10,7 @@ export const MAX_ASCII_LENGTH = 20;
 /** Classic ntpd reads no more of a hexadecimal key. */
 export const MAX_CLASSIC_BYTES = 32;
 /** A longer MAC would look like an extension field (RFC 7822 section 7.5). */
-const MAX_DIGEST_BYTES = 20;
+export const MAX_DIGEST_BYTES = 20;
 
 export class Key {
   readonly #secret: Uint8Array;

@@ -1,12 +1,11 @@
 import { HEADER, NTP_VERSION } from "@ntpkit/packet";
-import { type Aes, BLOCK, Cmac, type Key, verify } from "@ntpkit/symmetric";
+import { type Aes, BLOCK, Cmac, type Key, MAX_DIGEST_BYTES, verify } from "@ntpkit/symmetric";
 import type { DatagramBatch } from "@ntpkit/system";
 import type { KeyRing } from "../access/key-ring.js";
 import { type Costs, newSealingCosts } from "./cost.js";
 import type { Sealer } from "./replies.js";
 
 const DIGEST_AT = HEADER.size + 4;
-const CUT_DIGEST = 20;
 
 interface Signer extends Sealer {
   /** Checks the selected datagram. */
@@ -83,7 +82,7 @@ export class SignedReplies {
   sealerFor(version: number): Sealer | undefined {
     const { view, at, length } = this.batch;
     const size = length - DIGEST_AT;
-    if (size !== BLOCK && size !== CUT_DIGEST && !(version < NTP_VERSION && size > CUT_DIGEST))
+    if (size !== BLOCK && size !== MAX_DIGEST_BYTES && !(version < NTP_VERSION && size > MAX_DIGEST_BYTES))
       return undefined;
     const key = this.keyRing.unrestricted(view.getUint32(at + HEADER.size));
     const signer = key && (this.#signers.get(key) ?? this.#newSigner(key));
