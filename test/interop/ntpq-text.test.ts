@@ -169,7 +169,7 @@ beforeAll(async () => {
     fudge 127.127.1.0 stratum 10
     server 2001:db8:1234:5678:9abc:def0:1234:5678 key 1
     pool pool.example iburst minpoll 3
-    restrict 192.0.2.128 mask 255.255.255.252 limited kod
+    restrict 198.51.100.200 mask 255.255.255.252 limited kod
     saveconfigdir ${host.folder}
     keys ${keys}
     trustedkey 1
@@ -189,11 +189,10 @@ beforeAll(async () => {
 
   // Enough clients for mrulist to need a second page.
   await run("ip", ["route", "add", "local", "198.51.100.0/24", "dev", "lo"]);
-  await run("ip", ["route", "add", "local", "192.0.2.128/30", "dev", "lo"]);
   await host.run("ip", ["route", "add", "198.51.100.0/24", "via", "192.0.2.254"]);
   const request = Buffer.alloc(48, 1).fill(0x23, 0, 1);
   for (const from of [
-    "192.0.2.129",
+    "198.51.100.201",
     ...Array.from({ length: 130 }, (_, index) => `198.51.100.${index + 1}`),
   ]) {
     await (await udpClient(host.address, 123, from)).ask(request);

@@ -9,7 +9,10 @@ export const peer = (command) => join(process.env.PEERS, command);
 
 /** Other test files take numbers too, so `add-host` has the last word. */
 const claimed = new Set();
-/** 100 to 119 are for guests, and 250 to 253 are never there. */
+/**
+ * 100 to 119 are for guests, and 250 to 253 are never there. Any other may be some test's host, so a test
+ * that needs more addresses takes them from another network.
+ */
 async function claimAny() {
   for (let n = 1; n < 250; n = n === 99 ? 120 : n + 1) {
     if (claimed.has(n) || existsSync(`/run/netns/h${n}`)) continue;
