@@ -86,6 +86,53 @@ test.concurrent("the tools hold a boot beside chrony, and the daemon then takes 
   expect(seen.purged).toBe("/etc/ntp.conf\n/etc/ntp.conf.dangling\n/etc/ntp.keys\n");
 });
 
+const AFRESH = "apt purge ntpkit-daemon >/dev/null; rm -f /etc/ntp.conf";
+const POLICY = `grep -E '^(server|pool|restrict default)' /etc/ntp.conf`;
+
+test.concurrent("the daemon replaces timesyncd, wherever that had its servers from, and serves nobody", async ({
+  expect,
+}) => {
+  const [first, second, third] = addresses;
+  const seen = await boots(
+    109,
+    "systemd-timesyncd",
+    {
+      "usr/lib/systemd/timesyncd.conf.d/vendor.conf": `[Time]\nFallbackNTP=${third}`,
+      // The clock is all but right, so the daemon never steps it.
+      [`${UNITS}/lab-start.service.d/today.conf`]: `[Service]\nExecStart=-/usr/lib/ntpkit/node /usr/lib/ntpkit/bin/sntp -S ${first}`,
+    },
+    [
+      `systemctl -q enable --now systemd-timesyncd; systemctl -q enable systemd-time-wait-sync
+       mkdir -p /run/systemd/timesyncd.conf.d /run/systemd/netif
+       printf '[Time]\\nNTP=${first}\\n' >/run/systemd/timesyncd.conf.d/01-dhclient.conf
+       echo NTP=${first} ${second} >/run/systemd/netif/state
+       step install; apt install /ntpkit.deb /ntpkit-daemon.deb 2>&1
+       step leased; ${POLICY}`,
+      `step next; timeout 60 systemctl start application && cat /started
+       systemctl is-enabled ntpkit-wait systemd-time-wait-sync
+       mkdir /etc/systemd/timesyncd.conf.d
+       printf '[Time]\\nNTP=gone.example\\nNTP=\\nNTP = ${first} \\\\\\n ${second}\\n' >/etc/systemd/timesyncd.conf.d/own.conf
+       systemctl -q mask ntpkit-ntpd; ${AFRESH}
+       step masked; apt install /ntpkit-daemon.deb 2>&1; systemctl is-active ntpkit-ntpd
+       step own; ${POLICY}
+       ${AFRESH}; systemctl -q unmask ntpkit-ntpd; rm -r /etc/systemd/timesyncd.conf.d /usr/lib/systemd/timesyncd.conf.d
+       printf '#!/bin/sh\\nexit 101\\n' >/usr/sbin/policy-rc.d; chmod +x /usr/sbin/policy-rc.d
+       step forbidden; apt install /ntpkit-daemon.deb 2>&1; systemctl is-active ntpkit-ntpd
+       step stock; ${POLICY}`,
+    ],
+  );
+  const policy = (...lines) => [...lines, "restrict default ignore", ""].join("\n");
+  const server = (address) => `server ${address} iburst`;
+  expect(seen.report).not.toContain("apt failed");
+  expect(seen.install).toContain("Removing systemd-timesyncd");
+  expect(seen.leased).toBe(policy(...addresses.map(server)));
+  expect(seen.next).toBe(`the application started in ${YEAR}\nenabled\ndisabled\n`);
+  expect(seen.own).toBe(policy(server(first), server(second)));
+  expect(seen.stock).toBe(policy("pool 2.pool.ntp.org iburst"));
+  for (const step of [seen.masked, seen.forbidden])
+    expect(step).toMatch(/nothing here keeps the clock right.*\ninactive\n$/s);
+});
+
 const STATE = `md5sum /etc/ntpsec/* /etc/default/ntpkit /var/lib/ntp/*; systemctl is-enabled ntpkit-ntpd ntpkit-wait`;
 
 test.concurrent("the daemon replaces NTPsec, and an upgrade and a removal lose nothing", async ({
