@@ -74,6 +74,16 @@ test.for([
   ]);
 });
 
+test.for([
+  ["nts disable\nnts enable", true],
+  ["nts enable\nnts disable", false],
+  ["nts disable\nnts enable\nnts mintls TLS1.3", true],
+  ["nts enable\nnts disable\nnts mintls TLS1.3", false],
+])("as in NTPsec, the last word of %j decides whether a certificate is needed", ([config, isNeeded]) => {
+  const messages = start(config).view.settings.faults.map(({ message }) => message);
+  expect(messages).toEqual(isNeeded ? [expect.stringContaining("nts enable needs cert and key")] : []);
+});
+
 test("mending the fault opens the network again", () => {
   const daemon = start("restrict default noqeury");
   daemon.reload({ "ntp.conf": "restrict default noquery" });

@@ -42,7 +42,8 @@ export const SECURITY: Handlers<"nts" | "crypto" | "keysdir" | "ident" | "automa
         'nts port is the TCP port of the key exchange here; for the second UDP port that NTPsec 1.2.4 means by it, write "extra port"',
       );
     checkTls(options);
-    draft.nts = { options: { ...draft.nts.options, ...options } };
+    const { disable: _, ...enabled } = draft.nts.options;
+    draft.nts = { options: { ...(options.enable ? enabled : draft.nts.options), ...options } };
   },
   crypto(draft, { options }, { warn }) {
     warnOfIdle(options, { randfile: "randomness comes from the system" }, warn);
