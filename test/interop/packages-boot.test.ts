@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, test } from "vitest";
+import { beforeAll, test, vi } from "vitest";
 import { APPLICATION, bootGuest, UNITS } from "../lab/boot.js";
 import { startServer } from "../lab/lab.js";
 import { ours, ROOT, run, scratch } from "../support/process.js";
@@ -11,6 +11,9 @@ const { version } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"))
 const YEAR = new Date().getUTCFullYear();
 const KEY = "0123456789abcdef0123456789abcdef";
 const debs = scratch();
+
+// Each test boots twice, and its guest may have to share a core.
+vi.setConfig({ testTimeout: 800_000 });
 
 let [servers, addresses] = [];
 beforeAll(async () => {
