@@ -60,27 +60,35 @@ export async function newHost({ hosts, env } = {}) {
   return host;
 }
 
+/** The implementation that a kind of daemon is a version of: `chrony13`, from Debian 13, is a `chrony`. */
+export const family = (kind) => kind.replace(/13$/, "");
+
 const DAEMON_COMMANDS = {
   classic: (conf) => [peer("classic-ntpd"), ["-n", "-c", conf]],
   ntpsec: (conf) => [peer("ntpsec-ntpd"), ["-n", "-c", conf]],
   chrony: (conf) => [peer("chronyd"), ["-d", "-x", "-u", "root", "-f", conf]],
+  ntpsec13: (conf) => [peer("ntpsec13-ntpd"), ["-n", "-c", conf]],
+  chrony13: (conf) => [peer("chronyd13"), ["-d", "-x", "-u", "root", "-f", conf]],
+  "ntpd-rs": (conf) => [peer("ntpd-rs"), ["-c", conf]],
   ours: (conf) => [bin("ntpd"), ["-n", "--no-clock", "-c", conf]],
 };
 
 const CONFIG_PREAMBLES = {
   ntpsec: () => "restrict default\nunrestrict default noquery limited\n",
   chrony: (host) => `allow\npidfile ${host.path("chronyd.pid")}\n`,
+  "ntpd-rs": () => '[[server]]\nlisten = "[::]:123"\n',
 };
 
 /** Starts a daemon, and waits until it is listening on port 123. */
 export async function startDaemon(kind, config, existingHost?, args = []) {
   const host = existingHost ?? (await newHost());
-  const configFile = host.write("daemon.conf", `${CONFIG_PREAMBLES[kind]?.(host) ?? ""}${config}\n`);
+  const configFile = host.write("daemon.conf", `${CONFIG_PREAMBLES[family(kind)]?.(host) ?? ""}${config}\n`);
   const [file, defaultArgs] = DAEMON_COMMANDS[kind](configFile);
   const daemon = host.start(file, [...defaultArgs, ...args]);
   // Classic ntpd and NTPsec are ready only once they have bound the host's own address as well as the
   // wildcard.
-  const acceptsAnySocket = kind === "chrony" || kind === "ours" || config.includes("ignore wildcard");
+  const acceptsAnySocket =
+    !["classic", "ntpsec"].includes(family(kind)) || config.includes("ignore wildcard");
   const isListening = async () =>
     (await host.run("ss", ["-Hnlu", "sport = :123"])).stdout.includes(
       acceptsAnySocket ? ":123" : host.address,
@@ -89,11 +97,16 @@ export async function startDaemon(kind, config, existingHost?, args = []) {
   return { ...host, daemon };
 }
 
+const STRATUM_1_CONFIGS = {
+  chrony: "local stratum 1",
+  "ntpd-rs": "[synchronization]\nlocal-stratum = 1",
+};
+
 /** Starts a stratum 1 server, and waits until it serves time. */
 export async function startServer(kind = "classic", config = "", host?) {
   const server = await startDaemon(
     kind,
-    `${kind === "chrony" ? "local stratum 1" : "tos orphan 1 orphanwait 1"}\n${config}`,
+    `${STRATUM_1_CONFIGS[family(kind)] ?? "tos orphan 1 orphanwait 1"}\n${config}`,
     host,
   );
   await until(
