@@ -50,10 +50,23 @@ describe("sweep", () => {
     });
   });
 
+  test("fails a host that is an hour from the others, and only warns if it is alone", async () => {
+    const { host } = await timeServer({ offset: 3600 });
+    const [table, alone] = await Promise.all([
+      ntpkit("sweep", "-t", "1", daemon.host, servers[0].host, host),
+      ntpkit("sweep", "-t", "1", host),
+    ]);
+    expect([table.status, table.stderr, alone.status]).toEqual([1, "", 0]);
+    expect(table.stdout).toMatch(
+      /(?: synchronised .*\n.*){2} unsynchronised .* its time is 3[56]\d\d\.\d+ s ahead of the other hosts\n$/,
+    );
+    expect(alone.stderr).toMatch(/s ahead of this machine, so either/);
+  });
+
   test("escapes formulas and control characters from a server", async () => {
     const { host } = await hostile();
     expect((await ntpkit("sweep", "--csv", host)).stdout.split("\r\n")[1]).toBe(
-      `${host},synchronised,2,-0.0015,,0,'+1,"'=cmd|^[[2J;'@x,\\",`,
+      `${host},synchronised,2,-0.0015,,0,'+1,"'=cmd|^[[2J;'@x,\\",,,`,
     );
     expect((await ntpkit("sweep", host)).stdout).not.toContain("\x1b");
   });

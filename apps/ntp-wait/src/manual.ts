@@ -56,7 +56,7 @@ export const MANUALS: Manuals = {
     purpose: "wait until the system clock is synchronised",
     description: [
       "`ntp-wait` delays a boot, a script or a container until the clock is synchronised. It queries ntpd(1), classic ntpd, NTPsec or chrony, and waits for a daemon that is not running yet. Beside systemd-timesyncd or ntpd-rs, it reads the state that they write to the kernel. With `--server` it needs no daemon, and measures the clock itself. It never sets the clock.",
-      "It is not enough that the daemon reports itself synchronised. By default its offset must be within 128 ms, or 100 ms for chrony, and its root distance within 3 s. A daemon that has sources, but uses only its local clock, does not pass.",
+      "It is not enough that the daemon reports itself synchronised. By default its offset must be within 128 ms, or 100 ms for chrony, and it must follow a source within its own `tos maxdist` or `maxdistance`, or have a root distance within 1 s. A daemon that has sources, but uses only its local clock, does not pass.",
       "Unless `--timeout`, `-n` or `-s` is given, it gives up after about 10 minutes, and prints the reason. Once the clock is synchronised, it executes the command after `--`, if there is one.",
       `${HOST_SYNTAX} The default is localhost. A time is seconds, or a number with \`us\`, \`ms\`, \`s\`, \`min\` or \`h\`.`,
     ],

@@ -99,7 +99,8 @@ export const MANUALS: Manuals = {
   "ntpkit sweep": {
     purpose: "check the time synchronisation of many hosts at once",
     description: [
-      "`ntpkit sweep` queries many time daemons in parallel, and prints a row for each: whether it is synchronised, its stratum and its offset. A host that refuses queries is sent a time request instead.",
+      "`ntpkit sweep` queries many time daemons in parallel, and prints a row for each: whether it is synchronised, its stratum, its offset, and how far its time is from the other hosts'. A host that refuses queries is sent a time request instead.",
+      "A host fails if its time is over 1 s from the majority of the synchronised hosts. Without a majority, they all fail. This machine's clock has one vote, if it agrees with some host.",
       "In a file, every word is a host, and `#` starts a comment. From a spreadsheet with a header, it reads only the host column, which has a title such as `host`, `hostname` or `address`.",
       HOST_HELP,
     ],

@@ -4,6 +4,7 @@ import { printableBytes } from "@ntpkit/text";
 import { checkSource } from "./check-source.js";
 import { createFinding, type Finding, sortBySeverity } from "./findings.js";
 import { KERNEL_DAEMON_ADVICE } from "./kernel-advice.js";
+import { DEFAULT_MAX_DISTANCE, formatDuration } from "./limits.js";
 import { isKernelDaemon, isLocalClock, listUpstreamSources, type Report } from "./report.js";
 import {
   assessClock,
@@ -38,6 +39,12 @@ const HOLDING_BACK_ADVICE =
 
 const PENDING_STEP_ADVICE = "Wait for the step. To step at once, restart the daemon with -g.";
 
+/** Every daemon discards a reply with a root distance of 16 s or more, so this limit admits any server. */
+function adviseOnDistance({ implementation }: Report): string {
+  const line = implementation === "chrony" ? "maxdistance 16" : "tos maxdist 16";
+  return `Use a server that is closer to a reference clock. To accept this one, as is often needed for a Windows server, add "${line}" and restart the daemon. The clock may then be wrong by seconds.`;
+}
+
 function checkConfiguration({ values }: Report): Finding[] {
   const errors = CONFIG_ERROR_VARIABLES.flatMap((name) => values[name] ?? []).map(printableBytes);
   const unlistedCount = (values.faults ?? 0) - errors.length;
@@ -66,7 +73,12 @@ export function checkDaemon(report: Report, now: Seconds, causes?: readonly Find
   const { ok, syncState, reason, message } = assessClock(report);
   const code = ok ? CODE_BY_PASSING_STATE[syncState] : CODE_BY_FAILURE[reason];
   const sources = listUpstreamSources(report);
-  const sourceFindings = causes ?? sources.flatMap((peer) => checkSource(peer) ?? []);
+  // A daemon that has a better source needs no wider limit.
+  const sourceFindings = (causes ?? sources.flatMap((peer) => checkSource(peer) ?? [])).map((each) =>
+    each.code === "source-distant" && syncState !== "tracking"
+      ? { ...each, advice: adviseOnDistance(report) }
+      : each,
+  );
   const disagreement = describeDisagreement(report);
   const reachableCount = sources.filter(({ reach }) => reach !== 0).length;
   const findings: Finding[] = [];
@@ -83,6 +95,11 @@ export function checkDaemon(report: Report, now: Seconds, causes?: readonly Find
   else if (code === "large-offset" && report.values.step_in !== undefined)
     add(code, message, PENDING_STEP_ADVICE);
   else if (code) add(code, message);
+  else if (ok && report.rootDistance > DEFAULT_MAX_DISTANCE)
+    add(
+      "large-error",
+      `the daemon accepts its source, but the clock's error bound is ${formatDuration(report.rootDistance)}`,
+    );
   if (report.values.unauthenticated)
     add("unauthenticated", "the time is unauthenticated, because no NTS source is usable");
   // Without a majority every source is marked as a falseticker, which the disagreement already covers.

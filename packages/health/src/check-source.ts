@@ -66,7 +66,8 @@ function explainHeldBack({ heldBack, offset }: Peer, name: string): Finding | un
 
 /** Returns the first problem with a source, using only what the daemon reports. Sends nothing. */
 export function checkSource(peer: Peer): Finding | undefined {
-  const { flash, reach, referenceId, rootDispersion = 0, status } = peer;
+  // Over UDP, chronyd reports only the error bound of a source, which includes its root dispersion.
+  const { flash, reach, referenceId, rootDispersion = peer.dispersion, status } = peer;
   const name = formatSourceName(peer);
   if (referenceId === "RATE" || status.lastEvent === "rate_exceeded") return rateLimitedFinding(name);
   const cause = (reach & LAST_TWO_POLLS) === 0 ? explainMissingReplies(peer, name) : undefined;

@@ -102,8 +102,9 @@ export async function withAllSources(daemon: DaemonClient, brief: Report): Promi
 }
 
 /** Builds a report from the header of a time reply, for a host that refuses queries. */
-export const buildReportFromReply = ({ reply }: TimeReading): Report => ({
+export const buildReportFromReply = ({ reply, offset }: TimeReading): Report => ({
   ...clockStateFromReply(reply),
+  clockDifference: offset,
   peers: [],
   hidesSources: true,
   hasUnlistedSources: false,

@@ -46,6 +46,10 @@ export interface Verdict {
 const MAX_REMAINING_SLEW: Seconds = 0.1;
 /** RFC 5905's MAXDIST. In holdover, ntpd's root distance takes most of a day to reach it. */
 const MAX_HOLDOVER_DISTANCE: Seconds = 1;
+/** RFC 5905's MAXDISP, at which a dispersion means that the time is unknown. */
+const MAX_DISPERSION: Seconds = 16;
+/** ntpd may keep one sample for eight polls, of 1024 s by default. */
+const MAX_UPDATE_AGE: Seconds = 8 * 1024;
 
 /** A leap second can put the last update 1 s in the future, so a smaller backward step is not reported. */
 const MIN_BACKWARD_STEP: Seconds = 2;
@@ -140,6 +144,21 @@ function describeKnownOffset({ implementation, leap, offset = 0, values }: Repor
     : undefined;
 }
 
+/**
+ * The limit on the root distance if the user gives none. No daemon reports its `maxdist` or `maxdistance`, but
+ * each follows only a source within it. So a large distance passes only while the daemon is seen to follow one.
+ */
+function findDistanceLimit(report: Report, syncState: SyncState): Seconds {
+  if (syncState === "holdover") return MAX_HOLDOVER_DISTANCE;
+  const systemPeer = findSystemPeer(report);
+  // chrony's distance can grow quickly between updates. The dispersion of its source is that source's whole distance.
+  if (systemPeer && report.implementation === "chrony") return systemPeer.dispersion + DEFAULT_MAX_DISTANCE;
+  if (systemPeer) return (systemPeer.rootDispersion ?? 0) + MAX_DISPERSION;
+  const { clock, reftime } = report.values;
+  const hasRecentUpdate = clock && reftime && difference(clock, reftime) <= MAX_UPDATE_AGE;
+  return hasRecentUpdate || isKernelDaemon(report.implementation) ? MAX_DISPERSION : DEFAULT_MAX_DISTANCE;
+}
+
 /** Returns the reason and message if the clock cannot be trusted. */
 function findFailure(
   report: Report,
@@ -190,7 +209,7 @@ function findFailure(
     requirements,
     {
       offset: isSlewing ? MAX_REMAINING_SLEW : DEFAULT_MAX_OFFSET,
-      distance: syncState === "holdover" ? MAX_HOLDOVER_DISTANCE : DEFAULT_MAX_DISTANCE,
+      distance: hasExplicitLimit ? DEFAULT_MAX_DISTANCE : findDistanceLimit(report, syncState),
     },
   );
   if (violation?.reason === "offset") return [isSlewing ? "slewing" : "offset", violation.message];

@@ -29,6 +29,14 @@ const report = (overrides = {}) => ({
 const lost = (overrides = {}) => report({ reference: "none", peer: 0, peers: [silent], ...overrides });
 const local = (peers, overrides = {}) =>
   report({ reference: "local", peer: 0, rootDistance: 0, peers, ...overrides });
+const windows = source({ rootDispersion: 10 });
+const hidden = (rootDistance, age) =>
+  report({
+    rootDistance,
+    peers: [],
+    hidesSources: true,
+    values: { stratum: 2, reftime: 1n << 32n, clock: (1n + age) << 32n },
+  });
 const falsetickers = [0, 40].map((offset) => source({ offset, selection: "falsetick" }));
 
 // biome-ignore format: a table
@@ -45,6 +53,14 @@ const CASES = [
   ["seeing a large offset with a long delay", report({ peers: [source({ offset: 0.3, delay: 0.6 })] }), "synchronised", "synchronised", "synchronised", "synchronised"],
   ["slewing", report({ implementation: "chrony", offset: 0.11 }), "slewing", "offset", "offset", "slewing"],
   ["at a root distance of 100 s", report({ rootDistance: 100 }), "error-bound", "error-bound", "error-bound", "error-bound"],
+  ["following a Windows server", report({ rootDistance: 17.9, peers: [windows] }), "synchronised", "error-bound", "error-bound", "synchronised"],
+  ["chrony following a Windows server", report({ implementation: "chrony", rootDistance: 10.1, peers: [source({ dispersion: 10 })] }), "synchronised", "error-bound", "error-bound", "synchronised"],
+  ["chrony with a distance that has grown since its last sample", report({ implementation: "chrony", rootDistance: 3.1 }), "error-bound", "error-bound", "error-bound", "error-bound"],
+  ["without its Windows server", report({ rootDistance: 10, peers: [{ ...windows, reach: 0 }] }), "lost-sources", "lost-sources", "lost-sources", "lost-sources"],
+  ["an hour from its Windows server", report({ rootDistance: 10, peers: [{ ...windows, offset: 3600 }] }), "offset", "offset", "offset", "offset"],
+  ["following a hidden Windows server", hidden(10, 60n), "synchronised", "error-bound", "error-bound", "synchronised"],
+  ["hiding sources that went days ago", hidden(3.1, 200_000n), "error-bound", "error-bound", "error-bound", "error-bound"],
+  ["hiding its sources and its last update", report({ rootDistance: 10, peers: [], hidesSources: true }), "error-bound", "error-bound", "error-bound", "error-bound"],
   ["in holdover", lost(), "synchronised", "lost-sources", "synchronised", "synchronised"],
   ["in holdover but still naming its system peer", report({ peers: [source({ reach: 0 })] }), "synchronised", "lost-sources", "synchronised", "synchronised"],
   ["in holdover with a large root distance", lost({ rootDistance: 1.1 }), "lost-sources", "lost-sources", "lost-sources", "lost-sources"],

@@ -16,6 +16,10 @@ export interface Row {
   readonly refid: string | null;
   readonly version: string | null;
   readonly failure: string | null;
+  /** The host's time minus the median of the synchronised hosts. */
+  readonly deviation: Seconds | null;
+  /** The host's time minus this machine's. */
+  readonly clockDifference: Seconds | null;
 }
 
 const EMPTY_FIELDS = {
@@ -26,6 +30,8 @@ const EMPTY_FIELDS = {
   refid: null,
   version: null,
   failure: null,
+  deviation: null,
+  clockDifference: null,
 };
 const FIELDS = ["host", "state", ...Object.keys(EMPTY_FIELDS)] as (keyof Row)[];
 
@@ -49,6 +55,8 @@ export function toRow(host: string, result: Report | QueryError, requirements: C
     refid,
     version: version || null,
     failure: ok ? null : message,
+    deviation: null,
+    clockDifference: result.clockDifference ?? null,
   };
 }
 
@@ -75,6 +83,7 @@ export function formatTable(rows: readonly Row[], width: number): string {
     { title: "state", cell: ({ state }) => state },
     { title: "st", cell: ({ stratum }) => `${stratum ?? "-"}`, alignRight: true },
     { title: "offset ms", cell: ({ offset }) => formatMs(offset), alignRight: true },
+    { title: "vs others", cell: ({ deviation }) => formatMs(deviation), alignRight: true },
     { title: "jitter", cell: ({ jitter }) => formatMs(jitter), alignRight: true, optional: true },
     {
       title: "distance",

@@ -9,16 +9,17 @@ import {
   STDOUT,
   UsageError,
 } from "@ntpkit/command-line";
-import { readBriefReport, readStatusOrTime } from "@ntpkit/health";
 import { BatchConsole } from "@ntpkit/interpreter";
-import { asQueryError, mapConcurrently, resolveWithTimeout } from "@ntpkit/ntp-client";
+import { mapConcurrently } from "@ntpkit/ntp-client";
 import { formatTarget } from "@ntpkit/packet";
 import { toJson } from "@ntpkit/text";
 import { readHostList } from "../host-list.js";
 import { parseListedHost } from "../listed-host.js";
 import type { QueryFlags } from "../query-flags.js";
 import { createQueryFlags, enlargeThreadPool, toQueryOptions } from "../query-flags.js";
-import { formatCsv, formatTable, toRow } from "./rows.js";
+import { compareHosts } from "./compare.js";
+import { measureHost } from "./measure.js";
+import { formatCsv, formatTable } from "./rows.js";
 
 interface Options extends QueryFlags {
   readonly file?: readonly string[];
@@ -64,20 +65,19 @@ await program.run(async ({ options, operands }) => {
   const console = new BatchConsole();
   let done = 0;
   enlargeThreadPool();
-  const rows = await mapConcurrently(targets, options.concurrency, async ([host, target]) => {
-    const result = await resolveWithTimeout(target, queryOptions).then(
-      (endpoints) => readStatusOrTime(endpoints, queryOptions, readBriefReport),
-      asQueryError,
-    );
+  const measurements = await mapConcurrently(targets, options.concurrency, async ([, target]) => {
+    const measurement = await measureHost(target, queryOptions, options);
     done += 1;
     console.progress(
       `${"█".repeat((BAR_WIDTH * done) / targets.length).padEnd(BAR_WIDTH, "░")} ${done} of ${targets.length}`,
     );
-    return toRow(host, result, options);
+    return measurement;
   });
+  const { rows, warning } = compareHosts(measurements);
   const ok = rows.every(({ state }) => state === "synchronised");
   const width = (isTerminal(STDOUT) && process.stdout.columns) || Number.POSITIVE_INFINITY;
   if (options.json) console.print(`${toJson({ schema: 1, ok, hosts: rows })}\n`);
   else console.print(options.csv ? formatCsv(rows) : formatTable(rows, width));
+  if (warning) program.warn(warning);
   return ok ? 0 : 1;
 });

@@ -111,6 +111,8 @@ export function clockStateFromReply({
   referenceId: id,
   rootDelay,
   rootDispersion,
+  referenceTime,
+  transmitTime,
 }: Header): ClockState {
   const address = referenceIdToDottedQuad(id);
   const refid =
@@ -119,7 +121,14 @@ export function clockStateFromReply({
       : referenceIdToText(id);
   return buildClockState(
     { leap: leapName(leap), source: stratum > 1 ? "ntp" : "other" },
-    { stratum, refid, rootdelay: rootDelay, rootdisp: rootDispersion },
+    {
+      stratum,
+      refid,
+      rootdelay: rootDelay,
+      rootdisp: rootDispersion,
+      reftime: referenceTime,
+      clock: transmitTime,
+    },
   );
 }
 
