@@ -151,9 +151,12 @@ function describeKnownOffset({ implementation, leap, offset = 0, values }: Repor
 function findDistanceLimit(report: Report, syncState: SyncState): Seconds {
   if (syncState === "holdover") return MAX_HOLDOVER_DISTANCE;
   const systemPeer = findSystemPeer(report);
-  // chrony's distance can grow quickly between updates. The dispersion of its source is that source's whole distance.
-  if (systemPeer && report.implementation === "chrony") return systemPeer.dispersion + DEFAULT_MAX_DISTANCE;
-  if (systemPeer) return (systemPeer.rootDispersion ?? 0) + MAX_DISPERSION;
+  if (systemPeer) {
+    const claimed = systemPeer.rootDispersion ?? systemPeer.dispersion;
+    // ntpd's distance starts with seconds of filter dispersion. chrony's does not, so a near source gets no allowance.
+    const hasDefaultLimit = report.implementation === "chrony" && claimed < DEFAULT_MAX_DISTANCE;
+    return hasDefaultLimit ? claimed + DEFAULT_MAX_DISTANCE : claimed + MAX_DISPERSION;
+  }
   const { clock, reftime } = report.values;
   const hasRecentUpdate = clock && reftime && difference(clock, reftime) <= MAX_UPDATE_AGE;
   return hasRecentUpdate || isKernelDaemon(report.implementation) ? MAX_DISPERSION : DEFAULT_MAX_DISTANCE;

@@ -54,7 +54,7 @@ const CASES = [
   ["slewing", report({ implementation: "chrony", offset: 0.11 }), "slewing", "offset", "offset", "slewing"],
   ["at a root distance of 100 s", report({ rootDistance: 100 }), "error-bound", "error-bound", "error-bound", "error-bound"],
   ["following a Windows server", report({ rootDistance: 17.9, peers: [windows] }), "synchronised", "error-bound", "error-bound", "synchronised"],
-  ["chrony following a Windows server", report({ implementation: "chrony", rootDistance: 10.1, peers: [source({ dispersion: 10 })] }), "synchronised", "error-bound", "error-bound", "synchronised"],
+  ["chrony following a Windows server", report({ implementation: "chrony", rootDistance: 14.9, peers: [source({ dispersion: 10 })] }), "synchronised", "error-bound", "error-bound", "synchronised"],
   ["chrony with a distance that has grown since its last sample", report({ implementation: "chrony", rootDistance: 3.1 }), "error-bound", "error-bound", "error-bound", "error-bound"],
   ["without its Windows server", report({ rootDistance: 10, peers: [{ ...windows, reach: 0 }] }), "lost-sources", "lost-sources", "lost-sources", "lost-sources"],
   ["an hour from its Windows server", report({ rootDistance: 10, peers: [{ ...windows, offset: 3600 }] }), "offset", "offset", "offset", "offset"],
