@@ -1,17 +1,18 @@
 import { readdirSync } from "node:fs";
 import { beforeAll, test, vi } from "vitest";
-import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
+import { family, newHost, peer, startDaemon, startServer } from "../lab/lab.js";
 import { makeWorldReadableCopy, UNKNOWN_USER } from "../support/bare.js";
 import { timeServer } from "../support/daemon.js";
 import { bin, ROOT, until } from "../support/process.js";
 import { inTerminal } from "../support/terminal.js";
 
-// Runs four daemons under each failure condition, and checks that every command gives the same verdict.
+// Runs each daemon under each failure condition, and checks that every command gives the same verdict.
 
-vi.setConfig({ maxConcurrency: 100 });
+vi.setConfig({ maxConcurrency: 150 });
 
-const KINDS = ["classic", "ntpsec", "chrony", "ours"];
-const NTPDS = ["classic", "ntpsec", "ours"];
+const KINDS = ["classic", "ntpsec", "ntpsec13", "chrony", "chrony13", "ours"];
+const NTPDS = KINDS.filter((kind) => family(kind) !== "chrony");
+const CHRONYDS = KINDS.filter((kind) => family(kind) === "chrony");
 const DEAD = "192.0.2.250";
 const server = (name, more = "") => `server ${name} iburst minpoll 3 maxpoll 3 ${more}\n`;
 const fallback = (kind) => (kind === "chrony" ? "local stratum 10\n" : "tos orphan 5 orphanwait 1\n");
@@ -30,14 +31,18 @@ let good;
 let stoppedLater;
 let unsynchronised;
 let denyingServer;
+let stratum9;
+let stratum12;
 beforeAll(async () => {
   const host = await newHost();
   await host.run(bin("ntp-keygen"), ["--nts", "--san", "time.example"]);
   const secured = `keyfile ${host.write("keys", "1 MD5 theirs\n")}\nntsservercert ${host.path("nts-cert.pem")}\nntsserverkey ${host.path("nts-key.pem")}`;
-  [good, stoppedLater, unsynchronised] = await Promise.all([
+  [good, stoppedLater, unsynchronised, stratum9, stratum12] = await Promise.all([
     startServer("chrony", secured, host),
     startServer("chrony"),
     startDaemon("classic", ""),
+    startDaemon("chrony", "local stratum 9"),
+    startDaemon("chrony", "local stratum 12"),
   ]);
   // No peer sends DENY to a plain client, so this is a mock server. Classic ntpd can use only port 123.
   denyingServer = "192.0.2.254";
@@ -118,6 +123,18 @@ const OTHER_COMMANDS = {
   },
 };
 
+/** Advice must not name another daemon's settings or commands. */
+const findForeignAdvice = (kind, { findings }) =>
+  findings.filter(({ advice }) =>
+    (family(kind) === "chrony"
+      ? /\btos\b|minsane|orphanwait|trustedkey|restrict|ntp\.conf|the ca option/
+      : /chronyc|chrony\.conf|minsources|ntstrustedcerts|local directive/
+    ).test(advice),
+  );
+
+/** The other commands share doctor's code for reading a daemon, so a newer version runs them once for each verdict. */
+const CONDITIONS_FOR_EVERY_COMMAND = ["healthy", "free-running", "firewalled"];
+
 const CASES = Object.entries(CONDITIONS).flatMap(([name, { kinds = KINDS }]) =>
   kinds.map((kind) => [name, kind]),
 );
@@ -130,7 +147,7 @@ test.concurrent.for(CASES)(
     const host = await enqueue(async () => {
       const on = await newHost({ hosts: `${good.address} time.example other.example` });
       await before?.(on);
-      return startDaemon(kind, config(kind, on), on);
+      return startDaemon(kind, config(family(kind), on), on);
     });
     await after?.(host);
     const report = await waitForDoctor(host, (found) => {
@@ -140,6 +157,7 @@ test.concurrent.for(CASES)(
         findingCodes(found).includes("unsynchronised") && reason === "local-clock",
       ]).toEqual([ok ? "warning" : "critical", false]);
     });
+    expect(findForeignAdvice(kind, report)).toEqual([]);
     const outcome = await json(host, "ntp-wait", "-n", "1");
     expect(outcome).toMatchObject({ ok, reason });
     if (message) for (const output of [report, outcome]) expect(JSON.stringify(output)).toMatch(message);
@@ -149,15 +167,109 @@ test.concurrent.for(CASES)(
       expect((await json(host, "ntp-wait", "-n", "1", host.address)).reason).toBe(reason);
     if (reason === "local-clock")
       expect((await json(host, "ntp-wait", "-n", "1", "--allow-local")).ok).toBe(true);
-    for (const [command, check] of Object.entries(OTHER_COMMANDS))
-      expect(await enqueue(() => check(host)), command).toBe(ok);
+    if (kind === family(kind) || CONDITIONS_FOR_EVERY_COMMAND.includes(name))
+      for (const [command, check] of Object.entries(OTHER_COMMANDS))
+        expect(await enqueue(() => check(host)), command).toBe(ok);
     expect(readdirSync(host.path("run")).filter((file) => file !== "chronyd.sock")).toEqual([]);
   },
 );
 
+/** A server whose every sixth reply is good, so that it stays in the reach register. */
+async function failingServer(fault) {
+  let count = 0;
+  const { host } = await timeServer({
+    address: denyingServer,
+    clock: () => (count++ % 6 === 0 ? {} : fault),
+  });
+  return `server ${host.replace(":", " port ")} minpoll 1 maxpoll 1\n`;
+}
+const threeServers = () => [good, stratum9, stratum12].map(({ address }) => server(address)).join("");
+
+/** `findings` maps doctor's codes to their text, `wait` is ntp-wait's message, and doctor's quoted lines fix a case with `isFixable`. */
+// biome-ignore format: a table
+const REJECTIONS = {
+  "noselect and strata out of range": { kinds: NTPDS, config: () => `${server(good.address, "noselect")}${server(stratum9.address)}${server(stratum12.address)}tos orphan 8 orphanwait 900 ceiling 11`, findings: { noselect: /has the noselect option/, "orphan-stratum": /stratum 9.*tos orphan/, "source-stratum": /stratum 12.*tos ceiling/ } },
+  "noselect, the orphan stratum and maxdelay": { kinds: CHRONYDS, config: () => `${server(good.address, "noselect")}${server(stratum9.address)}${server(stratum12.address, "maxdelay 1e-9")}local stratum 8 orphan`, findings: { noselect: /has the noselect option/, "orphan-stratum": /stratum 9.*local directive/, "source-delayed": /because of their delay.*maxdelay/ }, wait: /because of their delay/ },
+  minsane: { kinds: NTPDS, config: () => `${server(good.address)}tos minsane 3`, findings: { unsynchronised: /1 source is usable.*tos minsane/ }, wait: /1 source is usable/ },
+  minsources: { kinds: CHRONYDS, config: () => `${server(good.address)}minsources 3`, findings: { unsynchronised: /fewer than minsources/ }, wait: /fewer than minsources/ },
+  "a blocked NTS server": { kinds: CHRONYDS, config: () => threeServers() + server(DEAD, "nts"), findings: { unsynchronised: /no authenticated source is usable.*authselectmode/, "held-back": /until an authenticated source/, "nts-failed": /192\.0\.2\.250/ }, wait: /no authenticated source is usable.*192\.0\.2\.250/, isFixable: true },
+  "a silent required server": { kinds: CHRONYDS, config: () => server(good.address) + server(DEAD, "require"), findings: { unsynchronised: /require option is usable \(192\.0\.2\.250\)/ }, wait: /require option/ },
+  "authselectmode require": { kinds: CHRONYDS, config: () => `${server(good.address)}authselectmode require`, findings: { "held-back": /authselectmode excludes it/ }, wait: /no authenticated source is usable/ },
+  maxdistance: { kinds: CHRONYDS, config: () => `${server(good.address)}maxdistance 1e-9`, findings: { "source-distant": /root distance/ }, wait: /root distance/ },
+  maxjitter: { kinds: CHRONYDS, config: () => `${server(good.address)}maxjitter 1e-12`, findings: { "source-jittery": /maxjitter/ }, wait: /maxjitter/ },
+  "a server that loses its time": { kinds: CHRONYDS, config: () => failingServer({ leap: 3 }), findings: { "source-unsynchronised": /synchronised/ } },
+  "a server that starts to send DENY": { kinds: CHRONYDS, config: () => failingServer({ leap: 3, stratum: 0, refid: "DENY" }), findings: { denied: /denies access/ } },
+};
+
+test.concurrent.for(
+  Object.entries(REJECTIONS).flatMap(([name, { kinds }]) => kinds.map((kind) => [name, kind])),
+)("doctor and ntp-wait name the cause of a rejection: %s, with %s", async ([name, kind], { expect }) => {
+  const { findings, wait, isFixable } = REJECTIONS[name];
+  const config = await REJECTIONS[name].config();
+  const host = await enqueue(() => startDaemon(kind, config));
+  const codes = new Set();
+  const report = await waitForDoctor(host, (found) => {
+    for (const code of findingCodes(found)) codes.add(code);
+    for (const [code, text] of Object.entries(findings))
+      expect(
+        JSON.stringify(found.findings.filter((each) => each.code === code)),
+        JSON.stringify(found),
+      ).toMatch(text);
+  });
+  expect(codes).not.toContain("timing-loop");
+  expect(findForeignAdvice(kind, report)).toEqual([]);
+  if (wait) expect((await json(host, "ntp-wait", "-n", "1")).message).toMatch(wait);
+  if (!isFixable) return;
+  const [, line] = /"(.*?)"/.exec(report.findings[0].advice);
+  await host.daemon.stop();
+  await enqueue(() => startDaemon(kind, config + line, host));
+  await waitForDoctor(host, (found) => expect(found.status).toBe("warning"));
+});
+
+test.concurrent.for([
+  ["classic", "", /mode 7 is off \(it needs "enable mode7"\); use ntpq -c "peers"/],
+  ["classic", "restrict default noquery", /refuses queries from this address/],
+  ["ntpsec", "", /NTPsec, which has no mode 7; use ntpq -c "peers"/],
+  ["ntpsec13", "", /NTPsec, which has no mode 7; use ntpq -c "peers"/],
+  ["chrony", "", /chrony, which has no mode 7; use chronyc sources/],
+  ["chrony13", "", /chrony, which has no mode 7; use chronyc sources/],
+])("ntpdc explains the silence of %s %s", async ([kind, config, message], { expect }) => {
+  const host = await enqueue(() => startDaemon(kind, config));
+  await vi.waitFor(
+    async () =>
+      expect(
+        (await enqueue(() => host.run(bin("ntpdc"), ["-c", "timeout 1000", "-c", "peers"]))).stderr,
+      ).toMatch(message),
+    { timeout: 360_000, interval: 8000 },
+  );
+});
+
+test.concurrent("a name whose IPv6 replies are lost is said to serve time over IPv4", async ({ expect }) => {
+  const host = await enqueue(() =>
+    newHost({ hosts: `${good.address6} dual.example\n${good.address} dual.example` }),
+  );
+  await host.run("nft", ["-f", "-"], {
+    input: "table ip6 lab { chain in { type filter hook input priority 0; meta l4proto udp drop; }; }\n",
+  });
+  const message = `does not answer at ${good.address6}, but serves time at ${good.address}`;
+  for (const command of ["ntpq", "ntpdc"])
+    expect(
+      (await enqueue(() => host.run(bin(command), ["-c", "timeout 1000", "-c", "peers", "dual.example"])))
+        .stderr,
+    ).toContain(message);
+  expect((await json(host, "ntpkit", "doctor", "-t", "1", "dual.example")).findings).toMatchObject([
+    {
+      code: "no-answer",
+      message: expect.stringContaining(message),
+      advice: expect.stringContaining("use -4"),
+    },
+  ]);
+});
+
 test.concurrent.for([
   ["mode6-open", "classic", ""],
   ["mode6-open", "ntpsec", ""],
+  ["mode6-open", "ntpsec13", ""],
   ["mode6-open", "ours", "restrict default\n"],
   ["mode7-open", "classic", "enable mode7\n"],
   ["mode7-open", "ours", "enable mode7\nrestrict default\n"],
@@ -169,6 +281,7 @@ test.concurrent.for([
   ],
   ["queries-refused", "classic", "restrict default noquery\n"],
   ["queries-refused", "ntpsec", "restrict default noquery\n"],
+  ["queries-refused", "ntpsec13", "restrict default noquery\n"],
   ["queries-refused", "ours", "restrict default noquery\n"],
 ])(
   "the lines that doctor quotes for %s fix it in %s, and break nothing",
@@ -179,6 +292,10 @@ test.concurrent.for([
       startDaemon(kind, config, await newHost({ hosts: `${good.address} time.example` })),
     );
     const { findings } = await waitForDoctor(host, (found) => expect(findingCodes(found)).toContain(code));
+    if (code === "empty-pool")
+      expect((await enqueue(() => host.run(bin("ntpq"), ["-c", "why"]))).stdout).toMatch(
+        /is not followed: it answers a test/,
+      );
     const quoted = findings.find((each) => each.code === code).advice.matchAll(/"(.*?)"/g);
     await host.daemon.stop();
     await enqueue(() => startDaemon(kind, config + [...quoted].map(([, line]) => line).join("\n"), host));

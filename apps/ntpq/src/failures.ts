@@ -28,7 +28,8 @@ export async function explainFailure(error: unknown, session: Session): Promise<
     return explainCommonFailure(error, session, {
       name: "ntpq",
       prefix,
-      noReplyCauses: 'it may have "restrict noquery", or be chrony without "cmdallow" and "bindcmdaddress"',
+      explainSilence: () =>
+        'it may have "restrict noquery", or be chrony without "cmdallow" and "bindcmdaddress"',
     });
   const [code, message] = describeRejection(error);
   if (code === "permission") session.credentials.forgetPromptedPassword();

@@ -211,6 +211,8 @@ export const getClientRecords = ({ count, rows }: ValueOf<typeof CLIENTS>): Chro
   );
 
 export const AuthenticationMode = { none: 0, key: 1, nts: 2 } as const;
+/** The bits of `options` and `configuredOptions` in a selection report. */
+export const SelectOption = { noselect: 1, prefer: 2, trust: 4, require: 8 } as const;
 export const SourceMode = { server: 0, peer: 1, refclock: 2 } as const;
 /** The `state` of a source report, indexed by its code. `chronyc sources` shows these as `*?x~+-`. */
 export const SOURCE_STATES = ["selected", "unusable", "falseticker", "jittery", "combined", "spare"] as const;

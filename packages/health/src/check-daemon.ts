@@ -2,17 +2,12 @@ import { CONFIG_ERROR_VARIABLES } from "@ntpkit/mode6";
 import type { Ppm, Seconds } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
 import { checkSource } from "./check-source.js";
+import { withDaemonAdvice } from "./daemon-advice.js";
 import { createFinding, type Finding, sortBySeverity } from "./findings.js";
-import { KERNEL_DAEMON_ADVICE } from "./kernel-advice.js";
 import { DEFAULT_MAX_DISTANCE, formatDuration } from "./limits.js";
-import { isKernelDaemon, isLocalClock, listUpstreamSources, type Report } from "./report.js";
-import {
-  assessClock,
-  describeDisagreement,
-  describeHoldingBack,
-  type Reason,
-  type SyncState,
-} from "./verdict.js";
+import { isLocalClock, listUpstreamSources, type Report } from "./report.js";
+import { assessClock, describeDisagreement, type Reason, type SyncState } from "./verdict.js";
+import { explainWait } from "./waiting.js";
 
 /** The fewest sources that can outvote a falseticker. */
 const MIN_SOURCES = 3;
@@ -33,9 +28,6 @@ const CODE_BY_PASSING_STATE: Partial<Record<SyncState, Finding["code"]>> = {
   holdover: "lost-sources",
   island: "local-clock",
 };
-
-const HOLDING_BACK_ADVICE =
-  "If the daemon has just started, wait a minute. Otherwise repair or add an authenticated source, or change authselectmode.";
 
 const PENDING_STEP_ADVICE = "Wait for the step. To step at once, restart the daemon with -g.";
 
@@ -74,7 +66,7 @@ export function checkDaemon(report: Report, now: Seconds, causes?: readonly Find
   const code = ok ? CODE_BY_PASSING_STATE[syncState] : CODE_BY_FAILURE[reason];
   const sources = listUpstreamSources(report);
   // A daemon that has a better source needs no wider limit.
-  const sourceFindings = (causes ?? sources.flatMap((peer) => checkSource(peer) ?? [])).map((each) =>
+  const sourceFindings = (causes ?? sources.flatMap((peer) => checkSource(peer, report) ?? [])).map((each) =>
     each.code === "source-distant" && syncState !== "tracking"
       ? { ...each, advice: adviseOnDistance(report) }
       : each,
@@ -82,16 +74,16 @@ export function checkDaemon(report: Report, now: Seconds, causes?: readonly Find
   const disagreement = describeDisagreement(report);
   const reachableCount = sources.filter(({ reach }) => reach !== 0).length;
   const findings: Finding[] = [];
-  const ownAdvice = isKernelDaemon(report.implementation) ? KERNEL_DAEMON_ADVICE[report.implementation] : {};
-  const add = (found: Finding["code"], text: string, advice = ownAdvice[found]): void => {
-    findings.push(createFinding(found, text, advice));
+  const add = (found: Finding["code"], text: string, advice?: string): void => {
+    findings.push(withDaemonAdvice(createFinding(found, text, advice), report));
   };
 
   if (disagreement) add("sources-disagree", disagreement);
   if (reference !== "local" && !hidesSources && !report.peers.some(isLocalClock) && sources.length === 0)
     add("no-sources", "the daemon has no sources");
-  const holdingBack = code === "unsynchronised" && describeHoldingBack(report);
-  if (holdingBack) add(code, `${message}: ${holdingBack}`, HOLDING_BACK_ADVICE);
+  const lacksSource = code === "unsynchronised" || code === "local-clock" || code === "lost-sources";
+  const wait = lacksSource && explainWait(report);
+  if (wait) add(code, `${message}: ${wait.message}`, wait.advice);
   else if (code === "large-offset" && report.values.step_in !== undefined)
     add(code, message, PENDING_STEP_ADVICE);
   else if (code) add(code, message);

@@ -1,9 +1,12 @@
 import type { Peer } from "@ntpkit/ntp-client";
 import { formatSourceName } from "@ntpkit/ntp-client";
-import { isUnspecified } from "@ntpkit/packet";
+import { isUnspecified, UNSYNCHRONISED_STRATUM } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
+import { withDaemonAdvice } from "./daemon-advice.js";
 import { createFinding, type Finding } from "./findings.js";
 import { DEFAULT_MAX_DISTANCE, formatDuration } from "./limits.js";
+import type { Report } from "./report.js";
+import { findAwaitedSources } from "./waiting.js";
 
 export const deniedFinding = (name: string): Finding =>
   createFinding("denied", `${name} denies access (Kiss-o'-Death)`);
@@ -12,8 +15,22 @@ export const rateLimitedFinding = (name: string): Finding =>
 export const unsynchronisedFinding = (name: string): Finding =>
   createFinding("source-unsynchronised", `${name} answers, but is not synchronised itself`);
 
+export const badHeaderFinding = (name: string): Finding =>
+  createFinding(
+    "bad-replies",
+    `${name} sends replies without a usable time: a timestamp is missing or invalid, or the root distance is 16 s or more`,
+  );
+
+type Daemon = Pick<Report, "implementation" | "peers">;
+
+/** Classic ntpd and NTPsec use one flash bit for an unsynchronised source, and for a stratum that they exclude. */
+export const hasAmbiguousStratumFlash = ({ implementation }: Daemon): boolean =>
+  implementation === "ntpd" || implementation === "ntpsec";
+
 /** The bits of the reach register for the two most recent polls. */
 const LAST_TWO_POLLS = 0b11;
+/** The dispersion of ntpd's filter, in seconds, is below this once seven of its eight stages hold a sample. */
+const MAX_SETTLED_DISPERSION = 0.1;
 
 /** Returns undefined if the usual advice, which is about trusting the certificate, applies. */
 function adviseOnNtsError(error: string): string | undefined {
@@ -29,8 +46,6 @@ function explainMissingReplies(peer: Peer, name: string): Finding | undefined {
   const { flash, referenceId = "", protection, ntsError, status } = peer;
   if (peer.type === "refclock")
     return createFinding("silent-clock", `${name} is a reference clock that gives no readings`);
-  if (["DENY", "RSTR"].includes(referenceId) || status.lastEvent === "access_denied")
-    return deniedFinding(name);
   if (ntsError)
     return createFinding("nts-failed", `${name}: ${printableBytes(ntsError)}`, adviseOnNtsError(ntsError));
   if (protection === "nts" && (referenceId === "NTS" || isUnspecified(peer.address)))
@@ -41,6 +56,8 @@ function explainMissingReplies(peer: Peer, name: string): Finding | undefined {
     return protection === "nts"
       ? createFinding("nts-failed", `${name} sends replies that fail NTS authentication`)
       : createFinding("key-mismatch", `${name} sends replies that fail authentication: a key does not match`);
+  if (flash.includes("pkt_autokey") || flash.includes("pkt_crypto"))
+    return createFinding("autokey-failed", `the Autokey exchange with ${name} has not succeeded`);
   return undefined;
 }
 
@@ -64,28 +81,133 @@ function explainHeldBack({ heldBack, offset }: Peer, name: string): Finding | un
   }
 }
 
-/** Returns the first problem with a source, using only what the daemon reports. Sends nothing. */
-export function checkSource(peer: Peer): Finding | undefined {
-  // Over UDP, chronyd reports only the error bound of a source, which includes its root dispersion.
-  const { flash, reach, referenceId, rootDispersion = peer.dispersion, status } = peer;
-  const name = formatSourceName(peer);
-  if (referenceId === "RATE" || status.lastEvent === "rate_exceeded") return rateLimitedFinding(name);
-  const cause = (reach & LAST_TWO_POLLS) === 0 ? explainMissingReplies(peer, name) : undefined;
-  if (cause) return cause;
-  if (flash.includes("peer_loop") && reach !== 0)
-    return createFinding("timing-loop", `${name} gets its time from this host`);
-  if (flash.includes("pkt_stratum")) return unsynchronisedFinding(name);
-  if (reach === 0) return createFinding("cause-unknown", `${name} has sent no usable reply`);
-  if (peer.heldBack) return explainHeldBack(peer, name);
-  if (status.selection === "reject" && rootDispersion > DEFAULT_MAX_DISTANCE / 2)
+/** Explains why the daemon discarded the source's last reply. */
+function explainDiscardedReply(peer: Peer, name: string, daemon: Daemon): Finding | undefined {
+  const { flash, reach, isDelayed, status, chronyState } = peer;
+  if (flash.includes("pkt_stratum"))
+    return hasAmbiguousStratumFlash(daemon)
+      ? createFinding(
+          "source-unsynchronised",
+          `${name} is not synchronised itself, or tos floor or tos ceiling excludes its stratum`,
+        )
+      : unsynchronisedFinding(name);
+  if (flash.includes("pkt_header")) return badHeaderFinding(name);
+  // A few late replies are normal. chrony counts them in the reach register, and NTPsec does not.
+  if (
+    isDelayed &&
+    status.selection === "reject" &&
+    (chronyState ? chronyState === "M" && reach > 1 : reach === 0)
+  )
     return createFinding(
-      "source-distant",
-      `${name} reports a root dispersion of ${formatDuration(rootDispersion)}`,
+      "source-delayed",
+      `${name} answers, but the daemon discards its replies because of their delay`,
     );
-  return status.selection === "falsetick"
-    ? createFinding(
-        "falseticker",
-        `${name} is a falseticker, and differs from the daemon's clock by ${formatDuration(peer.offset)}`,
-      )
-    : undefined;
+  return undefined;
+}
+
+const noselectFinding = (name: string): Finding =>
+  createFinding("noselect", `${name} has the noselect option`);
+const stratumFinding = ({ stratum }: Peer, name: string): Finding =>
+  createFinding(
+    "source-stratum",
+    `${name} is at stratum ${stratum}, which is outside the range that the daemon accepts`,
+  );
+const orphanFinding = ({ stratum }: Peer, name: string): Finding =>
+  createFinding(
+    "orphan-stratum",
+    `${name} is at stratum ${stratum}, which is no better than the daemon's orphan stratum`,
+  );
+
+/** Over UDP, chronyd reports only the error bound of a source, which includes its root dispersion. */
+function distanceFinding({ dispersion, rootDispersion = dispersion }: Peer, name: string): Finding {
+  return createFinding(
+    "source-distant",
+    rootDispersion > DEFAULT_MAX_DISTANCE / 2
+      ? `${name} reports a root dispersion of ${formatDuration(rootDispersion)}`
+      : `${name} has a root distance above the daemon's limit`,
+  );
+}
+
+/** Explains a state of `chronyc selectdata`. The other states are normal, or pass after a few polls. */
+function explainChronyState(peer: Peer, name: string, daemon: Daemon): Finding | undefined {
+  switch (peer.chronyState) {
+    case undefined:
+      return peer.status.selection === "reject" && peer.dispersion > DEFAULT_MAX_DISTANCE
+        ? distanceFinding(peer, name)
+        : undefined;
+    case "N":
+      return noselectFinding(name);
+    case "s":
+      return unsynchronisedFinding(name);
+    case "r":
+      return stratumFinding(peer, name);
+    case "d":
+      return distanceFinding(peer, name);
+    case "~":
+      return createFinding("source-jittery", `${name} has more jitter than maxjitter allows`);
+    case "O":
+      return orphanFinding(peer, name);
+    case "W": {
+      const [awaited] = findAwaitedSources(daemon);
+      if (awaited?.requiredBy === "authselectmode")
+        return explainHeldBack({ ...peer, heldBack: "waiting" }, name);
+      return (
+        awaited &&
+        createFinding(
+          "held-back",
+          `${name} is held back until a source with the require option is usable`,
+          "Repair that source, or remove require from its line.",
+        )
+      );
+    }
+    default:
+      return undefined;
+  }
+}
+
+/** Explains why ntpd rejects a source that answers (RFC 5905's fit routine, and orphan mode). */
+function explainRejection(peer: Peer, name: string): Finding | undefined {
+  const { flash, reach, type, stratum, rootDispersion = 0 } = peer;
+  if (flash.includes("peer_dist") && rootDispersion > DEFAULT_MAX_DISTANCE / 2)
+    return distanceFinding(peer, name);
+  // Until a second poll is answered, the flash bits may date from before the first reply.
+  const hasOneReply = (reach & (reach - 1)) === 0;
+  if (hasOneReply) return undefined;
+  if (flash.includes("peer_unreach")) return noselectFinding(name);
+  if (flash.includes("peer_stratum"))
+    return type === "refclock" || stratum >= UNSYNCHRONISED_STRATUM
+      ? unsynchronisedFinding(name)
+      : stratumFinding(peer, name);
+  // The distance is large for any source whose filter is still filling.
+  if (flash.includes("peer_dist"))
+    return peer.dispersion < MAX_SETTLED_DISPERSION ? distanceFinding(peer, name) : undefined;
+  return flash.length === 0 && type !== "refclock" ? orphanFinding(peer, name) : undefined;
+}
+
+function findProblem(peer: Peer, daemon: Daemon): Finding | undefined {
+  const { flash, reach, referenceId = "", status } = peer;
+  const name = formatSourceName(peer);
+  const isSilent = (reach & LAST_TWO_POLLS) === 0;
+  if (referenceId === "RATE" || status.lastEvent === "rate_exceeded") return rateLimitedFinding(name);
+  if (["DENY", "RSTR"].includes(referenceId) || (isSilent && status.lastEvent === "access_denied"))
+    return deniedFinding(name);
+  const cause = (isSilent && explainMissingReplies(peer, name)) || explainDiscardedReply(peer, name, daemon);
+  if (cause) return cause;
+  if (reach === 0) return createFinding("cause-unknown", `${name} has sent no usable reply`);
+  if (flash.includes("peer_loop"))
+    return createFinding("timing-loop", `${name} gets its time from this host`);
+  if (peer.heldBack) return explainHeldBack(peer, name);
+  if (status.selection === "falsetick")
+    return createFinding(
+      "falseticker",
+      `${name} is a falseticker, and differs from the daemon's clock by ${formatDuration(peer.offset)}`,
+    );
+  if (daemon.implementation === "chrony") return explainChronyState(peer, name, daemon);
+  return status.selection === "reject" ? explainRejection(peer, name) : undefined;
+}
+
+/** Returns the first problem with a source, using only what the daemon reports. Sends nothing. */
+export function checkSource(peer: Peer, daemon: Daemon): Finding | undefined {
+  const finding = findProblem(peer, daemon);
+  return finding && withDaemonAdvice(finding, daemon);
 }

@@ -13,20 +13,27 @@ const FINDINGS = {
   "no-answer": ["critical", "Check that the host is up, and that no firewall drops UDP port 123."],
   "queries-refused": ["unknown", "Run this command on that host, or allow queries from this address: in ntpd with a restrict line without noquery, in chrony with cmdallow and bindcmdaddress."],
   "no-permission": ["unknown", "Run this command as root on the daemon's host. That needs no change to chrony.conf."],
-  unsynchronised: ["critical", "If the daemon has just started, wait a minute. Otherwise check its sources. If they work, look for a setting that prevents selection, such as minsane, minsources, noselect or orphanwait."],
+  unsynchronised: ["critical", "If the daemon has just started, wait a minute. Otherwise check its sources. ntpq -c why shows why each is not used."],
   "no-sources": ["critical", "Add server or pool lines, and check that their names resolve."],
   "sources-disagree": ["critical", "Add sources, so that a majority can outvote the wrong one."],
-  "local-clock": ["critical", "Give the daemon a working server or reference clock. The local clock driver, orphan mode and chrony's local directive keep hosts in step with each other, but not with UTC."],
-  "large-offset": ["critical", "Step the clock, or wait for the slew. If the offset persists, check that the daemon is allowed to set the clock, and that no other program sets it."],
+  "local-clock": ["critical", "Give the daemon a working server or reference clock. The local clock driver and orphan mode keep hosts in step with each other, but not with UTC."],
+  "large-offset": ["critical", "Wait for the daemon to correct it, or restart the daemon with -g to step the clock. If the offset persists, check that the daemon is allowed to set the clock, and that no other program sets it."],
   "lost-sources": ["critical", "Restore the daemon's sources. The clock's error grows until one is usable again."],
   "large-error": ["critical", "Use sources that are closer to a reference clock."],
-  "nts-failed": ["warning", "Trust the server's certificate authority with the ca option, or in chrony with ntstrustedcerts. Check that the certificate matches the server's name and is valid at this clock's time, and that TCP port 4460 is open."],
+  "nts-failed": ["warning", "Trust the server's certificate authority with the ca option. Check that the certificate matches the server's name and is valid at this clock's time, and that TCP port 4460 is open."],
   "unresolved-name": ["warning", "Check the spelling of the name, and the DNS configuration of the daemon's host. The daemon retries automatically."],
   "empty-pool": ["warning", 'Add "restrict source nomodify noquery", which exempts pool servers from nopeer.'],
   "silent-clock": ["warning", "Check that the receiver has a fix, that gpsd runs with -n, and that the daemon may open its device or its shared memory."],
   "source-distant": ["warning", "Check that server's own sources, or use another server."],
-  "cause-unknown": ["warning", "For more detail, run ntpkit doctor as root on the daemon's host, or read the daemon's log."],
-  "sources-hidden": ["ok", 'Run this command on that host as root, or add "opencommands sources sourcestats sourcename tracking" to chrony.conf.'],
+  "source-delayed": ["warning", "Use a closer server, or raise tos maxdist."],
+  "source-jittery": ["warning", "Use a steadier source or network path, or raise maxjitter."],
+  "source-stratum": ["warning", "Use another server, or change tos floor or tos ceiling to admit that stratum."],
+  "bad-replies": ["warning", "Check that server, and any device on the path that rewrites NTP packets, or use another server."],
+  "autokey-failed": ["warning", "The exchange takes several polls. If this persists, compare the crypto lines, certificates and group keys on both sides."],
+  noselect: ["ok", "To let the daemon use it, remove noselect from its line."],
+  "orphan-stratum": ["ok", "To let the daemon use it like any other source, raise tos orphan above its stratum."],
+  "cause-unknown": ["warning", "For more detail, run ntpkit doctor on the daemon's host, or read the daemon's log."],
+  "sources-hidden": ["ok", 'Run this command on that host as root. With chrony 4.7 or later, you can instead add "opencommands sources sourcestats sourcename tracking" to chrony.conf.'],
   "key-mismatch": ["warning", "Compare the key's number, type and secret on both sides, and the trustedkey lines."],
   "rate-limited": ["warning", "Remove burst, raise minpoll, or let fewer clients behind this address use that server."],
   denied: ["warning", "Ask the server's operator for access, or use another server."],
@@ -69,6 +76,9 @@ export function createFinding(
 ): Finding {
   return { code, severity: FINDINGS[code][0], message, advice };
 }
+
+/** Whether the finding has the usual advice for its code, and not advice for its particular cause. */
+export const hasUsualAdvice = ({ code, advice }: Finding): boolean => advice === FINDINGS[code][1];
 
 const SEVERITY_ORDER: readonly Severity[] = ["critical", "unknown", "warning", "ok"];
 

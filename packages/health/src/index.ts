@@ -12,7 +12,7 @@ export { checkLeasedServers } from "./leased-servers.js";
 export { type ClockRequirements, checkLimits, formatDuration, type OffsetMeasurement } from "./limits.js";
 export { readLocalPanicThreshold } from "./panic-threshold.js";
 export { diagnoseSource, diagnoseSources, type SourceProbeOptions } from "./probes.js";
-export { diagnoseQueryFailure } from "./query-failure.js";
+export { diagnoseQueryFailure, probeAddresses } from "./query-failure.js";
 export {
   buildReportFromReply,
   isKernelDaemon,
@@ -28,8 +28,8 @@ export { type ChainFailure, followChain, formatHop, type Hop } from "./trace.js"
 export {
   assessClock,
   describeDisagreement,
-  describeHoldingBack,
   type Reason,
   type SyncState,
   type Verdict,
 } from "./verdict.js";
+export { explainWait } from "./waiting.js";

@@ -13,7 +13,15 @@ import {
 import type { Address, Endpoint, Target } from "@ntpkit/packet";
 import { isLoopback, isUnspecified, NTP_PORT, parseAddress, parseTarget } from "@ntpkit/packet";
 import { printable } from "@ntpkit/text";
-import { checkSource, deniedFinding, rateLimitedFinding, unsynchronisedFinding } from "./check-source.js";
+import {
+  badHeaderFinding,
+  checkSource,
+  deniedFinding,
+  hasAmbiguousStratumFlash,
+  rateLimitedFinding,
+  unsynchronisedFinding,
+} from "./check-source.js";
+import { withDaemonAdvice } from "./daemon-advice.js";
 import { createFinding, type Finding } from "./findings.js";
 import { listUpstreamSources, type Report } from "./report.js";
 
@@ -45,7 +53,10 @@ const blockedFinding = (name: string): Finding =>
   );
 
 /** Diagnoses a source that answers the test request but gives the daemon no usable reply. */
-function diagnoseAnsweringSource({ type, protection, unanswered, lastHeard }: Peer, name: string): Finding {
+function diagnoseAnsweringSource(
+  { type, protection, unanswered, lastHeard, flash }: Peer,
+  name: string,
+): Finding {
   if (type === "pool")
     return createFinding(
       "empty-pool",
@@ -56,10 +67,15 @@ function diagnoseAnsweringSource({ type, protection, unanswered, lastHeard }: Pe
       "key-mismatch",
       `${name} answers only unauthenticated requests: a key does not match`,
     );
+  if (type === "server" && flash.some((bit) => ["pkt_dup", "pkt_bogus", "pkt_unsync"].includes(bit)))
+    return createFinding(
+      "bad-replies",
+      `${name} answers a test request, but its last reply to the daemon was a duplicate, or did not match the request`,
+    );
   const likelyCauses = {
     key: "if this persists, a key does not match",
     nts: "if this persists, its NTS packets are being dropped",
-    none: "if this persists, the source is offline, or a firewall or a restrict line drops its replies",
+    none: "if this persists, the daemon is not polling it, or a firewall or an access rule drops its replies",
   };
   const likelyCause = protection
     ? likelyCauses[protection]
@@ -79,9 +95,47 @@ async function probeTime(peer: Peer, address: Address, { timeout }: SourceProbeO
   if (outcome instanceof KissError)
     return outcome.kiss === "RATE" ? rateLimitedFinding(name) : deniedFinding(name);
   if (outcome instanceof BlockedError) return blockedFinding(name);
-  if (outcome.code === "unsynchronised" || outcome.code === "bad-reply") return unsynchronisedFinding(name);
+  if (outcome.code === "unsynchronised") return unsynchronisedFinding(name);
+  if (outcome.code === "bad-reply") return badHeaderFinding(name);
+  // The name may have other addresses, which do answer.
+  const place = peer.configuredName && peer.configuredName !== address ? ` at ${address}` : "";
   const detail = outcome.code === "timeout" ? "" : `: ${outcome.message}`;
-  return createFinding("unreachable", `${name} does not answer${detail}`);
+  return createFinding("unreachable", `${name} does not answer${place}${detail}`);
+}
+
+/** The daemon's finding dates from the source's last reply, and may also mean a stratum that the daemon excludes. */
+async function probeUnsynchronised(
+  peer: Peer,
+  known: Finding,
+  report: Report,
+  { timeout }: SourceProbeOptions,
+): Promise<Finding> {
+  const name = formatSourceName(peer);
+  const outcome = await queryEndpoint(
+    { address: peer.address, port: peer.port || NTP_PORT },
+    { timeout },
+  ).catch(asQueryError);
+  if (outcome instanceof QueryError) {
+    if (outcome.code === "unsynchronised") return unsynchronisedFinding(name);
+    if (outcome instanceof KissError) return outcome.kiss === "RATE" ? known : deniedFinding(name);
+    return outcome instanceof BlockedError
+      ? known
+      : {
+          ...known,
+          message: `${known.message.replace(" answers, but", "")}, according to its last reply; a test request got no usable answer`,
+        };
+  }
+  const now = `${name} is synchronised at stratum ${outcome.reply.stratum}`;
+  return hasAmbiguousStratumFlash(report)
+    ? createFinding(
+        "source-stratum",
+        `${now}, but the daemon rejected its last reply; unless it has only just synchronised, tos floor or tos ceiling excludes that stratum`,
+      )
+    : createFinding(
+        "source-unsynchronised",
+        `${now}, but was not at the daemon's last poll`,
+        "Wait for the next poll.",
+      );
 }
 
 /** The daemon may trust other CAs than the system does, so the message separates its result from the test's. */
@@ -123,6 +177,7 @@ async function probe(
     (isLoopback(endpoint.address) && !options.daemon.some(({ address }) => isLoopback(address)))
   )
     return known;
+  if (known.code === "source-unsynchronised") return probeUnsynchronised(peer, known, report, options);
   if (known.code === "nts-failed") return probeKeyExchange(endpoint, target?.host ?? peer.address, options);
   // Classic ntpd adds a pool server only after that server has answered.
   return hasAddress || (peer.type === "pool" && report.implementation === "ntpd")
@@ -130,9 +185,10 @@ async function probe(
     : { ...known, message: `${known.message}, though the name now resolves on this machine` };
 }
 
-const isWorthProbing = ({ ntsError, referenceId }: Peer, { code }: Finding): boolean =>
+const isWorthProbing = ({ ntsError, referenceId, flash }: Peer, { code }: Finding): boolean =>
   code === "cause-unknown" ||
   code === "unresolved-name" ||
+  (code === "source-unsynchronised" && flash.includes("pkt_stratum")) ||
   (code === "nts-failed" && !ntsError && referenceId === "NTS");
 
 /** Diagnoses configured sources that classic ntpd does not list: unresolved names, and clocks it could not open. */
@@ -174,18 +230,20 @@ export async function diagnoseSource(
   options: SourceProbeOptions,
 ): Promise<Finding | undefined> {
   const known = [...listUpstreamSources(report), ...findEmptyPools(report)].includes(peer)
-    ? checkSource(peer)
+    ? checkSource(peer, report)
     : undefined;
-  return known && isWorthProbing(peer, known) ? probe(peer, known, report, options) : known;
+  return known && isWorthProbing(peer, known)
+    ? withDaemonAdvice(await probe(peer, known, report, options), report)
+    : known;
 }
 
 /** Diagnoses every source, sending at most one test request to each. */
 export async function diagnoseSources(report: Report, options: SourceProbeOptions): Promise<Finding[]> {
   let probes = 0;
   const listedFindings = [...listUpstreamSources(report), ...findEmptyPools(report)].map(async (peer) => {
-    const known = checkSource(peer);
+    const known = checkSource(peer, report);
     return known && isWorthProbing(peer, known) && probes++ < MAX_PROBES
-      ? probe(peer, known, report, options)
+      ? withDaemonAdvice(await probe(peer, known, report, options), report)
       : (known ?? []);
   });
   const all = (await Promise.all([...listedFindings, diagnoseUnlistedSources(report, options)])).flat();

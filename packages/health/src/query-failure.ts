@@ -3,11 +3,60 @@ import {
   KernelAccessError,
   type NetworkOptions,
   QueryError,
-  queryHost,
+  queryEndpoint,
+  type TimeReading,
 } from "@ntpkit/ntp-client";
-import { type Endpoint, isLoopback } from "@ntpkit/packet";
+import { addressFamily, type Endpoint, isLoopback, type Seconds } from "@ntpkit/packet";
 import { createFinding, type Finding } from "./findings.js";
 import { formatDuration } from "./limits.js";
+
+const MAX_ADDRESSES = 8;
+
+/** What time requests show about a host whose status query got no answer. */
+export interface AddressProbe {
+  /** The outcome at the address that the status query went to. */
+  readonly reading: TimeReading | QueryError;
+  /** Set if that address is silent and another one answers. */
+  readonly detour?: Pick<Finding, "message" | "advice">;
+}
+
+const isAnswer = (outcome: TimeReading | QueryError): boolean =>
+  !(outcome instanceof QueryError) || ["unsynchronised", "kiss", "bad-reply"].includes(outcome.code);
+
+/** Sends a time request to each of a host's addresses. */
+export async function probeAddresses(
+  host: string,
+  endpoints: readonly Endpoint[],
+  timeout: Seconds,
+): Promise<AddressProbe> {
+  const probes = await Promise.all(
+    endpoints.slice(0, MAX_ADDRESSES).map(async (endpoint) => ({
+      address: endpoint.address,
+      reading: await queryEndpoint(endpoint, { timeout }).catch(asQueryError),
+    })),
+  );
+  const failedWith =
+    (...codes: string[]) =>
+    ({ reading }: AddressProbe): boolean =>
+      reading instanceof QueryError && codes.includes(reading.code);
+  // A status query moves on to the next address only if one fails at once.
+  const queried =
+    probes.find((each) => !failedWith("refused", "unreachable")(each)) ??
+    probes.find(failedWith("refused")) ??
+    probes[0];
+  if (!queried) return { reading: new QueryError("unreachable", "it has no address") };
+  const other = probes.find(({ reading }) => isAnswer(reading));
+  if (!other || isAnswer(queried.reading)) return queried;
+  const family = addressFamily(other.address);
+  const option = family === addressFamily(queried.address) ? "" : `, or use -${family}`;
+  return {
+    ...queried,
+    detour: {
+      message: `${host} does not answer at ${queried.address}, but serves time at ${other.address}`,
+      advice: `Query ${other.address} instead${option}. Check the routes and firewalls for ${queried.address}.`,
+    },
+  };
+}
 
 /** Explains why a daemon's status could not be read, using a time request to see whether the host is up. */
 export async function diagnoseQueryFailure(
@@ -26,7 +75,8 @@ export async function diagnoseQueryFailure(
       ),
     ];
   if (error.code === "rejected") return [createFinding("no-permission", `${host}: ${error.message}`)];
-  const reading = await queryHost(endpoints, { timeout }).catch(asQueryError);
+  const { reading, detour } = await probeAddresses(host, endpoints, timeout);
+  if (detour) return [createFinding("no-answer", detour.message, detour.advice)];
   if (reading instanceof QueryError && reading.code === "unreachable")
     return [
       createFinding(

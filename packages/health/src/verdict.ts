@@ -93,15 +93,6 @@ export function describeDisagreement(report: Report): string | undefined {
   return `${compared.length} sources disagree by ${formatDuration(Math.max(...offsets) - Math.min(...offsets))}, and none has a majority`;
 }
 
-/** Returns a message if the only sources that could be selected are held back for lack of authentication. */
-export function describeHoldingBack(report: Report): string | undefined {
-  const sources = listUpstreamSources(report);
-  const hasVoter = sources.some(({ status, heldBack }) => status.selection !== "reject" && !heldBack);
-  return !hasVoter && sources.some(({ heldBack }) => heldBack)
-    ? "no authenticated source is usable, and the other sources may not set the clock alone"
-    : undefined;
-}
-
 /**
  * After the time jumps, ntpd keeps reporting its old offset until the stepout interval has passed.
  * Its sources already show the new offset, so prefer theirs if it is certainly larger.

@@ -73,6 +73,7 @@ export const PEER_TABLE = {
     candidate: [integer, "The source's status in source selection: from 0 (rejected) to 6 (selected as the system peer)."],
     tests: [quoted, "The results of chrony's ten tests on the last reply, as chronyc ntpdata shows them. 0 is a failure.", "all 1; the last four fail occasionally on a congested path"],
     selstate: [unquoted, "The source's selection state in chrony, as the character that chronyc selectdata shows.", "* or +"],
+    selrequired: [unquoted, "Why chrony sets the clock only if this source, or another required one, is usable: the require option, or authselectmode."],
     selscore: [integerOrString, "chrony's score for the source, relative to the selected source. At 10, chrony switches to it."],
     sent: [integer, "Packets sent to the source."],
     received: [integer, "Packets received from the source."],

@@ -129,3 +129,12 @@ export function decodeFlash(word: number): Flash[] {
 export function encodeFlash(failedChecks: Iterable<Flash>): number {
   return [...failedChecks].reduce((word, flash) => word | (1 << FLASH_NAMES.indexOf(flash)), 0);
 }
+
+/**
+ * The indexes of the failed tests in chrony's `tests` variable. chrony runs the last four only on a reply
+ * with a usable time, and otherwise shows all four as 0.
+ */
+export function listFailedChronyTests(tests: string): number[] {
+  const results = tests.replace(/\D/g, "").replace(/^(.{6})0000$/, "$1");
+  return [...results].flatMap((result, index) => (result === "0" ? index : []));
+}

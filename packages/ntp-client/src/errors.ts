@@ -56,7 +56,7 @@ export class CommandDeniedError extends QueryError {
   constructor(command: string) {
     super(
       "rejected",
-      `chronyd does not allow the "${command}" command over the network; run this on its host as root, or add "${command}" to opencommands in chrony.conf`,
+      `chronyd does not allow the "${command}" command over the network; run this on its host as root, or add "${command}" to opencommands in chrony.conf (chrony 4.7 or later)`,
     );
   }
 }

@@ -1,5 +1,5 @@
 import type { Failure } from "@ntpkit/interpreter";
-import { QueryError, queryEndpoint, tryEndpoints } from "@ntpkit/ntp-client";
+import { QueryError } from "@ntpkit/ntp-client";
 import { describeError, InputError, printable, printableLines } from "@ntpkit/text";
 import { type ConsoleSession, HostError } from "./session.js";
 
@@ -10,23 +10,21 @@ interface ProgramInfo {
   /** The prefix of each classic error line. */
   readonly prefix: string;
   /** Likely reasons why a host that serves time does not answer this program. */
-  readonly noReplyCauses: string;
+  explainSilence(): string | Promise<string>;
 }
 
 /** Sends a time request, to distinguish a host that is down from one that ignores control queries. */
 async function diagnoseTimeout(
   { endpoints, timeout, hostName }: ConsoleSession,
-  { noReplyCauses }: ProgramInfo,
+  { explainSilence }: ProgramInfo,
 ): Promise<string> {
-  const servesTime = await tryEndpoints(endpoints, (endpoint) =>
-    queryEndpoint(endpoint, { timeout: Math.min(timeout, 1) }),
-  ).then(
-    () => true,
-    (error: unknown) =>
-      error instanceof QueryError && (error.code === "unsynchronised" || error.code === "kiss"),
-  );
+  const { probeAddresses } = await import("@ntpkit/health");
+  const { reading, detour } = await probeAddresses(`${hostName}`, endpoints, Math.min(timeout, 1));
+  if (detour) return `${detour.message}. ${detour.advice}`;
+  const servesTime =
+    !(reading instanceof QueryError) || ["unsynchronised", "kiss", "bad-reply"].includes(reading.code);
   return servesTime
-    ? `no answer from ${hostName}, but it serves time, so ${noReplyCauses}`
+    ? `no answer from ${hostName}, but it serves time: ${await explainSilence()}`
     : `no answer from ${hostName}, which does not serve time either: it is down, or a firewall drops UDP port ${endpoints[0]?.port}`;
 }
 

@@ -1,15 +1,16 @@
 import type { Finding, Report } from "@ntpkit/health";
 import {
   checkDaemon,
+  checkSource,
   describeDisagreement,
-  describeHoldingBack,
   diagnoseQueryFailure,
   diagnoseSources,
+  explainWait,
   formatDuration,
   isLocalClock,
   listUpstreamSources,
 } from "@ntpkit/health";
-import { asQueryError, type NetworkOptions, QueryError, queryHost } from "@ntpkit/ntp-client";
+import { asQueryError, type NetworkOptions, type Peer, QueryError, queryHost } from "@ntpkit/ntp-client";
 import type { Endpoint, Seconds } from "@ntpkit/packet";
 import { isUnspecified } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
@@ -35,13 +36,10 @@ function refineReason(
   if (isUnresolved && sources.every(({ address }) => isUnspecified(address)))
     return { reason: "no-sources", message: "the daemon has no sources" };
   const reachable = sources.filter(({ reach }) => reach !== 0);
-  const areAllUnsynchronised = reachable.every(
-    ({ flash }) => flash.includes("pkt_stratum") || flash.includes("peer_stratum"),
-  );
-  if (
-    areAllUnsynchronised &&
-    (reachable.length > 0 || causes.some(({ code }) => code === "source-unsynchronised"))
-  )
+  const hasUnsynchronised = causes.some(({ code }) => code === "source-unsynchronised");
+  const isUnsynchronised = (peer: Peer): boolean =>
+    checkSource(peer, report)?.code === "source-unsynchronised";
+  if (hasUnsynchronised && reachable.every(isUnsynchronised))
     return {
       reason: "sources-unsynchronised",
       message: "the sources that answer are not synchronised themselves",
@@ -50,12 +48,9 @@ function refineReason(
     return { reason: "no-reachable-source", message: "the daemon has no reachable source" };
   const disagreement = describeDisagreement(report);
   if (disagreement) return { reason: "no-majority", message: disagreement };
-  const holdingBack = describeHoldingBack(report);
-  if (holdingBack) return { reason: "settling", message: holdingBack };
   return {
     reason: "settling",
-    message:
-      "the daemon's sources answer, but it has not selected one yet; it may need more time, or a setting such as minsane may prevent selection",
+    message: explainWait(report)?.message ?? "the daemon's sources answer, but it has not selected one yet",
   };
 }
 
@@ -78,7 +73,7 @@ export async function explainReport(
     refined,
     refined.reason === "no-majority"
       ? []
-      : causes.toSorted((a, b) => Number(a.code === "held-back") - Number(b.code === "held-back")),
+      : causes.toSorted((a, b) => Number(a.severity === "ok") - Number(b.severity === "ok")),
   );
 }
 

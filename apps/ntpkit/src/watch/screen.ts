@@ -6,7 +6,14 @@ import {
   layoutTable,
   SELECTION_STYLES,
 } from "@ntpkit/format";
-import { assessClock, checkDaemon, checkSource, type Finding, type Severity } from "@ntpkit/health";
+import {
+  assessClock,
+  checkDaemon,
+  checkSource,
+  type Finding,
+  type Report,
+  type Severity,
+} from "@ntpkit/health";
 import type { Selection } from "@ntpkit/mode6";
 import type { Peer } from "@ntpkit/ntp-client";
 import { formatSourceName, toPlainTime } from "@ntpkit/ntp-client";
@@ -128,10 +135,10 @@ function renderSourceTable(view: View, width: number, height: number): Line[] {
   );
 }
 
-function renderSourceDetails(peer: Peer, width: number): Line[] {
+function renderSourceDetails(peer: Peer, report: Report, width: number): Line[] {
   const { association, type, referenceId = "-", poll, dispersion, status, flash } = peer;
   const heardAt = toPlainTime(peer.lastHeard);
-  const problem = checkSource(peer);
+  const problem = checkSource(peer, report);
   return [
     { text: `── ${formatSourceName(peer)} `.padEnd(width, "─"), tone: "heading" },
     {
@@ -161,12 +168,12 @@ function renderBody(view: View, width: number, height: number): Line[] {
       { text: "  Times are in ms. Reach is the last 8 polls, newest on the right." },
       { text: "  * selected   + candidate   - outlier   x falseticker" },
     ];
-  if (!peer)
+  if (!peer || !daemon.state)
     return daemon.state && !daemon.state.hidesSources ? [{ text: "The daemon has no sources." }] : [];
   const top = [
     ...renderSourceTable(view, width, Math.max(3, height - 11)),
     BLANK,
-    ...renderSourceDetails(peer, width),
+    ...renderSourceDetails(peer, daemon.state, width),
     BLANK,
   ];
   return [

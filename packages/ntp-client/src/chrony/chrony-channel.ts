@@ -128,16 +128,18 @@ export class ChronyChannel implements Channel {
     return { authentication, exchanges };
   }
 
-  /** For a source that missed its last two polls, this also reads the reports that explain why. */
+  /** For a source that is not in use or missed its last two polls, this also reads the reports that explain why. */
   async #readSourceReports(index: number, options: ControlOptions): Promise<SourceReports> {
     const { client } = this;
-    const [source, stats, selection] = await Promise.all([
+    const [source, stats] = await Promise.all([
       client.read("source", options, index),
       client.read("sourceStats", options, index).catch(ignoreDeniedCommand),
-      this.isDetailed ? client.readFromSocket("selection", options, index) : undefined,
     ]);
+    const isWorking = (source.reach & 3) !== 0 && ["sys.peer", "candidate"].includes(toSelection(source));
+    if (isWorking && !this.isDetailed) return { index, source, stats };
+    const selection = await client.readFromSocket("selection", options, index);
     const reports = { index, source, stats, selection };
-    if (source.mode === SourceMode.refclock || ((source.reach & 3) !== 0 && !this.isDetailed)) return reports;
+    if (source.mode === SourceMode.refclock) return reports;
     if (!decodeIpAddr(source.key)) {
       const name = await this.#readName(source, options);
       return { ...reports, name, isUnusedPoolSlot: await this.#isUnusedPoolSlot(name, options) };

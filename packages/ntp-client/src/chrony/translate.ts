@@ -1,7 +1,7 @@
 import type { ReportOf } from "@ntpkit/chrony";
-import { AuthenticationMode, decodeIpAddr, SOURCE_STATES, SourceMode } from "@ntpkit/chrony";
+import { AuthenticationMode, decodeIpAddr, SelectOption, SOURCE_STATES, SourceMode } from "@ntpkit/chrony";
 import type { Flash, PeerValues, Selection, SystemStatus, SystemValues } from "@ntpkit/mode6";
-import { encodeFlash, leapName, peerStatus, systemStatus } from "@ntpkit/mode6";
+import { encodeFlash, leapName, listFailedChronyTests, peerStatus, systemStatus } from "@ntpkit/mode6";
 import {
   ANY_ADDRESS,
   CHRONY_LOCAL_ID,
@@ -156,9 +156,7 @@ function failureValues(reports: SourceReports): PeerValues {
   const flash: Flash[] = [];
   if (isUnsynchronised) flash.push("pkt_stratum");
   else if (mode && received > 0 && authentic === 0) flash.push("pkt_auth");
-  const failed = TEST_FLASHES.flatMap((each, index) =>
-    each && authentic > 0 && formatTests(exchanges)[index] === "0" ? each : [],
-  );
+  const failed = authentic > 0 ? listFailedChronyTests(formatTests(exchanges)) : [];
   return {
     srcport: port,
     ...(hasNts && cookies === 0 && (source.reach & 3) === 0
@@ -167,7 +165,7 @@ function failureValues(reports: SourceReports): PeerValues {
     flash: encodeFlash(
       [
         ...flash,
-        ...failed,
+        ...failed.map((index) => TEST_FLASHES[index] ?? []),
         source.reach === 0 ? ("peer_unreach" as const) : [],
         STATE_FLASHES[String.fromCharCode(selection?.state ?? 0)] ?? [],
       ].flat(),
@@ -178,8 +176,22 @@ function failureValues(reports: SourceReports): PeerValues {
   };
 }
 
+/** An option that is in effect but not configured comes from authselectmode. */
+function selectionValues({ source, selection }: SourceReports): PeerValues {
+  if (!selection) return SOURCE_STATES[source.state] === "jittery" ? { selstate: "~" } : {};
+  const { state, score, options, configuredOptions } = selection;
+  const implied = options & ~configuredOptions;
+  const requiredBy = implied & SelectOption.require ? "authselectmode" : "require";
+  return {
+    selstate: String.fromCharCode(state),
+    selscore: score.toFixed(1),
+    selrequired: options & SelectOption.require ? requiredBy : undefined,
+    heldback: implied & SelectOption.noselect ? "excluded" : undefined,
+  };
+}
+
 export function toPeerValues(reports: SourceReports): PeerValues {
-  const { index, source, stats, selection } = reports;
+  const { index, source, stats } = reports;
   const name =
     source.mode === SourceMode.refclock ? referenceIdToText(toDataView(source.key).getUint32(0)) : undefined;
   const hasSample = source.sinceSample !== NO_SAMPLE;
@@ -197,8 +209,7 @@ export function toPeerValues(reports: SourceReports): PeerValues {
     dispersion: source.error,
     // With fewer than three samples, the deviation is a placeholder.
     jitter: stats && stats.samples >= 3 ? stats.deviation : undefined,
-    selstate: selection && String.fromCharCode(selection.state),
-    selscore: selection?.score.toFixed(1),
+    ...selectionValues(reports),
     ...replyValues(reports),
     ...failureValues(reports),
   };

@@ -5,6 +5,7 @@ import {
   type Flash,
   HELD_BACK_CAUSES,
   type HeldBack,
+  listFailedChronyTests,
   type PeerStatus,
   type PeerValues,
   peerStatus,
@@ -67,11 +68,20 @@ export interface Peer {
   readonly ntsName: string | undefined;
   /** Why NTS fails, if the daemon reports it. */
   readonly ntsError: string | undefined;
-  /** Why ntpkit's daemon does not use a source that is fit but not authenticated. */
+  /** Why the daemon does not use a source that is fit but not authenticated. */
   readonly heldBack?: HeldBack | undefined;
   /** The source's state letter in `chronyc selectdata`. */
   readonly chronyState?: string | undefined;
+  /** The setting by which chrony waits for this source: "require" or "authselectmode". */
+  readonly requiredBy?: string | undefined;
+  /** Whether the daemon discarded the last reply because of its delay. */
+  readonly isDelayed?: boolean;
 }
+
+/** NTPsec's flash bit for a round trip that is longer than `tos maxdist`. */
+const NTPSEC_DELAY_FLASH = 0x2000;
+/** The indexes of chrony's tests A, B and C. */
+const CHRONY_DELAY_TESTS = [6, 7, 8];
 
 function classifyPeer({ hmode, refid }: PeerValues, address: Address): PeerType {
   switch (hmode) {
@@ -133,5 +143,9 @@ export function toPeer(set: { association: number; status: number; variables: re
     ntsError: values.ntsfault,
     heldBack: HELD_BACK_CAUSES.find((cause) => cause === values.heldback),
     chronyState: values.selstate,
+    requiredBy: values.selrequired,
+    isDelayed:
+      ((values.flash ?? 0) & NTPSEC_DELAY_FLASH) !== 0 ||
+      listFailedChronyTests(values.tests ?? "").some((test) => CHRONY_DELAY_TESTS.includes(test)),
   };
 }

@@ -69,8 +69,8 @@ export const CHRONY_STATES: Terms = {
   M: "It does not have enough samples yet.", s: "It is not synchronised.", r: "Its stratum is out of range.",
   d: "Its root distance is above maxdistance.", "~": "Its jitter is above maxjitter.",
   w: "It is waiting for other sources to gather samples.", S: "Its samples are older than those of the other sources.",
-  O: "Its stratum is no better than the orphan stratum.", T: "It disagrees with the sources that have the trust option.",
-  x: "The majority of sources disagree with it.", W: "It is waiting for more sources, because of minsources or the require option.",
+  O: "Its stratum is no better than the orphan stratum.", T: "Its error bound is not inside that of the trusted sources, which are those with the trust option or, by default, authentication.",
+  x: "The majority of sources disagree with it.", W: "It is waiting for more sources, because of minsources, the require option or authselectmode.",
   P: "Another source has the prefer option.", U: "It is waiting for a new sample, because the selected source has changed.",
   D: "Its root distance is too large for it to be combined with the selected source.",
 };

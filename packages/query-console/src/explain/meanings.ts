@@ -5,6 +5,7 @@ import {
   findVariableType,
   type HealthyRange,
   leapName,
+  listFailedChronyTests,
   MODE_NAMES,
   parseInteger,
   type Scope,
@@ -94,7 +95,7 @@ function interpretText(name: string, text: string, scope: Scope, now: Seconds): 
   }
   if (name === "selstate") return { note: toPhrase(lookUpTerm(CHRONY_STATES, text)) };
   if (name === "tests") {
-    const failed = CHRONY_TESTS.filter((_, index) => text.replace(/\D/g, "")[index] === "0");
+    const failed = CHRONY_TESTS.filter((_, index) => listFailedChronyTests(text).includes(index));
     return {
       note: failed.length > 0 ? `failed: ${failed.join(", ")}` : "all passed",
       // Only the first six tests mean an invalid packet. The others filter valid samples.

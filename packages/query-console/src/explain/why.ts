@@ -3,6 +3,7 @@ import {
   createFinding,
   describeDisagreement,
   diagnoseSource,
+  explainWait,
   formatDuration,
   isLocalClock,
   type Report,
@@ -40,6 +41,10 @@ const SELECTION_TEXTS: Readonly<Record<Selection, string>> = {
 const toClause = (sentence: string): string =>
   sentence.replace(/^./, (letter) => letter.toLowerCase()).replace(/\.$/, "");
 
+/** Replaces the source's name only where it is the subject of the message. */
+const withPronoun = (message: string, source: string): string =>
+  message.startsWith(`${source} `) ? `it${message.slice(source.length)}` : message;
+
 /** Describes a source for which `ntpkit doctor` has no finding. The text follows the source's name. */
 function describeSelection(peer: Peer, report: Report): string {
   const { status, type, flash, chronyState = "" } = peer;
@@ -58,16 +63,13 @@ function describeSelection(peer: Peer, report: Report): string {
   if (status.selection === "candidate" && hasSystemPeer) return selectionText;
   if (isLocalClock(peer))
     return "is not followed: it is this host's own clock, which is used only as a last resort";
-  const check = flash.find((bit) => bit.startsWith("peer_"));
-  const cause =
-    check === "peer_unreach" && peer.reach !== 0
-      ? "It has the noselect option."
-      : (CHRONY_STATES[chronyState] ?? (check && FLASH_MEANINGS[check]));
+  const wait = status.selection !== "reject" && explainWait(report);
+  if (wait) return `is not followed: ${wait.message}`;
+  // The other bits have a finding, unless they date from before the source's first reply.
+  const cause = CHRONY_STATES[chronyState] ?? (flash.includes("peer_dist") && FLASH_MEANINGS.peer_dist);
   if (cause) return `is not followed: ${toClause(cause)}`;
   if (report.implementation === "chrony")
     return "is not followed: it answers, but chronyd reports the reason only on its Unix socket; run this command as root on that host";
-  if (!hasSystemPeer && status.selection !== "reject")
-    return "is usable, but the daemon has not selected a source and may be waiting for more sources";
   return status.selection === "reject"
     ? `${selectionText}: it answers, but the daemon does not have enough samples or sources yet, or the source has the noselect option`
     : selectionText;
@@ -87,7 +89,7 @@ export function explainSources(
     const finding = disagreement ? createFinding("sources-disagree", disagreement) : cause;
     const followed = peer.status.selection.endsWith(".peer");
     const message = finding
-      ? `${source} is ${followed ? "still followed, but" : "not followed:"} ${finding.message.replace(`${source} `, "it ")}.`
+      ? `${source} is ${followed ? "still followed, but" : "not followed:"} ${withPronoun(finding.message, source)}.`
       : `${source} ${describeSelection(peer, report)}.`;
     return {
       association: peer.association,
