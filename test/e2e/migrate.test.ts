@@ -44,6 +44,14 @@ describe.concurrent("ntpkit migrate", () => {
     expect(stderr.match(/loses this source/g)).toHaveLength(3);
   });
 
+  test("knows the directives and options of chrony 4.8", async ({ expect }) => {
+    const { lines, stderr } = await migrate(
+      "server a maxunreach 5\nrefclock SHM 0 maxunreach 5\nallow\nopencommands tracking\nntsaeads 15\nptpdomain 123\nhwtstimeout 0.01\nrefresh 0\ndriftfile /d interval 60\nlocal stratum 8 orphan waitsynced 60 waitunsynced 60",
+    );
+    expect(stderr).not.toMatch(/serves nobody|loses this source|not valid/);
+    expect(lines).toEqual(expect.arrayContaining(["server a iburst", "tos orphan 8 orphanwait 10"]));
+  });
+
   test("translates the limits and the options", async ({ expect }) => {
     const { lines } = await migrate(
       "server fd00::1 port 1123 offset -0.5 minpoll 4\npool p ipv4 nts ntsport 4461\nminsources 2\nmaxdistance 16\nmaxchange 100 1 2\nnocerttimecheck 1\nlocal stratum 8 orphan",

@@ -33,6 +33,16 @@ test.concurrent("with an invalid restrict line the daemon keeps time, serves onl
   });
 });
 
+test.concurrent.for([
+  ["classic", "maxpoll 10"],
+  ["ours", "maxpoll 10"],
+  ["classic", "includefile /absent/crypto/pw"],
+  ["ours", "includefile /absent/crypto/pw"],
+])("%s serves the network despite %j", async ([kind, line], { expect }) => {
+  const host = await startServer(kind, `restrict default nomodify notrap nopeer\n${line}`);
+  expect(await servesTime(host.address)).toBe(true);
+});
+
 test.concurrent.for(["classic", "ours"])(
   "%s applies a rule whose address and mask are in brackets",
   async (kind, { expect }) => {

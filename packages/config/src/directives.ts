@@ -1,5 +1,5 @@
 import { parseSubnet, type Subnet } from "@ntpkit/packet";
-import { restrict } from "./restrict.js";
+import { deleteRestriction, restrict } from "./restrict.js";
 import {
   address,
   boolean,
@@ -19,7 +19,7 @@ import {
 } from "./values.js";
 import { type Reader, StatementError, type Words } from "./words.js";
 
-// The ntp.conf grammars of NTP 4.2.8p15 and of NTPsec. Directives such as `untrap` and `untrustedkey` are
+// The ntp.conf grammars of NTP 4.2.8p18 and NTPsec 1.2.5. Directives such as `untrap` and `untrustedkey` are
 // added, so that every change that can be made at run time can be written as a line.
 
 function singleValue<T>(read: Reader<T>): Reader<{ value: T }> {
@@ -186,6 +186,10 @@ export const DIRECTIVES = {
     clock: address(words, label),
     ...oneOrMoreOptions({ ...FUDGE_OPTIONS, minjitter: number(), abbrev: text })(words, label),
   }),
+  device: (words: Words, label: string) => ({
+    clock: address(words, label),
+    ...oneOrMoreOptions({ timedata: text, ppsdata: text })(words, label),
+  }),
   phone: valueList(text),
 
   keys: singleValue(text),
@@ -207,6 +211,7 @@ export const DIRECTIVES = {
 
   restrict,
   unrestrict: restrict,
+  delrestrict: deleteRestriction,
   discard: oneOrMoreOptions({ average: integer(0, 17), minimum: integer(), monitor: integer() }),
   limit: oneOrMoreOptions({ average: number(1e-6), burst: number(1), kod: number(1e-6) }),
   extra: oneOrMoreOptions({ port: integer(1, 0xffff) }),

@@ -1,6 +1,6 @@
 export { DEFAULT_CONFIG_FILE, findDefaultConfigFile } from "./default-file.js";
 export { DIRECTIVE_NAMES, type Directive, type Statement, type StatementOf } from "./directives.js";
-export { type ConfigLineError, mayRestrictAccess, toLineError } from "./line-error.js";
+export { type ConfigLineError, toLineError } from "./line-error.js";
 export {
   type Config,
   formatConfig,

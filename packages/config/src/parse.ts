@@ -1,6 +1,14 @@
 import { basename, dirname, isAbsolute, join, normalize } from "node:path";
-import { DISK, InputError, type Problem, Problems, splitLines, type TextFiles } from "@ntpkit/text";
-import { DIRECTIVE_NAMES, DIRECTIVES, type Statement } from "./directives.js";
+import {
+  DISK,
+  InputError,
+  isMissingFile,
+  type Problem,
+  Problems,
+  splitLines,
+  type TextFiles,
+} from "@ntpkit/text";
+import { DIRECTIVE_NAMES, DIRECTIVES, type Directive, type Statement } from "./directives.js";
 import { type ConfigLineError, toLineError } from "./line-error.js";
 import { StatementError, Words } from "./words.js";
 
@@ -15,12 +23,14 @@ const MAX_INCLUDED_FILES = 1000;
 /** How many characters of an unknown directive an error message quotes. */
 const MAX_QUOTED_LENGTH = 40;
 
-/** Hints for directives that users copy from chrony.conf or from NTPv3's ntp.conf. */
+/** Hints for directives that users copy from chrony.conf, NTPv3's ntp.conf or a hardening guide. */
 const FOREIGN_DIRECTIVE_HINTS = new Map([
   ["authenticate", 'from NTPv3; write "enable auth" or "disable auth" instead'],
   ["monitor", 'from NTPv3; write "enable monitor" or "disable monitor" instead'],
   ["allow", "one of chrony's directives; ntpd serves time to every host unless a restrict line forbids it"],
   ["makestep", 'one of chrony\'s directives; use "tinker step", or the -g option'],
+  ["maxpoll", "an option, not a directive; add it to each server or pool line"],
+  ["minpoll", "an option, not a directive; add it to each server or pool line"],
 ]);
 
 function parseStatement(words: Words, location: Location): Statement {
@@ -48,15 +58,22 @@ export function parseLine(line: string, location: Location): Statement | undefin
   }
 }
 
+/** Returns the statement that an invalid line would complete, if it is the wrapped end of `previous`. */
+function joinLines(previous: Statement, line: string): Statement | undefined {
+  // These take any words, so every line would seem to continue them.
+  if (previous.directive === "setvar" || previous.directive === "phone") return undefined;
+  try {
+    return parseLine(`${previous.text} ${line}`, previous);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Whether `line`, if joined to the end of an unauthenticated source's line, would make that source authenticated. */
 function wouldAddAuthentication(source: Statement, line: string): boolean {
   const isAuthenticated = (text = ""): boolean => / (key|nts|autokey)( |$)/.test(text);
   if (!("host" in source) || isAuthenticated(source.text)) return false;
-  try {
-    return isAuthenticated(parseLine(`${source.text} ${line}`, source)?.text);
-  } catch {
-    return /^\s*key\s+\S+\s*$/i.test(line);
-  }
+  return isAuthenticated(joinLines(source, line)?.text) || /^\s*key\s+\S+\s*$/i.test(line);
 }
 
 /** A configuration's valid statements, and the errors of the lines that were skipped. */
@@ -77,11 +94,10 @@ class ConfigReader {
 
   /** As in NTPsec, a file called ntp.conf is followed by the *.conf files of the directory ntp.d beside it. */
   readAll(file: string): ParsedConfig {
-    this.#readFile(file, 0);
+    this.#readLines(file, this.files.read(file).text, 0);
     const dropIns = basename(file) === "ntp.conf" ? this.#listConfFiles(join(dirname(file), "ntp.d")) : [];
     for (const path of dropIns ?? [])
-      if (!this.#filesRead.has(path))
-        this.#recordErrors({ file }, "includefile", () => this.#readFile(path, 1));
+      if (!this.#filesRead.has(path)) this.#readIncludedFile(path, { file }, 1);
     return { statements: this.#statements, errors: this.#lineErrors };
   }
 
@@ -91,33 +107,27 @@ class ConfigReader {
     return names?.sort().map((name) => join(directory, name));
   }
 
-  /** Runs `work`, and records any {@link InputError} as an error of this line instead of passing it on. */
-  #recordErrors(location: Location, line: string, work: () => void): void {
-    try {
-      work();
-    } catch (error) {
-      if (!(error instanceof InputError)) throw error;
-      for (const each of error.problems) {
-        const problem = each.line ? each : { ...location, message: `${each.file} ${each.message}` };
-        this.#errorLimit.add(problem);
-        this.#lineErrors.push(toLineError(problem, line));
-      }
-    }
+  #addError(problem: Problem, line: string, continued?: Directive): void {
+    this.#errorLimit.add(problem);
+    this.#lineErrors.push(toLineError(problem, line, continued));
   }
 
-  #readFile(file: string, depth: number): void {
-    const lines = splitLines(this.files.read(file).text);
+  #readLines(file: string, text: string, depth: number): void {
+    const lines = splitLines(text);
     this.#filesRead.add(normalize(file));
     for (let index = 0; index < lines.length; index += 1) {
       const location = { file, line: index + 1 };
       const line = lines[index] ?? "";
-      this.#recordErrors(location, line, () => {
-        const statement = this.#parseLine(line, location, lines[index - 1]);
+      try {
+        const statement = parseLine(line, location);
         if (statement?.directive === "simulate") index = findEndOfBlock(lines, index, location);
-        if (statement?.directive === "end") index = lines.length;
-        else if (statement?.directive === "includefile") this.#include(statement.value, location, depth);
+        if (statement?.directive === "end") return;
+        if (statement?.directive === "includefile") this.#include(statement.value, location, depth);
         else if (statement) this.#statements.push(statement);
-      });
+      } catch (error) {
+        if (!(error instanceof InputError)) throw error;
+        for (const problem of error.problems) this.#skipLine(problem, line, lines[index - 1]);
+      }
     }
   }
 
@@ -125,25 +135,47 @@ class ConfigReader {
    * An invalid line may be the wrapped end of the previous line. If it may hold that source's key, the
    * source is skipped too. If it may hold a password, the error message does not quote it.
    */
-  #parseLine(line: string, location: Location, previousLine = ""): Statement | undefined {
-    try {
-      return parseLine(line, location);
-    } catch (error) {
-      const last = this.#statements.at(-1);
-      if (last?.file === location.file && wouldAddAuthentication(last, line)) {
-        const message =
-          "this source is skipped, because the invalid line below may be its continuation, with its authentication options";
-        this.#statements.pop();
-        this.#lineErrors.push(
-          toLineError({ file: last.file, line: last.line, message }, `${last.text} ${line}`),
-        );
-      }
-      if (/^\s*crypto\b.*\bpw\s*$/i.test(previousLine)) {
-        const message = "this line is invalid, and may be the password of the crypto line above";
-        throw new InputError([{ ...location, message }]);
-      }
-      throw error;
+  #skipLine(problem: Problem, line: string, previousLine = ""): void {
+    const last = this.#statements.at(-1);
+    const previous = last?.file === problem.file ? last : undefined;
+    if (previous && wouldAddAuthentication(previous, line)) {
+      const message =
+        "this source is skipped, because the invalid line below may be its continuation, with its authentication options";
+      this.#statements.pop();
+      this.#addError({ file: previous.file, line: previous.line, message }, `${previous.text} ${line}`);
+      this.#addError(problem, line, previous.directive);
+      return;
     }
+    const message = /^\s*crypto\b.*\bpw\s*$/i.test(previousLine)
+      ? "this line is invalid, and may be the password of the crypto line above"
+      : problem.message;
+    this.#addError({ ...problem, message }, line, previous && joinLines(previous, line)?.directive);
+  }
+
+  /** A file that cannot be read is an error of the including line, and the other files of its directory are still read. */
+  #readIncludedFile(file: string, location: Location, depth: number): void {
+    let text: string;
+    try {
+      ({ text } = this.files.read(file));
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      // A final backslash is a wrapped line: the file that was meant may well exist.
+      const isMissingInclude = error.problems.every(isMissingFile) && !file.endsWith("\\");
+      for (const { message } of error.problems) {
+        const problem = { ...location, message: `${file} ${message}` };
+        this.#errorLimit.add(problem);
+        const words = ["includefile", file.toLowerCase()];
+        this.#lineErrors.push({
+          ...problem,
+          directive: "includefile",
+          words,
+          isAccessLine: !isMissingInclude,
+          isMissingInclude,
+        });
+      }
+      return;
+    }
+    this.#readLines(file, text, depth);
   }
 
   /** A relative name is tried in the current directory, as in classic ntpd, and then beside the including file. */
@@ -156,7 +188,7 @@ class ConfigReader {
         const message = `includefile is nested more than ${MAX_INCLUDE_DEPTH} deep, or reads more than ${MAX_INCLUDED_FILES} files; does a file include itself?`;
         throw new InputError([{ ...location, message }]);
       }
-      this.#readFile(file, depth + 1);
+      this.#readIncludedFile(file, location, depth + 1);
     }
   }
 }

@@ -83,3 +83,22 @@ export function restrict(words: Words, label: string): Restrict {
     fuzz: options.serverresponse !== undefined,
   };
 }
+
+export interface DeleteRestriction {
+  readonly target: Extract<RestrictTarget, { kind: "hosts" }>;
+  /** The rule to delete is the one that `restrict source` made for this address. */
+  readonly isSourceRule: boolean;
+}
+
+export function deleteRestriction(words: Words, label: string): DeleteRestriction {
+  if (words.accept("source")) {
+    const host = parseHost(address(words, `${label} source`), undefined);
+    return { target: { kind: "hosts", host, mask: undefined }, isSourceRule: true };
+  }
+  const target = readTarget(words, label);
+  if (target.kind !== "hosts")
+    throw new StatementError(
+      `${label} needs an address; "unrestrict ${target.kind} FLAG" removes a flag of that rule`,
+    );
+  return { target, isSourceRule: false };
+}

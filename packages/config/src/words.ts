@@ -33,6 +33,9 @@ export class Words {
     // Comments are not checked: they may be in any code page, and some code pages decode to control characters.
     if (/\p{Cc}/u.test(this.#words.join("")))
       throw new StatementError("this line has a control character; is it a text file?");
+    // Otherwise the backslash would pass for the name of an interface or a file.
+    if (this.#words.at(-1) === "\\")
+      throw new StatementError("a backslash does not continue a line; join it with the next one");
   }
 
   get atEnd(): boolean {

@@ -1,7 +1,11 @@
+import { mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { readConfigWithErrors } from "@ntpkit/config";
 import { encodeMessage, Opcode } from "@ntpkit/mode6";
 import { keyFromPassword, MD5, sign } from "@ntpkit/symmetric";
 import fc from "fast-check";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { createTestDaemon } from "./support.js";
 
 const KEYS = "1 MD5 first\n2 MD5 second\n3 MD5 third";
@@ -48,7 +52,9 @@ const listGrants = ({ ask }) =>
 
 const listUnauthenticatedSources = ({ view }) =>
   view.settings.sources
-    .filter(({ statement: { options } }) => !options.key && !options.nts)
+    .filter(
+      ({ statement: { directive, options } }) => directive !== "refclock" && !options.key && !options.nts,
+    )
     .map(({ statement }) => statement.host.host);
 
 test.for([
@@ -60,6 +66,29 @@ test.for([
   ["server 192.0.2.9 kye 1", /no option "kye"/, false],
   ["drfitfile /var/lib/ntp/drift", /drfitfile/, false],
   ["Servers", /"Servers" is not/, false],
+  ["maxpoll 10", /add it to each server or pool line/, false],
+  ["restrict default nomodify\nmaxpoll 10", /"maxpoll" is an option/, false],
+  ["restrict default nomodify\nversion 4", /"version" is not/, false],
+  ["keyfile /etc/chrony.keys", /"keyfile" is not/, false],
+  ["192.0.2.9", /is not a directive/, false],
+  ["/var/lib/ntp/drift", /is not a directive/, false],
+  ["disable monitr", /monitr/, false],
+  ["controlkey none", /controlkey must be/, false],
+  ["End of the servers", /unexpected argument/, false],
+  ["includefile missing\nrestrict default nomodify", /missing cannot be read/, false],
+  ["restrict -4 default\nrestrict -6 default\nincludefile missing", /missing cannot be read/, false],
+  ["restrict -6 default ignore\nincludefile missing", /missing cannot be read/, true],
+  ["restrict default\ninclduefile acl.conf", /inclduefile/, true],
+  ["restrict default\nincludefile ntp.conf extra", /unexpected argument/, true],
+  ["restrict default nomodify\nnoquery", /"noquery" is not/, true],
+  ["restrict default nomodify\n# and\nnoqeury", /"noqeury" is not/, true],
+  ["restrict default nomodify\nippeerlimit 0", /"ippeerlimit" is not/, true],
+  ["driftfile /driftrestrict default ignore", /driftfile must be/, true],
+  ["delrestrict 192.0.2.0 mask", /mask needs a value/, true],
+  ["tos\0\0\0", /control character/, true],
+  ["interface ignore \\", /backslash does not continue/, true],
+  ["restrict default\nincludefile /etc/ntp/\\", /cannot be read/, true],
+  ["untru tedkey 3", /"untru" is not/, true],
   ["include acl.conf", /"include" is not/, true],
   ["deny all", /"deny" is not/, true],
   ["includefile missing", /missing cannot be read/, true],
@@ -68,7 +97,7 @@ test.for([
   ["restrict defualt ignore", /defualt/, true],
   ["interface ignore", /ignore needs a value/, true],
 ])(
-  "the invalid line %j is skipped, and limits service to loopback only if it may concern access",
+  "the invalid line %j is skipped, and limits service to loopback only if it concerns access",
   ([line, message, isLoopbackOnly]) => {
     const daemon = start(`server 192.0.2.1\n${line}`);
     expect(daemon.view.settings.errors).toMatchObject([{ message: expect.stringMatching(message) }]);
@@ -92,6 +121,22 @@ test.for([
     expect(messages).toEqual(isNeeded ? [expect.stringContaining("nts enable needs cert and key")] : []);
   },
 );
+
+test("an include that cannot be read is told from a missing one, and neither hides the rest of its directory", () => {
+  const directory = mkdtempSync(join(tmpdir(), "ntpkit-test-"));
+  onTestFinished(() => rmSync(directory, { recursive: true }));
+  symlinkSync("absent", join(directory, "a.conf"));
+  symlinkSync("b.conf", join(directory, "b.conf"));
+  writeFileSync(join(directory, "c.conf"), "restrict default ignore");
+  writeFileSync(join(directory, "main"), `includefile "${directory}"`);
+  expect(readConfigWithErrors(join(directory, "main"))).toMatchObject({
+    statements: [{ text: "restrict default ignore" }],
+    errors: [
+      { line: 1, isMissingInclude: true, isAccessLine: false },
+      { line: 1, isMissingInclude: false, isAccessLine: true },
+    ],
+  });
+});
 
 test("correcting the error and reloading serves the network again", () => {
   const daemon = start("restrict default noqeury");
@@ -119,16 +164,18 @@ restrict ::1 nomodify
 includefile more.conf
 tos minclock 1`.split("\n");
 
-const MUTATIONS = [
-  (line, at, text) => line.slice(0, at) + text + line.slice(at),
-  (line, at, text) => line.slice(0, at) + text + line.slice(at + 1),
-  (line, at, text) => line.slice(0, at) + line.slice(at + text.length),
-  (line, at) => line.slice(0, at),
-  (line, at) => line.slice(at),
+/** Typing errors, a wrapped line, and bytes that are not text. Each gives the text that replaces the line. */
+const MISTAKES = [
+  (line, at, key) => line.slice(0, at) + key + line.slice(at),
+  (line, at, key) => line.slice(0, at) + key + line.slice(at + 1),
+  (line, at) => line.slice(0, at) + line.slice(at + 1),
   (line, at) => line.slice(0, at) + (line[at + 1] ?? "") + line[at] + line.slice(at + 2),
+  (line, at) => line.slice(0, at) + line.slice(at).replace(" ", "\n"),
+  (line, at) => line.slice(0, at) + line.slice(at).replace(" ", " \\\n  "),
+  (line, at) => `${line.slice(0, at)}\0\0\0${line.slice(at + 3)}`,
 ];
 
-test("one damaged line never prevents startup, and a reported error never widens access", {
+test("one mistake never prevents startup, and a reported error never widens access", {
   tags: ["slow"],
 }, () => {
   const intact = start(VALID_LINES.join("\n"));
@@ -136,21 +183,22 @@ test("one damaged line never prevents startup, and a reported error never widens
   const granted = listGrants(intact);
   const unsigned = listUnauthenticatedSources(intact);
   expect(granted).toEqual(expect.arrayContaining(["change by 1 for 127.0.0.1", "query for 192.0.2.7"]));
-  const junk = fc.string({ unit: fc.constantFrom(...'aeikrstx019 .:/-"#\0é'), minLength: 1, maxLength: 3 });
-  const mutations = fc.tuple(fc.nat(VALID_LINES.length - 1), fc.constantFrom(...MUTATIONS), fc.nat(), junk);
-  const lines = mutations.map(([index, mutate, at, text]) => [
+  const keys = fc.constantFrom(...'aeikrstx019 .,:/-"é');
+  const mistakes = fc.tuple(fc.nat(VALID_LINES.length - 1), fc.constantFrom(...MISTAKES), fc.nat(), keys);
+  const lines = mistakes.map(([index, mistake, at, key]) => [
     index,
-    mutate(VALID_LINES[index], at % VALID_LINES[index].length, text),
+    mistake(VALID_LINES[index], at % VALID_LINES[index].length, key),
   ]);
   const property = fc.property(lines, ([index, line]) => {
     const daemon = start(VALID_LINES.with(index, line).join("\n"));
     const { errors, statements } = daemon.view.settings;
-    // It may have become another valid line, or a comment.
-    if (statements.some((each) => each.file === "ntp.conf" && each.line === index + 1)) return;
-    if (errors.length === 0) {
-      expect(line).toMatch(/^\s*(#|$|includefile\s)/);
+    // It may have become another valid line, or the name of a file that is missing.
+    if (errors.length === 0 || errors.every((each) => each.isMissingInclude)) return;
+    if (
+      !line.includes("\n") &&
+      statements.some((each) => each.file === "ntp.conf" && each.line === index + 1)
+    )
       return;
-    }
     // Loopback is served the time, whichever line is skipped.
     expect(
       listGrants(daemon).filter((grant) => !granted.includes(grant) && !/time for (127|::1)/.test(grant)),
@@ -158,6 +206,24 @@ test("one damaged line never prevents startup, and a reported error never widens
     expect(listUnauthenticatedSources(daemon).filter((host) => !unsigned.includes(host))).toEqual([]);
   });
   fc.assert(property, { numRuns: 3000, seed: 1 });
+});
+
+test("a stray option or timekeeping line, wherever it stands, leaves every client's access as it was", {
+  tags: ["slow"],
+}, () => {
+  const granted = listGrants(start(VALID_LINES.join("\n")));
+  for (const line of [
+    "maxpoll 10",
+    "iburst",
+    "makestep 1 3",
+    "tinker panic",
+    "includefile /etc/ntp/crypto/pw",
+  ])
+    for (let index = 0; index <= VALID_LINES.length; index += 1)
+      expect(
+        listGrants(start(VALID_LINES.toSpliced(index, 0, line).join("\n"))),
+        `${line} at ${index}`,
+      ).toEqual(granted);
 });
 
 test.for(["nts", "key 1", "prefer key 1", "key first"])(

@@ -8,7 +8,7 @@ export const createMemoryFiles = (texts) => ({
   exists: (path) => path in texts,
   read(path) {
     if (path in texts) return { text: texts[path], encoding: "utf8" };
-    throw new InputError([{ file: path, message: "cannot be read" }]);
+    throw new InputError([{ file: path, message: "cannot be read: no such file or directory" }]);
   },
   list: () => undefined,
   confinement: { hasChangedUser: false, isChrooted: false },

@@ -35,11 +35,11 @@ export interface ConfiguredSources {
 /** Directives that discover servers, and so create any number of associations. */
 const DISCOVERY_DIRECTIVES = ["pool", "manycastclient", "broadcastclient", "multicastclient", "sourcedir"];
 
-function mayNameSource({ possibleDirectives, words }: ConfigLineError): boolean {
-  const sourceDirectives = [...DISCOVERY_DIRECTIVES, "server", "peer", "refclock", "includefile"];
+function mayNameSource({ directive, words, isContinuation }: ConfigLineError): boolean {
+  if (isContinuation) return false;
   // If the directive is unrecognisable, look for a word that resembles a host name or an address.
-  if (possibleDirectives.length === 0) return words.some((word) => /\w[.:]+\w/.test(word));
-  return possibleDirectives.some((directive) => sourceDirectives.includes(directive));
+  if (!directive) return words.some((word) => /\w[.:]+\w/.test(word));
+  return [...DISCOVERY_DIRECTIVES, "server", "peer", "refclock", "includefile"].includes(directive);
 }
 
 function readOrEmpty<T>(read: () => T[]): T[] {

@@ -16,6 +16,7 @@ export {
   type DecodedText,
   DISK,
   decodeText,
+  isMissingFile,
   readBytes,
   readTextFile,
   STANDARD_INPUT,

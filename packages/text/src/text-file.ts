@@ -1,5 +1,5 @@
 import { closeSync, existsSync, openSync, readdirSync, readSync } from "node:fs";
-import { describeError, InputError } from "./problem.js";
+import { describeError, InputError, type Problem } from "./problem.js";
 
 /** Three times the largest key file: 65,535 keys of 32 bytes. */
 const MAX_FILE_BYTES = 16 << 20;
@@ -79,6 +79,10 @@ export function readBytes(path: string | 0): Buffer {
     ]);
   }
 }
+
+/** Whether {@link readBytes} failed because there is no such file. `exists` is false behind a closed directory too. */
+export const isMissingFile = ({ message }: Problem): boolean =>
+  message === "cannot be read: no such file or directory";
 
 /** Reads and decodes a text file. Use this for every file that users edit. */
 export const readTextFile = (path: string | 0): DecodedText => decodeText(readBytes(path));

@@ -52,6 +52,10 @@ export const ACCESS = {
     RULE_SYNTAX,
     "Removes flags from a rule. Without flags, it deletes the rule, unless that is the default rule.",
   ),
+  delrestrict: withArguments(
+    "ADDRESS [mask MASK] | source ADDRESS",
+    "Deletes the rule for these hosts. With `source`, it deletes the rule that `restrict source` gives that address, until a later `restrict source` line. The `default` rule cannot be deleted.",
+  ),
   discard: withOptions<"discard">(
     "Sets the rate limit of `limited`. By default a client may send a burst of eight requests.",
     {

@@ -26,10 +26,11 @@ export const CONFIG_MANUAL = {
   name: "ntp.conf",
   purpose: "configuration file of the Network Time Protocol (NTP) daemon",
   description: [
-    "ntp.conf tells ntpd(1) where to get the time, whom to serve, and what to record. Its grammar is that of NTP 4.2.8p15 and of NTPsec 1.2. So that those daemons' files can be read, some keywords are accepted and ignored. This page marks them as having no effect, and the daemon warns about each line that uses one.",
+    "ntp.conf tells ntpd(1) where to get the time, whom to serve, and what to record. Its grammar is that of NTP 4.2.8p18 and of NTPsec 1.2.5. So that those daemons' files can be read, some keywords are accepted and ignored. This page marks them as having no effect, and the daemon warns about each line that uses one.",
     "A line is a directive and its arguments. Keywords may be in any case. A comment runs from `#` to the end of the line, and double quotes keep spaces or a `#` in a word. The file may be UTF-8, UTF-16 or Latin-1, with any line endings.",
     "`ntpd --check` reports a file's errors and warnings, and SIGHUP makes the daemon read it again. The `:config` command of ntpq(1) sends a running daemon one more line, unless the line names a file or enables mode 7.",
-    "A line with an error is skipped entirely, and the daemon keeps time without it, unless it was started with `--strict`. A source is never polled without its key or NTS. If the line might have restricted access, only loopback is served, and remote changes are refused. If it might have been `disable ntp`, the clock is left alone.",
+    "A line with an error is skipped entirely, and the daemon keeps time without it, unless it was started with `--strict`. A source is never polled without its key or NTS. If the line is `disable ntp`, the clock is left alone.",
+    "Clients are still served, except in five cases, in which only loopback is served and remote changes are refused. (1) An access line is invalid or misspelt: `restrict`, `unrestrict`, `delrestrict`, `interface`, `nic`, `untrustedkey`, `includefile`, or another daemon's, such as `deny`. (2) An access line is wrapped, or joined to another line. (3) An invalid line would withdraw a grant: a second `keys`, `controlkey` or `requestkey`, or the opposite of `enable mode7`, `disable auth` or `broadcastclient`. (4) An included file exists and cannot be read, or a line has bytes that are not text. (5) An included file is missing, and no `restrict default` covers IPv4 and IPv6.",
   ],
   sections: [
     { title: "Servers and peers", entries: SOURCES },

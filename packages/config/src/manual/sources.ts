@@ -146,5 +146,13 @@ export const CLOCKS = {
     text: "Adjusts a reference clock. All but the last two options may also be given on the clock's own line. They have no effect on a network source, and only `stratum` and `refid` have any on the local clock. `false` and `true` are accepted for 0 and 1.",
     words: FUDGE_OPTIONS,
   },
+  device: {
+    syntax: "ADDRESS OPTION ...",
+    text: "Names the devices of a reference clock. A later line for the same clock replaces both paths.",
+    words: {
+      timedata: noEffect("PATH", NO_DEVICE),
+      ppsdata: noEffect("PATH", NO_DEVICE),
+    } satisfies Entries<OptionName<"device">>,
+  },
   phone: noEffect("NUMBER ...", "there is no modem driver"),
 };

@@ -6,7 +6,7 @@ import type { Settings } from "../settings/settings.js";
 import { createDefaultTarget, createTarget, flagsToBits, type Restrictions } from "./restrictions.js";
 import type { RuleTarget } from "./rule-index.js";
 
-type RestrictLine = StatementOf<"restrict" | "unrestrict">;
+type RestrictLine = Settings["restrictLines"][number];
 
 /** Rebuilds the restrictions from the `restrict` lines, whenever the lines change or a host name in them resolves. */
 export class RestrictionUpdater {
@@ -29,11 +29,19 @@ export class RestrictionUpdater {
 
   #rebuild(): void {
     this.restrictions.rebuild(this.#isLoopbackOnly, () => {
-      for (const line of this.#lines) this.#applyLine(line);
+      for (const line of this.#lines)
+        if ("isSourceRule" in line) this.#deleteRule(line);
+        else this.#applyLine(line);
     });
   }
 
-  #applyLine(line: RestrictLine): void {
+  #deleteRule({ target, isSourceRule }: StatementOf<"delrestrict">): void {
+    for (const each of this.#listTargets({ target, ntpport: false }))
+      if (isSourceRule) this.restrictions.excludeSource(each.address);
+      else this.restrictions.remove(each, 0);
+  }
+
+  #applyLine(line: StatementOf<"restrict" | "unrestrict">): void {
     const { restrictions } = this;
     const bits = flagsToBits(line.flags);
     if (line.repliesOnly) restrictions.acceptsAllReplies = line.directive === "restrict";
@@ -46,7 +54,7 @@ export class RestrictionUpdater {
     }
   }
 
-  #listTargets({ target, ntpport }: RestrictLine): RuleTarget[] {
+  #listTargets({ target, ntpport }: Pick<StatementOf<"restrict">, "target" | "ntpport">): RuleTarget[] {
     if (target.kind === "source") return [];
     if (target.kind === "default") {
       const families = target.family ? [target.family] : ([4, 6] as const);

@@ -104,6 +104,8 @@ export class Restrictions {
   /** What `restrict source` gives to each source. */
   #sourceTemplate: Pick<Restriction, "bits" | "ippeerlimit"> | undefined;
   #sourceAddresses: readonly Address[] = [];
+  /** The addresses of `delrestrict source`, which get no rule from the template. */
+  readonly #excludedSources = new Set<Address>();
   /** `restrict source repliesonly`: no rule applies to a reply to one of our requests. */
   acceptsAllReplies = false;
 
@@ -128,6 +130,7 @@ export class Restrictions {
     this.#rules.clear();
     this.#sourceTemplate = undefined;
     this.#sourceAddresses = [];
+    this.#excludedSources.clear();
     this.#addBuiltInRules();
     addRules();
     this.setSourceAddresses(sourceAddresses);
@@ -174,6 +177,7 @@ export class Restrictions {
   /** `restrict source`. Each source's address gets a rule with these flags, unless it has a rule of its own. */
   addForSources(bits: number, ippeerlimit = this.#sourceTemplate?.ippeerlimit ?? NO_PEER_LIMIT): void {
     this.#sourceTemplate = { bits: bits | (this.#sourceTemplate?.bits ?? 0), ippeerlimit };
+    this.#excludedSources.clear();
     this.setSourceAddresses(this.#sourceAddresses);
   }
 
@@ -186,12 +190,21 @@ export class Restrictions {
     this.setSourceAddresses(addresses);
   }
 
+  /** `delrestrict source` */
+  excludeSource(address: Address): void {
+    this.#excludedSources.add(address);
+    this.setSourceAddresses(this.#sourceAddresses);
+  }
+
   /** Updates the rules of `restrict source` to cover exactly these addresses. */
   setSourceAddresses(addresses: readonly Address[]): void {
     this.#sourceAddresses = addresses;
     if (!this.#sourceTemplate) return;
     const targets = new Map(
-      addresses.map((address) => createTarget(address)).map((target) => [toMapKey(target), target]),
+      addresses
+        .filter((address) => !this.#excludedSources.has(address))
+        .map((address) => createTarget(address))
+        .map((target) => [toMapKey(target), target]),
     );
     for (const [key, rule] of this.#rules)
       if (rule.origin === "source" && !targets.has(key)) this.#delete(rule);

@@ -1,50 +1,62 @@
-import { type ConfigLineError, type Directive, mayRestrictAccess, type Statement } from "@ntpkit/config";
-import { InputError } from "@ntpkit/text";
+import type { ConfigLineError, Directive, Statement } from "@ntpkit/config";
+import { InputError, nearestWords } from "@ntpkit/text";
 import type { Settings } from "../settings/settings.js";
+import { isAuthenticated } from "../settings/sources.js";
 
-// The daemon skips a line that has an error, and starts anyway. These rules make sure that skipping a
-// line never leaves it more open, or less authenticated, than the administrator intended.
+// The daemon skips a line that has an error, and starts anyway. These are the precautions that it then takes,
+// as "Configuration errors" in docs/ntp.conf.md states them.
 
 const SOURCE_DIRECTIVES: readonly Directive[] = ["server", "pool", "peer", "manycastclient"];
 const AUTHENTICATION_OPTIONS = ["key", "nts", "autokey"];
-/** For these, a later line replaces an earlier one. */
-const LAST_LINE_WINS: readonly Directive[] = ["keys", "controlkey", "requestkey"];
 
-/** Whether the skipped line may have been meant to withdraw access that this statement grants. */
-function mayOverride({ possibleDirectives }: ConfigLineError, statement: Statement): boolean {
-  if (statement.directive === "disable")
-    return possibleDirectives.includes("enable") && statement.values.includes("auth");
-  if (statement.directive === "enable")
-    return (
-      possibleDirectives.includes("disable") &&
-      statement.values.some((flag) => flag === "mode7" || flag === "bclient")
-    );
-  if (statement.directive === "broadcastclient") return possibleDirectives.includes("disable");
-  return LAST_LINE_WINS.includes(statement.directive) && possibleDirectives.includes(statement.directive);
+/** The directive with which another line would withdraw the access that this statement grants. */
+function findOverridingDirective(statement: Statement): Directive | undefined {
+  switch (statement.directive) {
+    case "keys":
+    case "controlkey":
+    case "requestkey":
+      return statement.directive;
+    case "disable":
+      return statement.values.includes("auth") ? "enable" : undefined;
+    case "enable":
+      return statement.values.some((flag) => flag === "mode7" || flag === "bclient") ? "disable" : undefined;
+    case "broadcastclient":
+      return "disable";
+    default:
+      return undefined;
+  }
 }
 
-export const needsLoopbackOnly = (
+/** Whether `restrict default` lines cover both address families. */
+const hasDefaultRule = (statements: readonly Statement[]): boolean =>
+  [4, 6].every((family) =>
+    statements.some(
+      (each) =>
+        each.directive === "restrict" &&
+        each.target.kind === "default" &&
+        !each.ntpport &&
+        (each.target.family ?? family) === family,
+    ),
+  );
+
+export function needsLoopbackOnly(
   errors: readonly ConfigLineError[],
   statements: readonly Statement[],
-): boolean =>
-  errors.some((error) => mayRestrictAccess(error) || statements.some((each) => mayOverride(error, each)));
-
-/** Whether a skipped line may have been `disable ntp`. */
-export const mayDisableSteering = (errors: readonly ConfigLineError[]): boolean =>
-  errors.some(
-    ({ possibleDirectives, words }) => possibleDirectives.includes("disable") && words.includes("ntp"),
+): boolean {
+  const overriding = new Set(statements.map(findOverridingDirective));
+  return (
+    errors.some(({ isAccessLine, directive }) => isAccessLine || (directive && overriding.has(directive))) ||
+    (errors.some(({ isMissingInclude }) => isMissingInclude) && !hasDefaultRule(statements))
   );
+}
 
-/** Whether a skipped line may have been meant to keep plain sources from setting the clock. */
-export const mayRequireAuthentication = (errors: readonly ConfigLineError[]): boolean =>
-  errors.some(
-    ({ possibleDirectives, words }) =>
-      possibleDirectives.includes("authselectmode") && words.some((word) => /auth|select/i.test(word)),
-  );
+export const hasSkippedDisableNtp = (errors: readonly ConfigLineError[]): boolean =>
+  errors.some(({ directive, words }) => directive === "disable" && words.includes("ntp"));
 
-const resemblesCaOption = (word: string): boolean => word.length <= 3 && /[ca]/.test(word);
+export const hasSkippedAuthSelectMode = (errors: readonly ConfigLineError[]): boolean =>
+  errors.some(({ directive }) => directive === "authselectmode");
 
-/** Returns a message if the statement's source must be skipped, because a skipped line may have secured, adjusted or removed it. */
+/** Returns a message if the statement's source must be skipped, because a skipped line secures, adjusts or removes it. */
 export function findDependentError(
   statement: Statement,
   errors: readonly ConfigLineError[],
@@ -52,16 +64,14 @@ export function findDependentError(
   if (!("host" in statement) || statement.directive === "trap" || statement.directive === "untrap")
     return undefined;
   const { host, options } = statement;
-  const isAuthenticated = Boolean(options.key || options.nts || options.autokey);
-  const cause = errors.find(({ possibleDirectives, words, line }) => {
-    const mayBe = (...directives: readonly Directive[]): boolean =>
-      directives.some((each) => possibleDirectives.includes(each));
-    if (mayBe("nts") && options.nts && !options.ca)
-      return words.some(resemblesCaOption) && line !== undefined;
-    if (!words.includes(host.host)) return false;
-    const mayAuthenticate =
-      mayBe(...SOURCE_DIRECTIVES) && words.some((word) => AUTHENTICATION_OPTIONS.includes(word));
-    return mayBe("fudge", "unpeer", "unconfig") || (mayAuthenticate && !isAuthenticated);
+  const cause = errors.find(({ directive, words, line }) => {
+    // An error without a line is in a file that the nts line names.
+    if (directive === "nts")
+      return line && options.nts && !options.ca && nearestWords("ca", words).length > 0;
+    if (!directive || !words.includes(host.host)) return false;
+    if (SOURCE_DIRECTIVES.includes(directive))
+      return !isAuthenticated(statement) && words.some((word) => AUTHENTICATION_OPTIONS.includes(word));
+    return directive === "fudge" || directive === "unpeer" || directive === "unconfig";
   });
   if (!cause) return undefined;
   const location = cause.line ? `${cause.file}:${cause.line}` : cause.file;

@@ -6,8 +6,8 @@ import { DirectiveError, type Environment } from "./directives/handler.js";
 import { createDraft, type Draft } from "./draft.js";
 import {
   findDependentError,
-  mayDisableSteering,
-  mayRequireAuthentication,
+  hasSkippedAuthSelectMode,
+  hasSkippedDisableNtp,
   needsLoopbackOnly,
 } from "./fail-safe.js";
 
@@ -60,17 +60,12 @@ export function readSettings(config: ParsedConfig, environment: Environment): Se
       draft.statements.push(statement);
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
-      draft.errors.push(
-        ...error.problems.map((problem) => ({
-          ...toLineError(problem, text),
-          possibleDirectives: [directive],
-        })),
-      );
+      draft.errors.push(...error.problems.map((problem) => toLineError(problem, text)));
     }
   }
   draft.isLoopbackOnly = needsLoopbackOnly(draft.errors, draft.statements);
-  if (mayDisableSteering(draft.errors)) draft.flags = { ...draft.flags, ntp: false };
-  if (mayRequireAuthentication(draft.errors) && draft.tuning.authselectmode !== "require")
+  if (hasSkippedDisableNtp(draft.errors)) draft.flags = { ...draft.flags, ntp: false };
+  if (hasSkippedAuthSelectMode(draft.errors) && draft.tuning.authselectmode !== "require")
     draft.tuning = { ...draft.tuning, authselectmode: "prefer" };
   if (draft.isLoopbackOnly) draft.flags = { ...draft.flags, mode7: false };
   return { settings: draft, warnings };

@@ -36,6 +36,14 @@ export interface Driver {
   open(host: Host, unit: number, mode: number): ClockReader;
 }
 
+/** The paths of a `device` line. Where one is absent, the driver's default applies. */
+export interface ClockDevices {
+  /** The device that sends the time code, such as a serial port. */
+  readonly timeData: string | undefined;
+  /** The device that gives the pulse per second. */
+  readonly ppsData: string | undefined;
+}
+
 export interface ClockSettings {
   readonly driver: Driver;
   readonly unit: number;

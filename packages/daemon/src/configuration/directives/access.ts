@@ -25,6 +25,10 @@ const applyRestrict: Apply<"restrict"> = ({ restrictLines }, statement, { warn }
   restrictLines.push(statement);
 };
 
+function addRemoval({ restrictLines }: Draft, statement: Draft["restrictLines"][number]): void {
+  restrictLines.push(statement);
+}
+
 /** Classic ntpd's rate limit. Its `average` is a poll exponent. */
 const applyDiscard: Apply<"discard"> = (draft, { options }, { warn }) => {
   warnOfIgnoredOptions(options, { monitor: OLDEST_IS_DROPPED }, warn);
@@ -105,7 +109,7 @@ const applyKeys: Apply<"keys"> = (draft, { value: path }, { files, warn }) => {
   draft.unusableFiles.delete(path);
   for (const warning of warnings) warn(formatProblem(warning));
   draft.errors.push(
-    ...errors.map((problem): ConfigLineError => ({ ...problem, possibleDirectives: [], words: [] })),
+    ...errors.map((problem): ConfigLineError => ({ ...problem, words: [], isAccessLine: false })),
   );
 };
 
@@ -113,6 +117,7 @@ const applyKeys: Apply<"keys"> = (draft, { value: path }, { files, warn }) => {
 export const ACCESS_HANDLERS: Handlers<
   | "restrict"
   | "unrestrict"
+  | "delrestrict"
   | "discard"
   | "limit"
   | "mru"
@@ -126,12 +131,8 @@ export const ACCESS_HANDLERS: Handlers<
   | "controlkey"
 > = {
   restrict: { allowRemote: true, apply: applyRestrict },
-  unrestrict: {
-    allowRemote: true,
-    apply({ restrictLines }, statement) {
-      restrictLines.push(statement);
-    },
-  },
+  unrestrict: { allowRemote: true, apply: addRemoval },
+  delrestrict: { allowRemote: true, apply: addRemoval },
   discard: { allowRemote: true, apply: applyDiscard },
   limit: { allowRemote: true, apply: applyLimit },
   mru: { allowRemote: true, apply: applyMru },

@@ -49,11 +49,15 @@ const ALWAYS_IGNORED: IgnoreReasons<AssociationOptions> = {
   preempt: "a source that is configured by name is always replaced when it fails",
 };
 
+function parseClockAddress(address: Address): { driver: number; unit: number } {
+  const clock = parseRefclockAddress(address);
+  if (!clock) throw new DirectiveError(`${address} is not a reference clock; those are 127.127.DRIVER.UNIT`);
+  return clock;
+}
+
 /** `fudge` may come before the clock's `server` line, so either of them can create the settings. */
 function getClockSettings({ clocks }: Draft, address: Address, device?: string): ClockSettings {
-  const { driver: driverNumber, unit } = parseRefclockAddress(address) ?? {};
-  if (driverNumber === undefined || unit === undefined)
-    throw new DirectiveError(`${address} is not a reference clock; those are 127.127.DRIVER.UNIT`);
+  const { driver: driverNumber, unit } = parseClockAddress(address);
   const driver = DRIVERS.get(driverNumber);
   if (!driver) throw new DirectiveError(describeUnsupportedDriver(driverNumber, unit, device));
   const fudge = { time1: 0, time2: 0, stratum: driver.defaultStratum, refid: driver.defaultRefid, flags: 0 };
@@ -156,6 +160,7 @@ export const SOURCE_HANDLERS: Handlers<
   | "broadcastdelay"
   | "ttl"
   | "fudge"
+  | "device"
 > = {
   server: { allowRemote: true, apply: addSource },
   refclock: { allowRemote: true, apply: addSource },
@@ -192,6 +197,14 @@ export const SOURCE_HANDLERS: Handlers<
     allowRemote: true,
     apply(draft, { values }) {
       draft.hopLimits = values;
+    },
+  },
+  device: {
+    allowRemote: false,
+    apply({ clockDevices }, { clock, options }, { warn }) {
+      parseClockAddress(clock);
+      clockDevices.set(clock, { timeData: options.timedata, ppsData: options.ppsdata });
+      warnOfIgnoredOptions(options, withReason("no driver opens a device", ["timedata", "ppsdata"]), warn);
     },
   },
   fudge: {
