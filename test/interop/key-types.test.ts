@@ -1,7 +1,9 @@
 import { findAlgorithm, listAlgorithmNames } from "@ntpkit/symmetric";
-import { beforeAll, test } from "vitest";
-import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
-import { bin, ours, scratch, until } from "../support/process.js";
+import { beforeAll, test, vi } from "vitest";
+import { family, newHost, peer, startDaemon, startServer } from "../lab/lab.js";
+import { bin, ours, run, scratch, until } from "../support/process.js";
+
+vi.setConfig({ maxConcurrency: 10 });
 
 // A daemon has one association for each address, so a server has an address for each key.
 
@@ -11,23 +13,27 @@ const KEYS = listAlgorithmNames().map((type, index) => ({
   chronyType: findAlgorithm(type).names.chrony,
   secret: (index + 17).toString(16).repeat(type === "AES256CMAC" ? 32 : 16),
 }));
+const CHRONY_KEYS = KEYS.filter(({ chronyType }) => chronyType);
 const SUPPORTED_KEYS = {
   ours: KEYS,
   classic: KEYS.filter(({ type }) => !/^(AES256|BLAKE)/.test(type)),
   ntpsec: KEYS,
-  chrony: KEYS.filter(({ chronyType }) => chronyType),
+  // NTPsec relies on a default digest size for SHAKE, which OpenSSL 3.4 removed.
+  ntpsec13: KEYS.filter(({ type }) => !type.startsWith("SHAKE")),
+  chrony: CHRONY_KEYS,
+  chrony13: CHRONY_KEYS,
 };
 const NTPSEC_TYPES = { AES128CMAC: "AES-128", AES256CMAC: "AES-256" };
 const files = scratch();
 
 function writeKeyConfig(kind) {
   const lines = SUPPORTED_KEYS[kind].map(({ id, type, chronyType, secret }) =>
-    kind === "chrony"
+    family(kind) === "chrony"
       ? `${id} ${chronyType} HEX:${secret}\n`
-      : `${id} ${(kind === "ntpsec" && NTPSEC_TYPES[type]) || type} ${secret}\n`,
+      : `${id} ${(family(kind) === "ntpsec" && NTPSEC_TYPES[type]) || type} ${secret}\n`,
   );
   const file = files.write(kind, lines.join(""));
-  return kind === "chrony"
+  return family(kind) === "chrony"
     ? `keyfile ${file}\n`
     : `keys ${file}\ntrustedkey ${SUPPORTED_KEYS[kind].map(({ id }) => id).join(" ")}\n`;
 }
@@ -66,7 +72,9 @@ async function reachWithEachKey(kind, server, keys, options = "") {
     await newHostWithAddresses([254]),
   );
   const [command, args, column] =
-    kind === "chrony" ? ["chronyc", ["-n", "sources"], 4] : ["classic-ntpq", ["-pn"], 6];
+    family(kind) === "chrony"
+      ? [kind.replace("chrony", "chronyc"), ["-n", "sources"], 4]
+      : ["classic-ntpq", ["-pn"], 6];
   let reached = [];
   const hasAll = async () => {
     const rows = (await client.run(peer(command), args)).stdout.split("\n");
@@ -86,7 +94,8 @@ async function reachWithEachKey(kind, server, keys, options = "") {
 
 const listTypes = (keys) => keys.map(({ type }) => type);
 
-const PEERS = ["classic", "ntpsec", "chrony"];
+const FORMATS = ["classic", "ntpsec", "chrony"];
+const PEERS = [...FORMATS, "ntpsec13", "chrony13"];
 
 test.concurrent.for(PEERS)(
   "%s authenticates our daemon with every key type that it supports",
@@ -141,14 +150,14 @@ async function convertThroughAllFormats(kind, keys) {
     await ours("ntp-keygen", ["--keys", to, "--import", "-"], { input });
     return input;
   };
-  const supportingDaemons = (key) => PEERS.filter((each) => SUPPORTED_KEYS[each].includes(key)).join();
+  const supportingDaemons = (key) => FORMATS.filter((each) => SUPPORTED_KEYS[each].includes(key)).join();
   const groups = [...new Set(keys.map(supportingDaemons))].map((daemons) =>
     keys.filter((key) => supportingDaemons(key) === daemons),
   );
   const lines = [];
   for (const [index, group] of groups.entries()) {
     const formats = [
-      ...PEERS.filter((each) => each !== kind && SUPPORTED_KEYS[each].includes(group[0])),
+      ...FORMATS.filter((each) => each !== kind && SUPPORTED_KEYS[each].includes(group[0])),
       kind,
     ];
     const path = (step) => (step < 0 ? original : directory.path(`${index}-${step}.${formats[step]}`));
@@ -164,14 +173,14 @@ async function convertThroughAllFormats(kind, keys) {
 }
 
 const buildKeyConfigForFile = (kind, file) =>
-  kind === "chrony" ? `keyfile ${file}` : `keys ${file}\ntrustedkey (1 ... 30)`;
+  family(kind) === "chrony" ? `keyfile ${file}` : `keys ${file}\ntrustedkey (1 ... 30)`;
 const acceptsKey = async (server, file, id) =>
   (await ours("sntp", ["-t", "3", "-k", file, "-a", `${id}`, server.address])).status === 0;
 
 test.concurrent.for(PEERS)(
   "%s accepts each key after conversion through every format",
   async (kind, { expect }) => {
-    const { original, file } = await convertThroughAllFormats(kind, SUPPORTED_KEYS[kind]);
+    const { original, file } = await convertThroughAllFormats(family(kind), SUPPORTED_KEYS[kind]);
     const server = await startServer(kind, buildKeyConfigForFile(kind, file));
     for (const { id, type } of SUPPORTED_KEYS[kind])
       expect(await acceptsKey(server, original, id), type).toBe(true);
@@ -196,7 +205,44 @@ test.concurrent.for(PEERS.flatMap((kind) => Object.keys(EDGE_CASE_FILES).map((na
     const accepted = await Promise.all(
       entries.map(async ({ id }) => ((await acceptsKey(server, file, id)) ? id : [])),
     );
-    expect(accepted.flat()).toEqual(daemons[kind].loaded);
-    if (name.startsWith(kind)) expect(accepted).toEqual([1, 2, 3, 4, 5, 6, 70_000]);
+    expect(accepted.flat()).toEqual(daemons[family(kind)].loaded);
+    if (name.startsWith(family(kind))) expect(accepted).toEqual([1, 2, 3, 4, 5, 6, 70_000]);
   },
 );
+
+const LONG_SECRET = `${HEX}${HEX}0123456789abcdef${HEX}`;
+const LONG_KEY_FILES = {
+  ntpd: files.write("long-ntp.keys", `1 SHA1 ${LONG_SECRET}\n`),
+  // Like NTP 4.2.8p18, chrony uses the whole secret.
+  chrony: files.write("long-chrony.keys", `1 SHA1 HEX:${LONG_SECRET}\n`),
+};
+
+test.concurrent.for(["classic", "ntpsec13", "chrony13"])(
+  "a key of more than 32 bytes works both ways with %s",
+  async (kind, { expect }) => {
+    const ourConfig = buildKeyConfigForFile("ours", LONG_KEY_FILES.ntpd);
+    const config = buildKeyConfigForFile(kind, LONG_KEY_FILES[family(kind)] ?? LONG_KEY_FILES.ntpd);
+    const [server, ourServer] = await Promise.all([
+      startServer(kind, config),
+      startServer("ours", ourConfig),
+    ]);
+    expect(await acceptsKey(server, LONG_KEY_FILES.ntpd, 1)).toBe(true);
+    const clients = await Promise.all([
+      startDaemon("ours", `${ourConfig}\nserver ${server.address} iburst key 1`),
+      startDaemon(kind, `${config}\nserver ${ourServer.address} iburst key 1`),
+    ]);
+    for (const client of clients) {
+      const readPeers = async () => (await client.run(bin("ntpq"), ["-pn"])).stdout;
+      await until(async () => / u +\S+ +\d+ +[1-9]/.test(await readPeers()), "a signed reply", 60);
+    }
+  },
+);
+
+test.concurrent("sntp signs with SHAKE keys on Debian's Node.js, whose OpenSSL has no default size for them", async ({
+  expect,
+}) => {
+  for (const { id, type } of KEYS.filter(({ type }) => type.startsWith("SHAKE"))) {
+    const args = [bin("sntp"), "-a", `${id}`, "-k", files.path("ours"), servers.classic.address];
+    expect(await run(peer("node13"), args), type).toMatchObject({ status: 0, stderr: "" });
+  }
+});

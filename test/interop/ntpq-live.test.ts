@@ -50,7 +50,7 @@ async function startWithGeneratedKeys(kind, keygenOptions, keyId, config = "", a
   return host;
 }
 
-describe.concurrent.for(["classic", "ntpsec"])("%s", (kind) => {
+describe.concurrent.for(["classic", "ntpsec", "ntpsec13"])("%s", (kind) => {
   let host;
   beforeAll(async () => {
     const sources = `server ${upstream.address} iburst\nserver ${upstream.address6} iburst\nserver 192.0.2.250`;

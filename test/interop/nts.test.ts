@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { test, vi } from "vitest";
-import { newHost, peer, startDaemon, startServer } from "../lab/lab.js";
+import { family, newHost, peer, startDaemon, startServer } from "../lab/lab.js";
 import { bin, ours, run, scratch, until } from "../support/process.js";
 import { saveFixture } from "../support/replay.js";
 
@@ -11,12 +11,14 @@ const SERVER_CONFIGS = {
   ntpsec: (host) =>
     `nts enable cert ${host.path("nts-cert.pem")} key ${host.path("nts-key.pem")} cookie ${host.path("cookies")}`,
   chrony: (host) => `ntsservercert ${host.path("nts-cert.pem")}\nntsserverkey ${host.path("nts-key.pem")}`,
+  "ntpd-rs": (host) =>
+    `[[nts-ke-server]]\nlisten = "[::]:4460"\ncertificate-chain-path = "${host.path("nts-cert.pem")}"\nprivate-key-path = "${host.path("nts-key.pem")}"`,
 };
 
 async function startNtsServer(kind) {
   const host = await newHost();
   await host.run(bin("ntp-keygen"), ["--nts", "--san", "time.example", host.address, host.address6]);
-  return startServer(kind, SERVER_CONFIGS[kind](host), host);
+  return startServer(kind, SERVER_CONFIGS[family(kind)](host), host);
 }
 
 test.concurrent.for([
@@ -24,16 +26,22 @@ test.concurrent.for([
   ["ntpsec", "ours"],
   ["ours", "chrony"],
   ["ours", "ntpsec"],
+  // Newer chrony prefers AES-128-GCM-SIV, and must settle for AES-SIV-CMAC-256.
+  ["chrony13", "ours"],
+  ["ntpsec13", "ours"],
+  ["ours", "chrony13"],
+  ["ours", "ntpsec13"],
+  ["ours", "ntpd-rs"],
 ])("a client (%s) synchronises with NTS to a server (%s)", async ([client, kind], { expect }) => {
   const server = await startNtsServer(kind);
   const host = await newHost({ hosts: `${server.address} time.example` });
   const ca = server.path("nts-ca.pem");
   await startDaemon(
     client,
-    `server time.example iburst minpoll 3 maxpoll 3 nts${client === "chrony" ? `\nntstrustedcerts ${ca}` : ` ca ${ca}`}`,
+    `server time.example iburst minpoll 3 maxpoll 3 nts${family(client) === "chrony" ? `\nntstrustedcerts ${ca}` : ` ca ${ca}`}`,
     host,
   );
-  if (client === "chrony")
+  if (family(client) === "chrony")
     expect(
       (await host.run(peer("chronyc"), ["-h", "127.0.0.1", "waitsync", "60", "0", "0", "1"])).status,
     ).toBe(0);
@@ -67,13 +75,16 @@ test.concurrent("in a chroot, the cookie keys survive a restart", async ({ expec
   expect(stored[1]).toBe(stored[0]);
 });
 
-test.concurrent.for(["chrony", "ntpsec"])("sntp --nts queries %s by IP address", async (kind, { expect }) => {
-  const server = await startNtsServer(kind);
-  for (const address of [server.address, server.address6])
-    expect((await ours("sntp", ["--nts", "--ca", server.path("nts-ca.pem"), address])).stdout).toContain(
-      " s1 no-leap",
-    );
-});
+test.concurrent.for(["chrony", "ntpsec", "chrony13", "ntpsec13", "ntpd-rs"])(
+  "sntp --nts queries %s by IP address",
+  async (kind, { expect }) => {
+    const server = await startNtsServer(kind);
+    for (const address of [server.address, server.address6])
+      expect((await ours("sntp", ["--nts", "--ca", server.path("nts-ca.pem"), address])).stdout).toContain(
+        " s1 no-leap",
+      );
+  },
+);
 
 test.concurrent.for(
   [

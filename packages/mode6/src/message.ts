@@ -8,6 +8,7 @@ import {
   Mode,
   NTP_VERSION,
   readMac,
+  toDataView,
   u16,
   type ValueOf,
 } from "@ntpkit/packet";
@@ -68,10 +69,35 @@ export interface ReceivedMessage extends Message {
   readonly mac: Mac | undefined;
 }
 
-/** A MAC starts on a multiple of 8 bytes, as in classic ntpd. RFC 9327 requires only a multiple of 4. */
-const MAC_ALIGNMENT = 8;
+/**
+ * A MAC starts on a multiple of this many bytes. Classic ntpd and NTPsec up to 1.2.2 require 8 in a request,
+ * and later versions of NTPsec require 4. They all use 8 in a reply, and 4 in an error reply.
+ */
+export type MacAlignment = 4 | 8;
+
 /** A key ID alone (a crypto-NAK), or with a 128-bit or a 160-bit digest. */
 const MAC_SIZES = [4, 20, 24];
+const MAX_KEY_ID = 0xffff;
+
+/** The offset of the MAC in a message with this much data. */
+export const macOffset = (dataBytes: number, alignment: MacAlignment): number =>
+  Math.ceil((HEADER.size + dataBytes) / alignment) * alignment;
+
+/**
+ * The size alone cannot distinguish a 24-byte MAC from 4 bytes of padding and a 20-byte MAC, so this looks for
+ * the key ID. A request's padding is zeros. A reply's may hold a copy of the key ID.
+ */
+function findMac(bytes: Uint8Array, dataBytes: number, isReply: boolean): Mac | undefined {
+  const [early, late] = [macOffset(dataBytes, 4), macOffset(dataBytes, 8)];
+  const fitsMac = (offset: number): boolean => MAC_SIZES.includes(bytes.length - offset);
+  const startsMac = (offset: number): boolean => {
+    const keyId = fitsMac(offset) ? toDataView(bytes).getUint32(offset) : 0;
+    return keyId >= 1 && keyId <= MAX_KEY_ID;
+  };
+  const hasDigest = bytes.length > late;
+  if (hasDigest && startsMac(early) && !(isReply && startsMac(late))) return readMac(bytes, early);
+  return fitsMac(late) ? readMac(bytes, late) : undefined;
+}
 
 export function decodeMessage(bytes: Uint8Array): ReceivedMessage {
   const { mode, count, ...header } = HEADER.decode(bytes);
@@ -83,19 +109,21 @@ export function decodeMessage(bytes: Uint8Array): ReceivedMessage {
     throw new DecodeError(
       `the header declares ${count} bytes of data, but only ${bytes.length - HEADER.size} follow`,
     );
-  const macStart = Math.ceil(end / MAC_ALIGNMENT) * MAC_ALIGNMENT;
-  const hasMac = MAC_SIZES.includes(bytes.length - macStart);
   return {
     ...header,
     data: bytes.subarray(HEADER.size, end),
-    mac: hasMac ? readMac(bytes, macStart) : undefined,
+    mac: findMac(bytes, count, header.response),
   };
 }
 
 /** `sign` receives the padded message, and returns it with a MAC appended. */
-export function encodeMessage(message: Message, sign?: (padded: Uint8Array) => Uint8Array): Uint8Array {
+export function encodeMessage(
+  message: Message,
+  sign?: (padded: Uint8Array) => Uint8Array,
+  alignment: MacAlignment = 8,
+): Uint8Array {
   const parts = [HEADER.encode({ ...message, mode: Mode.control, count: message.data.length }), message.data];
-  return sign ? sign(concat(parts, MAC_ALIGNMENT)) : concat(parts, 4);
+  return sign ? sign(concat(parts, alignment)) : concat(parts, 4);
 }
 
 /** Splits a reply into fragments that each fit in one datagram. */

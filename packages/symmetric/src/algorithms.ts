@@ -25,16 +25,21 @@ function defineCmac(name: string, names: Algorithm["names"], keyBytes: number): 
   return { name, names, keyBytes, createDigester };
 }
 
+/** The digest sizes of the extendable-output functions. From version 3.4, OpenSSL has no default for them. */
+const XOF_DIGEST_BYTES: Readonly<Record<string, number>> = { SHAKE128: 16, SHAKE256: 32 };
+
 /**
  * Defines a key type whose MAC is the hash of the key followed by the message (RFC 5905 section 7.3). This is
  * not an HMAC.
  */
 function defineHash(name: string, daemons: readonly string[] = ["classic", "ntpsec", "chrony"]): Algorithm {
+  const outputLength = XOF_DIGEST_BYTES[name];
+  const options = outputLength === undefined ? undefined : { outputLength };
   return {
     name,
     names: Object.fromEntries(daemons.map((daemon) => [daemon, name])),
     createDigester: (secret) => (message) =>
-      loadCrypto().createHash(name).update(secret).update(message).digest(),
+      loadCrypto().createHash(name, options).update(secret).update(message).digest(),
   };
 }
 

@@ -22,6 +22,7 @@ export const formatKeyAddresses = (key: Key): string[] => key.addresses.map(form
  * text from hexadecimal there, so a short secret can be written only as text.
  */
 function formatClassicSecret(key: Key): string | undefined {
+  if (key.whole) return key.whole.reveal().toString("hex");
   const secret = key.reveal();
   const text = secret.toString();
   const canBeHex = 2 * secret.length > MAX_ASCII_LENGTH;
@@ -40,7 +41,7 @@ export function findFormatProblem(key: Key, format: KeyFormat): string | undefin
   if (key.id > MAX_KEY_ID) return `${daemon} does not support key numbers above ${MAX_KEY_ID}`;
   if (formatClassicSecret(key) !== undefined) return undefined;
   return key.reveal().length > MAX_CLASSIC_SECRET_BYTES
-    ? `${daemon} reads only ${MAX_CLASSIC_SECRET_BYTES} bytes of a secret`
+    ? `${daemon}${format === "classic" ? " up to 4.2.8p15" : ""} reads only ${MAX_CLASSIC_SECRET_BYTES} bytes of a secret`
     : `${daemon} accepts a secret this short only as plain text`;
 }
 

@@ -1,7 +1,14 @@
 import { parseSubnet, type Subnet } from "@ntpkit/packet";
 import type { DecodedText } from "@ntpkit/text";
 import { type Algorithm, findAlgorithm, isAvailable, isChronyType } from "./algorithms.js";
-import { Key, MAX_ASCII_LENGTH, MAX_CHRONY_KEY_ID, MAX_CLASSIC_SECRET_BYTES, MAX_KEY_ID } from "./key.js";
+import {
+  Key,
+  keyFromHex,
+  MAX_ASCII_LENGTH,
+  MAX_CHRONY_KEY_ID,
+  MAX_CLASSIC_SECRET_BYTES,
+  MAX_KEY_ID,
+} from "./key.js";
 
 /**
  * The result of parsing one line in one syntax. Any word of the line may be a misplaced secret, so `error`
@@ -102,15 +109,15 @@ export function parseClassicLine(line: string, encoding: Encoding): ParsedLine {
     if (type === undefined || word === undefined)
       throw new LineError(`key ${id} needs a type and a key, as in "${id} AES128CMAC <32 hex digits>"`);
     const isHex = !hasEncodingPrefix(word) && Buffer.byteLength(word, encoding) > MAX_ASCII_LENGTH;
-    const fullSecret = isHex
+    const secret = isHex
       ? parseHex(id, word, `a key longer than ${MAX_ASCII_LENGTH} characters`)
       : parseSecret(id, word, encoding);
-    const secret = isHex ? fullSecret.subarray(0, MAX_CLASSIC_SECRET_BYTES) : fullSecret;
     const algorithm = findAlgorithm(type);
     if (!algorithm || !isAvailable(algorithm)) return skipUnsupportedKey(id, algorithm);
-    const isTruncated = secret.length < fullSecret.length;
+    const key = isHex ? keyFromHex(id, algorithm, secret) : new Key(id, algorithm, secret);
+    const isTruncated = isHex && secret.length > MAX_CLASSIC_SECRET_BYTES && !key.whole;
     return {
-      key: new Key(id, algorithm, secret, parseAddresses(id, addresses)),
+      key: key.withAddresses(parseAddresses(id, addresses)),
       warning: isTruncated
         ? `only the first ${MAX_CLASSIC_SECRET_BYTES} bytes of key ${id} are used`
         : undefined,

@@ -1,6 +1,12 @@
 import { ALGORITHMS, ALIASES, type Algorithm } from "./algorithms.js";
 import { DAEMON_NAMES, KEY_FORMATS } from "./formats.js";
-import { MAX_ASCII_LENGTH, MAX_CHRONY_KEY_ID, MAX_CLASSIC_SECRET_BYTES, MAX_KEY_ID } from "./key.js";
+import {
+  MAX_ASCII_LENGTH,
+  MAX_CHRONY_KEY_ID,
+  MAX_CLASSIC_SECRET_BYTES,
+  MAX_KEY_ID,
+  MAX_WHOLE_SECRET_BYTES,
+} from "./key.js";
 
 // The text of ntp.keys(5). Only the build reads it.
 
@@ -36,7 +42,7 @@ export const KEYS_MANUAL = {
         NUMBER: { text: `The key ID, from 1 to ${MAX_KEY_ID}.` },
         TYPE: { text: "One of the key types below, in upper or lower case, with or without its hyphens." },
         KEY: {
-          text: `The secret, with no space or \`#\`. A secret of up to ${MAX_ASCII_LENGTH} characters is text. A longer secret must be an even number of hexadecimal digits, and only its first ${MAX_CLASSIC_SECRET_BYTES} bytes are used. An AES key is truncated, or padded with zeros, to the cipher's key size. ntpkit also accepts \`HEX:\` or \`ASCII:\` before the secret, which classic ntpd and NTPsec do not.`,
+          text: `The secret, with no space or \`#\`. A secret of up to ${MAX_ASCII_LENGTH} characters is text. A longer secret must be an even number of hexadecimal digits. NTPsec and NTP 4.2.8p15 use only its first ${MAX_CLASSIC_SECRET_BYTES} bytes, while NTP 4.2.8p18 uses up to ${MAX_WHOLE_SECRET_BYTES}. ntpkit accepts both readings, and as a client tries the shorter one first. With \`HEX:\`, it uses only the whole secret. An AES key is truncated, or padded with zeros, to the cipher's key size. ntpkit also accepts \`HEX:\` or \`ASCII:\` before the secret, which classic ntpd and NTPsec do not.`,
         },
         ADDRESSES: {
           text: "The only hosts that may use the key, as a comma-separated list of addresses or `ADDRESS/BITS` subnets. The list applies to servers as well as clients. Only ntpkit and classic ntpd enforce it.",

@@ -1,35 +1,35 @@
 import type { Source } from "@ntpkit/engine";
-import { type DigestForm, detectDigestForm, isDigestFormAmbiguous } from "@ntpkit/symmetric";
+import { detectDigestForm, type Key, listSigningMethods, type SigningMethod } from "@ntpkit/symmetric";
 import type { Authenticator } from "./authenticator.js";
 import type { KeyRing } from "./key-ring.js";
 
-// For a digest of more than 20 bytes, some servers expect it truncated and others expect all of it.
-// A source's requests alternate between the two forms until the server replies.
+// Servers disagree on how much of a long digest to send, and on how much of a long secret to use.
+// A source's requests try each signing method in turn until the server replies.
 
-/** A form that has worked is kept for this many unanswered requests. After that, the server may have been replaced. */
+/** A method that has worked is kept for this many unanswered requests. After that, the server may have been replaced. */
 const MAX_UNANSWERED_REQUESTS = 4;
 
-interface DigestFormState {
-  readonly form: DigestForm;
+interface MethodState {
+  /** An index into the result of `listSigningMethods`. */
+  readonly index: number;
   readonly triesLeft: number;
 }
 
-/** The truncated form is tried first, because more servers accept it. */
-const INITIAL_STATE: DigestFormState = { form: "truncated", triesLeft: 1 };
+const INITIAL_STATE: MethodState = { index: 0, triesLeft: 1 };
 /** A key authenticator is created for each packet, so the state that lasts as long as the source is kept here. */
-const formStates = new WeakMap<Source, DigestFormState>();
+const methodStates = new WeakMap<Source, MethodState>();
 
-function chooseDigestForm(source: Source): DigestForm {
-  const { form, triesLeft } = formStates.get(source) ?? INITIAL_STATE;
-  const otherForm: DigestForm = form === "truncated" ? "full" : "truncated";
-  const chosen = triesLeft > 0 ? form : otherForm;
-  formStates.set(source, { form: chosen, triesLeft: Math.max(triesLeft - 1, 0) });
-  return chosen;
+function chooseMethod(source: Source, key: Key): SigningMethod | undefined {
+  const methods = listSigningMethods(key, source.spec.version);
+  const { index, triesLeft } = methodStates.get(source) ?? INITIAL_STATE;
+  const chosen = (triesLeft > 0 ? index : index + 1) % methods.length;
+  methodStates.set(source, { index: chosen, triesLeft: Math.max(triesLeft - 1, 0) });
+  return methods[chosen];
 }
 
 /** The authenticator of a source that has a symmetric key, or no authentication at all. */
 export function createKeyAuthenticator(
-  keyRing: Pick<KeyRing, "find" | "sign" | "authenticate">,
+  keyRing: Pick<KeyRing, "keys" | "find" | "sign" | "authenticate">,
   source: Source,
 ): Authenticator {
   const { keyId, endpoint, version } = source.spec;
@@ -38,17 +38,17 @@ export function createKeyAuthenticator(
     protectRequest(header) {
       if (keyId === undefined) return header;
       const key = keyRing.find(keyId, endpoint.address);
-      if (!key) return undefined;
-      return keyRing.sign(
-        header,
-        key,
-        isDigestFormAmbiguous(key, version) ? chooseDigestForm(source) : "truncated",
-      );
+      const method = key && chooseMethod(source, key);
+      return method && keyRing.sign(header, method.key, method.form);
     },
     verifyReply({ mac }) {
       if (!mac) return "unsigned";
-      if (mac.keyId !== keyId || !keyRing.authenticate(mac, endpoint.address)) return "invalid";
-      formStates.set(source, { form: detectDigestForm(mac), triesLeft: MAX_UNANSWERED_REQUESTS });
+      const signingKey = mac.keyId === keyId ? keyRing.authenticate(mac, endpoint.address) : undefined;
+      if (!signingKey) return "invalid";
+      const index = listSigningMethods(keyRing.keys.get(mac.keyId) ?? signingKey, version).findIndex(
+        ({ key, form }) => key === signingKey && form === detectDigestForm(mac),
+      );
+      methodStates.set(source, { index: Math.max(index, 0), triesLeft: MAX_UNANSWERED_REQUESTS });
       return "valid";
     },
   };

@@ -1,5 +1,5 @@
 import type { Address, Mac } from "@ntpkit/packet";
-import { type DigestForm, type Key, keyAllowsAddress, sign, verify } from "@ntpkit/symmetric";
+import { type DigestForm, findSigningKey, type Key, keyAllowsAddress, sign } from "@ntpkit/symmetric";
 import type { Counters } from "../counters.js";
 import type { Settings } from "../settings/settings.js";
 
@@ -27,7 +27,7 @@ export class KeyRing {
   authenticate(mac: Mac, sender: Address): Key | undefined {
     const key = this.find(mac.keyId, sender);
     if (key) this.counters.checked += 1;
-    return key && verify(mac, key) ? key : undefined;
+    return key && findSigningKey(mac, key);
   }
 
   /** Returns the key if it is trusted, and is not limited to certain addresses. The lookup is not counted. */

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type { ConfigLineError, Statement } from "@ntpkit/config";
-import type { Key } from "@ntpkit/symmetric";
+import { type Key, listReadings } from "@ntpkit/symmetric";
 import type { Problem } from "@ntpkit/text";
 import { needsPrivileges } from "../clocks/drivers.js";
 import type { Confinement } from "../files.js";
@@ -25,8 +25,12 @@ function subtract(statements: readonly Statement[], others: readonly Statement[]
   });
 }
 
+const listSecrets = (key: Key): Buffer[] => listReadings(key).map((reading) => reading.reveal());
+
 const isSameKey = (a: Key, b: Key): boolean =>
-  a.algorithm === b.algorithm && a.reveal().equals(b.reveal()) && isDeepStrictEqual(a.addresses, b.addresses);
+  a.algorithm === b.algorithm &&
+  isDeepStrictEqual(listSecrets(a), listSecrets(b)) &&
+  isDeepStrictEqual(a.addresses, b.addresses);
 
 function describeKeyChanges(
   before: ReadonlyMap<number, Key> = new Map(),

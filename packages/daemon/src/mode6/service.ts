@@ -1,4 +1,4 @@
-import { decodeMessage, encodeAssociations, encodeMessage, fragment, Opcode } from "@ntpkit/mode6";
+import { decodeMessage, encodeAssociations, encodeMessage, fragment, macOffset, Opcode } from "@ntpkit/mode6";
 import { formatEndpoint, isLoopback, tryDecode } from "@ntpkit/packet";
 import type { Datagram } from "@ntpkit/system";
 import { BoundedMap } from "../control/bounded-map.js";
@@ -124,7 +124,11 @@ function handleRequest(
   });
   counters.ctl["errorCode" in result ? "errors" : "responses"] += 1;
   counters.ctl.fragments += messages.length;
-  return messages.map((message) => encodeMessage(message, key && ((padded) => keyRing.sign(padded, key))));
+  // A client that aligns its own MAC to 4 bytes looks for the reply's MAC by the same rule.
+  const alignment = request.mac?.covered.length === macOffset(request.data.length, 8) ? 8 : 4;
+  return messages.map((message) =>
+    encodeMessage(message, key && ((padded) => keyRing.sign(padded, key)), alignment),
+  );
 }
 
 /** Answers mode 6 control messages (RFC 9327), which ntpq sends. */

@@ -34,6 +34,7 @@ export interface WorkerSettings {
 export interface SerializedKey extends Pick<Key, "id" | "addresses"> {
   readonly algorithm: string;
   readonly secret: Uint8Array;
+  readonly whole: SerializedKey | undefined;
 }
 
 /** A message to the serving thread. Each member that is present replaces the previous value. */

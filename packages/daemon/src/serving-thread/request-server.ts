@@ -35,8 +35,8 @@ const MAX_PENDING_PACKETS = 512;
 /** An unsigned request with one of these restrictions does not get an ordinary reply. */
 const GENERAL_PATH_BITS = RESTRICT_BITS.limited | RESTRICT_BITS.notrust;
 
-const deserializeKey = ({ id, algorithm, secret, addresses }: SerializedKey): Key =>
-  new Key(id, findAlgorithm(algorithm) as Algorithm, secret, addresses);
+const deserializeKey = ({ id, algorithm, secret, addresses, whole }: SerializedKey): Key =>
+  new Key(id, findAlgorithm(algorithm) as Algorithm, secret, addresses, whole && deserializeKey(whole));
 
 /**
  * Answers client requests on the serving thread, and forwards all other packets to the main thread.

@@ -53,6 +53,7 @@ const serializeKey = (key: Key): SerializedKey => ({
   algorithm: key.algorithm.name,
   secret: new Uint8Array(key.reveal()),
   addresses: key.addresses,
+  whole: key.whole && serializeKey(key.whole),
 });
 
 /**

@@ -1,5 +1,5 @@
 import { HEADER, NTP_VERSION } from "@ntpkit/packet";
-import { type Aes, BLOCK_BYTES, Cmac, type Key, MAX_DIGEST_BYTES, verify } from "@ntpkit/symmetric";
+import { type Aes, BLOCK_BYTES, Cmac, findSigningKey, type Key, MAX_DIGEST_BYTES } from "@ntpkit/symmetric";
 import type { DatagramBatch } from "@ntpkit/system";
 import type { KeyRing } from "../auth/key-ring.js";
 import { createSignDurations, type ReplyDurations } from "./duration-estimate.js";
@@ -49,7 +49,8 @@ class HashSigner implements KeySigner {
   verify(): boolean {
     const { batch, key } = this;
     const digest = batch.slice(DIGEST_OFFSET, batch.length);
-    return verify({ keyId: key.id, digest, covered: batch.slice(0, HEADER.size) }, key);
+    // The key's other reading takes the general path, which signs the reply with that reading.
+    return findSigningKey({ keyId: key.id, digest, covered: batch.slice(0, HEADER.size) }, key) === key;
   }
 
   sign(at: number, length: number): void {

@@ -21,7 +21,7 @@ import { isAuthenticated, MAX_ASSOCIATIONS, type SourceLine } from "../settings/
 export interface AssociationsDeps {
   readonly engine: Pick<Engine, "sources" | "tuning" | "addSource" | "resolveSource" | "removeSource">;
   readonly resolver: Pick<Resolver, "resolveWithRetries" | "resolveOnce">;
-  readonly keyRing: Pick<KeyRing, "find" | "sign" | "authenticate">;
+  readonly keyRing: Pick<KeyRing, "keys" | "find" | "sign" | "authenticate">;
   readonly log: Pick<Log, "warn" | "info">;
   now(): Now;
   /** Returns undefined unless the line uses NTS or Autokey. */

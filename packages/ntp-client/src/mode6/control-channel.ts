@@ -1,14 +1,16 @@
 import {
   decodeMessage,
+  ErrorCode,
   encodeMessage,
   MAX_DATA_BYTES,
+  type MacAlignment,
+  macOffset,
   Opcode,
   Reassembly,
-  type ReceivedMessage,
   type Reply,
 } from "@ntpkit/mode6";
 import { type Endpoint, type Seconds, tryDecode } from "@ntpkit/packet";
-import { type Key, sign, verify } from "@ntpkit/symmetric";
+import { type Key, listReadings, sign, verify } from "@ntpkit/symmetric";
 import { ControlError, QueryError } from "../errors.js";
 import type { Exchange } from "../transport/connection.js";
 import { FailoverConnection } from "../transport/failover-connection.js";
@@ -60,17 +62,55 @@ const WRITE_OPCODES: readonly number[] = [
   Opcode.saveConfig,
 ];
 
+/** One way to sign a request. A daemon does not say which it requires. */
+interface Signer {
+  readonly key: Key;
+  readonly alignment: MacAlignment;
+}
+
+/** A reply which shows that the daemon did not authenticate the request, and so changed nothing. */
+class NotAuthenticated {
+  constructor(readonly error: QueryError) {}
+}
+
 /** Mode 6 requests to one daemon, over a network that may lose, repeat and reorder datagrams. */
 export class ControlChannel implements Channel {
   readonly #connection: FailoverConnection;
   #sequence = Math.floor(Math.random() * 0xffff);
+  /** The alignment that the daemon last accepted. */
+  #alignment: MacAlignment = 8;
 
   constructor(endpoints: readonly Endpoint[]) {
     this.#connection = new FailoverConnection(endpoints);
   }
 
-  request(request: ControlRequest, options: ControlOptions = {}): Promise<Reply> {
-    return this.#connection.exchange(() => this.#createExchange(request, options), options.signal);
+  /**
+   * A request is signed in another way only after the daemon has failed to authenticate it. Silence is no such
+   * evidence, because a change may have been applied and its reply lost.
+   */
+  async request(request: ControlRequest, options: ControlOptions = {}): Promise<Reply> {
+    const signers = options.key ? this.#listSigners(request, options.key) : [];
+    for (;;) {
+      const signer = signers.shift();
+      const result = await this.#connection.exchange(
+        () => this.#createExchange(request, options, signer),
+        options.signal,
+      );
+      if (!(result instanceof NotAuthenticated)) {
+        this.#alignment = signer?.alignment ?? this.#alignment;
+        return result;
+      }
+      if (signers.length === 0) throw result.error;
+    }
+  }
+
+  #listSigners({ data = new Uint8Array() }: ControlRequest, key: Key): Signer[] {
+    const alignments = [this.#alignment];
+    if (typeof data === "function" || macOffset(data.length, 4) !== macOffset(data.length, 8))
+      alignments.push(this.#alignment === 8 ? 4 : 8);
+    return listReadings(key).flatMap((reading) =>
+      alignments.map((alignment) => ({ key: reading, alignment })),
+    );
   }
 
   close(): void {
@@ -80,8 +120,10 @@ export class ControlChannel implements Channel {
   #createExchange(
     { opcode, association = 0, data }: ControlRequest,
     options: ControlOptions,
-  ): Exchange<Reply> {
-    const { version = 2, key, trace } = options;
+    signer: Signer | undefined,
+  ): Exchange<Reply | NotAuthenticated> {
+    const { key, alignment } = signer ?? {};
+    const { version = 2, trace } = options;
     const isWrite = WRITE_OPCODES.includes(opcode);
     // Two replies to one request can differ in length, so each attempt at a read has its own
     // sequence number, and their fragments never mix. A write is repeated byte for byte, which lets
@@ -104,19 +146,28 @@ export class ControlChannel implements Channel {
       }
       const flags = { leap: 0, response: false, error: false, more: false, status: 0, offset: 0 };
       const message = { ...flags, version, opcode, sequence, association, data: body };
-      const datagram = encodeMessage(message, key && ((padded) => sign(padded, key)));
+      const datagram = encodeMessage(message, key && ((padded) => sign(padded, key)), alignment);
       trace?.("sent", datagram);
       return datagram;
     };
 
-    const receive = (datagram: Uint8Array): Reply | undefined => {
+    const receive = (datagram: Uint8Array): Reply | NotAuthenticated | undefined => {
       if (Math.random() < (options.loss ?? 0)) return undefined;
       const message = tryDecode(decodeMessage, datagram);
       const reassembly = message && attempts.get(message.sequence);
       if (!reassembly || !message.response || message.opcode !== opcode) return undefined;
       trace?.("received", datagram);
-      checkReply(message, association, key);
-      return reassembly.add(message);
+      const isUnsigned = key !== undefined && !verify(message.mac, key);
+      if (message.error) {
+        // A daemon that could not authenticate the request cannot sign its refusal.
+        const error = new ControlError(message.status >> 8, association);
+        if (isUnsigned && ControlError.is(error, ErrorCode.permission)) return new NotAuthenticated(error);
+        throw error;
+      }
+      if (!isUnsigned) return reassembly.add(message);
+      // A daemon answers most reads even if their MAC is invalid. A write that it answers has been applied.
+      if (isWrite) throw unsignedReplyError(key);
+      return new NotAuthenticated(unsignedReplyError(key));
     };
 
     const timedOut = (): QueryError =>
@@ -128,13 +179,9 @@ export class ControlChannel implements Channel {
   }
 }
 
-function checkReply(message: ReceivedMessage, association: number, key: Key | undefined): void {
-  // A daemon that does not know our key cannot sign its refusal.
-  if (message.error) throw new ControlError(message.status >> 8, association);
-  if (key && !verify(message.mac, key)) {
-    throw new QueryError(
-      "authentication",
-      `did not sign its reply with key ${key.id}; check the key's secret and type, and the daemon's trustedkey line`,
-    );
-  }
+function unsignedReplyError(key: Key): QueryError {
+  return new QueryError(
+    "authentication",
+    `did not sign its reply with key ${key.id}; check the key's secret and type, and the daemon's trustedkey line`,
+  );
 }

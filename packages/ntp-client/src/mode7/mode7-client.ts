@@ -66,17 +66,32 @@ export class Mode7Client {
     private readonly options: Mode7Options,
   ) {}
 
-  /** Falls back to older encodings while the daemon reports an unknown implementation or format. */
+  /** If the daemon refuses the start of a long secret, it has changed nothing, and the whole secret is tried. */
   async request<Name extends RequestName>(
     name: Name,
     values: readonly Partial<RequestItem<Name>>[] = [],
+  ): Promise<ReplyItem<Name>[]> {
+    const { key } = this.options;
+    try {
+      return await this.#requestWithKey(name, values, key);
+    } catch (error) {
+      if (!key?.whole || !Mode7Error.is(error, ErrorCode.permission)) throw error;
+      return this.#requestWithKey(name, values, key.whole);
+    }
+  }
+
+  /** Falls back to older encodings while the daemon reports an unknown implementation or format. */
+  async #requestWithKey<Name extends RequestName>(
+    name: Name,
+    values: readonly Partial<RequestItem<Name>>[],
+    key: Key | undefined,
   ): Promise<ReplyItem<Name>[]> {
     const kind: RequestDefinition = REQUESTS[name];
     let failure: unknown = new QueryError("bad-request", "the request is too long for mode 7");
     for (const encoding of listEncodings(kind, values)) {
       try {
         const { itemSize, items } = await tryEndpoints(this.endpoints, (endpoint) =>
-          this.#exchange(endpoint, encoding, kind.isSigned),
+          this.#exchange(endpoint, encoding, kind.isSigned ? key : undefined),
         );
         const decoded = items.length === 0 ? [] : decodeItems(kind.replyLayouts, itemSize, items);
         if (!decoded)
@@ -98,9 +113,9 @@ export class Mode7Client {
   async #exchange(
     endpoint: Endpoint,
     encoding: Encoding,
-    isSigned: boolean,
+    key: Key | undefined,
   ): Promise<Pick<Message, "itemSize" | "items">> {
-    const { timeout, delay, key, signal, trace } = this.options;
+    const { timeout, delay, signal, trace } = this.options;
     const connections: Connection[] = [];
     let hasFragments = false;
     let remaining = timeout;
@@ -114,7 +129,7 @@ export class Mode7Client {
           digestBytes: digestBytes(key.algorithm),
           sign: (bytes: Uint8Array) => sign(bytes, key),
         };
-        const datagram = encodeRequest(encoding, encoding.size, isSigned ? signer : undefined);
+        const datagram = encodeRequest(encoding, encoding.size, signer);
         trace?.("sent", decodeMessage(datagram));
         return datagram;
       };
@@ -142,7 +157,7 @@ export class Mode7Client {
     const attempts: ReturnType<typeof attempt>[] = [];
     let timer: NodeJS.Timeout | undefined;
     try {
-      for (const fraction of isSigned ? [] : READ_WAITS.slice(0, -1)) {
+      for (const fraction of key ? [] : READ_WAITS.slice(0, -1)) {
         attempts.push(attempt(remaining));
         const pause = new Promise<undefined>((resolve) => {
           timer = setTimeout(resolve, fraction * timeout * 1000, undefined);

@@ -17,7 +17,14 @@ import {
   type Timestamp,
   tryDecode,
 } from "@ntpkit/packet";
-import { isDigestFormAmbiguous, type Key, sign, verify } from "@ntpkit/symmetric";
+import {
+  type Key,
+  listReadings,
+  listSigningMethods,
+  type SigningMethod,
+  sign,
+  verify,
+} from "@ntpkit/symmetric";
 import { clockPrecision, monotonicTime, randomNonce, systemTime } from "@ntpkit/system";
 import { KissError, QueryError } from "../errors.js";
 import { Connection } from "../transport/connection.js";
@@ -67,12 +74,12 @@ function retryWaits(timeout: Seconds): Seconds[] {
   );
 }
 
-/** Long enough for most servers to have answered the truncated digest, so that they are never sent the full one. */
-const FULL_DIGEST_DELAY: Seconds = 0.5;
+/** Long enough for most servers to have answered the first signing method, so that they are never sent another. */
+const NEXT_METHOD_DELAY: Seconds = 0.5;
 
-/** Splits one attempt's wait in two: for the truncated digest, and for the full one. */
+/** Splits one attempt's wait in two, for two signing methods. */
 function splitWait(wait: Seconds): Seconds[] {
-  const first = Math.min(FULL_DIGEST_DELAY, wait / 2);
+  const first = Math.min(NEXT_METHOD_DELAY, wait / 2);
   return [first, wait - first];
 }
 
@@ -97,20 +104,21 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
   const { key, nts, timeout = 5, signal, pace = !isLoopback(endpoint.address) } = options;
   const sentAtByNonce = new Map<Timestamp, Timestamp>();
   const precision = clockPrecision();
-  const triesBothForms = key !== undefined && isDigestFormAmbiguous(key, options.version ?? NTP_VERSION);
-  const fullDigestNonces = new Set<Timestamp>();
+  const methods = key ? listSigningMethods(key, options.version ?? NTP_VERSION) : [];
+  const methodByNonce = new Map<Timestamp, SigningMethod>();
+  const unrefusedReadings = new Set(key && listReadings(key));
 
-  function authenticate(request: Uint8Array, form: Parameters<typeof sign>[2]): Uint8Array | undefined {
+  function authenticate(request: Uint8Array, method: SigningMethod | undefined): Uint8Array | undefined {
     if (nts) return nts.seal(request);
-    return key ? sign(request, key, form) : request;
+    return method ? sign(request, method.key, method.form) : request;
   }
 
   function send(): Uint8Array {
     const nonce = randomNonce();
     const request = HEADER.encode(clientRequest(nonce, 0, options.version));
-    const form = triesBothForms && sentAtByNonce.size % 2 === 1 ? "full" : "truncated";
-    if (form === "full") fullDigestNonces.add(nonce);
-    const datagram = authenticate(request, form);
+    const method = methods[sentAtByNonce.size % methods.length];
+    if (method) methodByNonce.set(nonce, method);
+    const datagram = authenticate(request, method);
     if (!datagram) throw timedOut();
     options.onSent?.();
     sentAtByNonce.set(nonce, systemTime());
@@ -127,8 +135,12 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
     const ntsProblem = nts?.checkReply(reply, datagram);
     lastNtsProblem = ntsProblem ?? lastNtsProblem;
     if (ntsProblem) return undefined;
-    // A server that truncates digests may refuse the full one, and still answer the other.
-    if (key && fullDigestNonces.has(reply.originTime) && !verify(reply.mac, key)) return undefined;
+    // A server may refuse the full digest, or one reading of the key, and still answer another method.
+    const method = methodByNonce.get(reply.originTime);
+    if (method && !verify(reply.mac, method.key)) {
+      if (method.form === "truncated") unrefusedReadings.delete(method.key);
+      if (unrefusedReadings.size > 0) return undefined;
+    }
     const sample = measure(sentAt, reply, arrivedAt, precision);
     const error = (sample.delay + reply.rootDelay) / 2 + sample.dispersion + reply.rootDispersion;
     const reading = {
@@ -157,8 +169,8 @@ export async function queryEndpoint(endpoint: Endpoint, options: QueryOptions = 
           `no answer in ${timeout} s${key ? `; some servers ignore requests that are signed with a key they do not have` : ""}`,
         );
 
-  // Attempts alternate between the two digest forms. Without pacing, or with a short timeout, each attempt sends both.
-  const sendsBothAtOnce = triesBothForms && (!pace || timeout < RETRY_INTERVAL + FULL_DIGEST_DELAY);
+  // Attempts take the signing methods in turn. Without pacing, or with a short timeout, each attempt sends two.
+  const sendsBothAtOnce = methods.length > 1 && (!pace || timeout < RETRY_INTERVAL + NEXT_METHOD_DELAY);
   const waits = sendsBothAtOnce ? retryWaits(timeout).flatMap(splitWait) : retryWaits(timeout);
   function hold(attempt: number): Seconds {
     if (!pace || (sendsBothAtOnce && attempt % 2 === 1)) return 0;
