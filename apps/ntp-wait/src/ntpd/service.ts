@@ -1,10 +1,11 @@
-import { rmSync, statSync, writeFileSync } from "node:fs";
+import { rmSync, statSync } from "node:fs";
 import { print } from "@ntpkit/command-line";
 import { type Daemon, describeForLog, type LogSink } from "@ntpkit/daemon";
 import type { Seconds } from "@ntpkit/packet";
 import { type Host, replaceFile, tryPort } from "@ntpkit/system";
 import type { ChildReport } from "./detach.js";
 import type { Options } from "./options.js";
+import { setProcessName } from "./process-name.js";
 import { listenForReloads, type Reloader } from "./reload-socket.js";
 
 export interface Service {
@@ -81,15 +82,6 @@ async function endSlew({ daemon, options }: Service): Promise<void> {
       `port ${options.port} is in use, so a daemon is running, and may be slewing the clock on purpose; stop it first`,
     );
   print(`ntpd: ${daemon.clockSetter.endSlew()}\n`);
-}
-
-/** For pgrep and killall. Setting `process.title` would also overwrite the command line, from which ntp-wait finds the configuration file. */
-function setProcessName(): void {
-  try {
-    writeFileSync("/proc/self/comm", "ntpd");
-  } catch {
-    // Other systems have no such file.
-  }
 }
 
 async function runUntilStopped(service: Service, setsClock: boolean): Promise<void> {
