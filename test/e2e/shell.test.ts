@@ -139,12 +139,12 @@ test("with -c on a terminal, the password is asked for and not echoed", async ()
 test("Ctrl-R finds earlier lines, and a misspelt command gets a suggestion", async () => {
   const terminal = await startShell();
   terminal.type("rv 0 stratum\rrv 0 leap\rversion\r");
-  await terminal.shows(/ntpkit\)\nntpq>$/);
+  await terminal.shows(/ntpkit [\d.]+\)\nntpq>$/);
   terminal.type(`${CTRL_R}rv`);
   await terminal.waitsAt("(reverse-i-search)`rv': rv 0 leap");
   terminal.type(`${CTRL_R}\rperrs\r`);
   await terminal.shows(/Did you mean peers\?\nntpq>$/);
-  expect(terminal.text()).toContain("(ntpkit)\nntpq> rv 0 stratum\nstratum=2\n");
+  expect(terminal.text()).toMatch(/ntpkit [\d.]+\)\nntpq> rv 0 stratum\nstratum=2\n/);
 });
 
 test("long output goes to the built-in pager or PAGER, and | pipes it to a command", async () => {
@@ -233,7 +233,7 @@ test("Ctrl-C ends the command after a pipe, but not the shell", async () => {
   // cat prints the version and then waits. Output from sh itself would not prove that it is ready for
   // Ctrl-C, because sh can lose a SIGINT that arrives just before an exec.
   terminal.type("version | exec cat - /dev/tty\r");
-  await terminal.shows(/ntpkit\)$/);
+  await terminal.shows(/ntpkit [\d.]+\)$/);
   terminal.type(CTRL_C);
   await terminal.shows(/ntpq>$/);
   terminal.type("quit\r");
@@ -245,7 +245,7 @@ test("Ctrl-C ends the command after a pipe, but not the shell", async () => {
 test("a SIGINT that is delivered after the piped command has exited does not end the shell", async () => {
   const terminal = await startShell();
   terminal.type("version | cat\r");
-  await terminal.shows(/ntpkit\)\nntpq>$/);
+  await terminal.shows(/ntpkit [\d.]+\)\nntpq>$/);
   process.kill(terminal.pid, "SIGINT");
   terminal.type("rv 0 stratum\r");
   await expect.poll(terminal.text).toMatch(/stratum=2\nntpq>$/);

@@ -13,6 +13,12 @@ import { createExplainCommand, whyCommand } from "./explain/commands.js";
 import type { ConsoleSession } from "./session.js";
 import { defineSetting, parseChoice, parseUnsigned, parseYesNo, YES_NO } from "./setting.js";
 
+/**
+ * The release whose text ntpq and ntpdc match. Munin's plugins choose a command by the three-part version in
+ * the output of `version`, and log an error if they find two, so ntpkit's own has two parts there.
+ */
+const CLASSIC_VERSION = "4.2.8p15";
+
 const command = defineCommand<ConsoleSession>();
 
 const MAX_TIMEOUT_MS = 3_600_000;
@@ -124,7 +130,7 @@ export function createCommonCommands<Session extends ConsoleSession>(
     name: "version",
     summary: `Show the version of this ${program}`,
     run: () => ({ value: VERSION }),
-    text: ({ value }) => `${program} ${value} (ntpkit)\n`,
+    text: ({ value }) => `${program} ${CLASSIC_VERSION} (ntpkit ${value.split(".", 2).join(".")})\n`,
   });
   return [
     ...SETTINGS,
