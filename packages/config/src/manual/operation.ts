@@ -18,7 +18,7 @@ const FLAGS: Entries<StatementOf<"enable">["values"][number]> = {
     "Steers the system clock. Without it, the daemon still tracks and serves the time. On by default.",
   ),
   stats: keyword("Writes the statistics files that `statistics` and `filegen` select. On by default."),
-  kernel: keyword("This flag is always on, so `disable kernel` has no effect."),
+  kernel: keyword("This flag follows `ntp`, so `disable kernel` alone has no effect."),
   calibrate: ALWAYS_OFF,
   peer_clear_digest_early: ALWAYS_OFF,
   unpeer_crypto_early: ALWAYS_OFF,

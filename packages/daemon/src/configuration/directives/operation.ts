@@ -12,9 +12,10 @@ const setFlags: Apply<"enable" | "disable"> = (draft, { directive, values }, { w
       draft.flags = { ...draft.flags, [flag]: isOn };
     else if (flag === "monitor") draft.clientLimits = { ...draft.clientLimits, enabled: isOn };
     else if (flag === "stats") draft.statistics = { ...draft.statistics, enabled: isOn };
-    // `kernel` is always on, and the remaining flags are always off.
-    else if (isOn !== (flag === "kernel")) warn(`${directive} ${flag} has no effect`);
+    else if (isOn && flag !== "kernel") warn(`enable ${flag} has no effect`);
   }
+  // `kernel` follows `ntp`, and the remaining flags are always off.
+  if (!isOn && values.includes("kernel") && draft.flags.ntp) warn("disable kernel has no effect");
 };
 
 function warnIfNotWritten(name: StatisticsName, warn: Warn): void {
