@@ -1,5 +1,5 @@
 import { VERSION } from "@ntpkit/command-line";
-import { socketLookup as lookup } from "@ntpkit/ntp-client";
+import { socketLookup as lookup, withoutFinalDot } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { preciseUnixTime } from "@ntpkit/system";
 import { type Dispatcher, EnvHttpProxyAgent } from "undici";
@@ -35,23 +35,37 @@ function readProxyUrl(variable: string): string {
   return url;
 }
 
+/** `servername` replaces the URL's host in SNI. */
+function createAgent(options: Options, servername?: string): Dispatcher {
+  const { insecure, http2: allowH2 = false, timeout, interval } = options;
+  const tls = { rejectUnauthorized: !insecure, allowH2, timeout, lookup, ...(servername && { servername }) };
+  return new EnvHttpProxyAgent({
+    httpProxy: readProxyUrl("http_proxy"),
+    httpsProxy: readProxyUrl("https_proxy"),
+    proxyTunnel: false,
+    connect: tls,
+    requestTls: tls,
+    proxyTls: { timeout, lookup },
+    allowH2,
+    keepAliveTimeout: Math.min(interval, MAX_KEEP_ALIVE_MS) + KEEP_ALIVE_MARGIN_MS,
+  });
+}
+
 /** Makes timestamped HTTP requests over persistent connections. */
 export class HttpClient {
   readonly #agent: Dispatcher;
+  /** undici would send a host's final dot in SNI, so each such host has an agent of its own. */
+  readonly #agentsByHost = new Map<string, Dispatcher>();
 
   constructor(private readonly options: Options) {
-    const { insecure, http2: allowH2 = false, timeout, interval } = options;
-    const tls = { rejectUnauthorized: !insecure, allowH2, timeout, lookup };
-    this.#agent = new EnvHttpProxyAgent({
-      httpProxy: readProxyUrl("http_proxy"),
-      httpsProxy: readProxyUrl("https_proxy"),
-      proxyTunnel: false,
-      connect: tls,
-      requestTls: tls,
-      proxyTls: { timeout, lookup },
-      allowH2,
-      keepAliveTimeout: Math.min(interval, MAX_KEEP_ALIVE_MS) + KEEP_ALIVE_MARGIN_MS,
-    });
+    this.#agent = createAgent(options);
+  }
+
+  #agentFor({ hostname }: URL): Dispatcher {
+    if (!hostname.endsWith(".")) return this.#agent;
+    const agent = this.#agentsByHost.get(hostname) ?? createAgent(this.options, withoutFinalDot(hostname));
+    this.#agentsByHost.set(hostname, agent);
+    return agent;
   }
 
   request(url: URL): Promise<Exchange> {
@@ -80,7 +94,7 @@ export class HttpClient {
         request?.abort(error);
       };
       const timer = setTimeout(abort, timeout);
-      this.#agent.dispatch(
+      this.#agentFor(url).dispatch(
         // Without `reset: false`, undici closes the connection after each HEAD request.
         {
           origin: url.origin,
@@ -109,7 +123,7 @@ export class HttpClient {
     });
   }
 
-  close(): Promise<void> {
-    return this.#agent.destroy();
+  async close(): Promise<void> {
+    await Promise.all([this.#agent, ...this.#agentsByHost.values()].map((agent) => agent.destroy()));
   }
 }

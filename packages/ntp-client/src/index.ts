@@ -17,6 +17,7 @@ export {
   resolveWithTimeout,
   socketLookup,
   tryEndpoints,
+  withoutFinalDot,
 } from "./dns/resolve.js";
 export { lookUpReverseNames, type ReverseName } from "./dns/reverse-names.js";
 export {

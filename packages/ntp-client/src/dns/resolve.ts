@@ -11,6 +11,7 @@ import {
 import { errorCode } from "@ntpkit/text";
 import { QueryError } from "../errors.js";
 import { isSocketPath, socketEndpoint } from "./daemon-target.js";
+import { readHostsFile } from "./hosts-file.js";
 
 const LOOPBACK = ["127.0.0.1", "::1"] as Address[];
 
@@ -46,6 +47,23 @@ export async function resolveTarget({ host, port }: Target, family?: Family): Pr
   if (addresses.size === 0)
     throw new QueryError("unknown-host", `has no ${family ? `IPv${family} ` : ""}address`);
   return [...addresses].map((address) => ({ address, port }));
+}
+
+/** The name as TLS and the hosts file write it. RFC 6066 section 3 forbids a final dot in SNI. */
+export const withoutFinalDot = (name: string): string => name.replace(/\.$/, "");
+
+/**
+ * Like {@link resolveTarget}, but never uses the DNS search list. The final dot that prevents that also keeps
+ * the C library from finding the name in the hosts file, so that file is read here.
+ */
+export async function resolveFullName({ host, port }: Target, family?: Family): Promise<Endpoint[]> {
+  if (parseAddress(host) || isLocalhost(host)) return resolveTarget({ host, port }, family);
+  const name = withoutFinalDot(host).toLowerCase();
+  const listed = readHostsFile()
+    .filter(({ names }) => names.some((each) => withoutFinalDot(each).toLowerCase() === name))
+    .filter(({ address }) => !family || addressFamily(address) === family)
+    .map(({ address }) => ({ address, port }));
+  return listed.length > 0 ? listed : resolveTarget({ host: `${name}.`, port }, family);
 }
 
 /**

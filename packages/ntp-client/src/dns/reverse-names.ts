@@ -1,7 +1,7 @@
 import type { Resolver } from "node:dns/promises";
 import { type Address, addressFamily, parseAddress, type Seconds } from "@ntpkit/packet";
-import { InputError, readTextFile, splitLines } from "@ntpkit/text";
 import { mapConcurrently } from "../concurrently.js";
+import { readHostsFile } from "./hosts-file.js";
 
 export interface ReverseName {
   readonly name: string;
@@ -23,17 +23,10 @@ const IDLE_TIMEOUT: Seconds = 1;
 const BASE_TIMEOUT: Seconds = 2;
 const TIMEOUT_PER_ADDRESS: Seconds = 0.005;
 
-function readHosts(path: string): Map<Address, string> {
+function readHosts(path: string | undefined): Map<Address, string> {
   const hosts = new Map<Address, string>();
-  try {
-    for (const line of splitLines(readTextFile(path).text)) {
-      const [first = "", name] = line.replace(/#.*/, "").trim().split(/\s+/);
-      const address = parseAddress(first);
-      if (address && name && !hosts.has(address)) hosts.set(address, name);
-    }
-  } catch (error) {
-    if (!(error instanceof InputError)) throw error;
-  }
+  for (const { address, names } of readHostsFile(path))
+    if (names[0] && !hosts.has(address)) hosts.set(address, names[0]);
   return hosts;
 }
 
@@ -53,7 +46,7 @@ async function lookUpInDns(resolver: Resolver, address: Address): Promise<Revers
  */
 export async function lookUpReverseNames(
   addresses: Iterable<Address>,
-  { signal, hostsFile = "/etc/hosts", servers }: ReverseOptions = {},
+  { signal, hostsFile, servers }: ReverseOptions = {},
 ): Promise<Map<Address, ReverseName>> {
   const hosts = readHosts(hostsFile);
   const names = new Map<Address, ReverseName>();

@@ -3,13 +3,13 @@ import { join } from "node:path";
 import type { ConnectionOptions, PeerCertificate, TLSSocket } from "node:tls";
 import type { KeRecord } from "@ntpkit/nts";
 import { decodeRecords, exportKeys, KE_REQUEST, NTS_ALPN, NTS_KE_PORT, readKeResponse } from "@ntpkit/nts";
-import type { Endpoint, Family, Seconds } from "@ntpkit/packet";
+import type { Endpoint, Family, Seconds, Target } from "@ntpkit/packet";
 import { addressFamily, concat, NTP_PORT, parseAddress } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { describeError, errorCode, InputError, readTextFile, splitLines } from "@ntpkit/text";
-import { resolveTarget } from "../dns/resolve.js";
+import { resolveFullName, withoutFinalDot } from "../dns/resolve.js";
 import type { FailureCode } from "../errors.js";
-import { QueryError } from "../errors.js";
+import { asQueryError, QueryError } from "../errors.js";
 import { BlockedError } from "../transport/transport.js";
 import {
   type CertifiedSession,
@@ -111,10 +111,11 @@ export const keyExchangeEndpoint = ({ address, port }: Endpoint): Endpoint => ({
 
 function connectionOptions(endpoint: Endpoint, name: string): ConnectionOptions {
   const { address, port } = keyExchangeEndpoint(endpoint);
+  const servername = withoutFinalDot(name);
   return {
     host: address,
     port,
-    ...(!parseAddress(name) && { servername: name }),
+    ...(!parseAddress(servername) && { servername }),
     ALPNProtocols: [NTS_ALPN],
     minVersion: "TLSv1.3",
   };
@@ -227,6 +228,16 @@ async function verifyServer(socket: TLSSocket, { name, ca, dates }: KeyExchangeO
   return validity;
 }
 
+/** A name that the key exchange gives is fully qualified (RFC 8915 section 4.1.7). */
+async function resolveTimeServer(target: Target, family: Family | undefined): Promise<Endpoint[]> {
+  const found = await resolveFullName(target, family).catch(asQueryError);
+  if (!(found instanceof QueryError)) return found;
+  throw new QueryError(
+    found.code,
+    `NTS key exchange failed: it names the time server ${target.host}, which ${found.message}`,
+  );
+}
+
 /** Performs NTS-KE (RFC 8915 section 4). */
 export async function exchangeKeys(
   { address, port }: Endpoint,
@@ -264,7 +275,7 @@ export async function exchangeKeys(
     const { cookies, server = address, port: timePort } = readKeResponse(records);
     const familyRank = (each: Endpoint): number =>
       Number(addressFamily(each.address) !== addressFamily(address));
-    const endpoints = await resolveTarget({ host: server, port: timePort }, options.family);
+    const endpoints = await resolveTimeServer({ host: server, port: timePort }, options.family);
     return {
       ...createSession(keys, cookies, validity, options.dates),
       endpoints: endpoints.sort((a, b) => familyRank(a) - familyRank(b)),
