@@ -53,10 +53,14 @@ export class ControlError extends QueryError {
 
 /** chronyd does not allow this command over the network. */
 export class CommandDeniedError extends QueryError {
-  constructor(command: string) {
+  /** `socketProblem` says why the Unix socket is no alternative. */
+  constructor(command: string, socketProblem?: string) {
+    const denial = `chronyd does not allow the "${command}" command over the network`;
     super(
       "rejected",
-      `chronyd does not allow the "${command}" command over the network; run this on its host as root, or add "${command}" to opencommands in chrony.conf (chrony 4.7 or later)`,
+      socketProblem
+        ? `${denial}, and ${socketProblem}`
+        : `${denial}; run this on its host as root, or add "${command}" to opencommands in chrony.conf (chrony 4.7 or later)`,
     );
   }
 }

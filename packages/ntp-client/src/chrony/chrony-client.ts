@@ -7,7 +7,7 @@ import { asQueryError, CommandDeniedError, ControlError, QueryError } from "../e
 import { attemptWaits, type ControlOptions } from "../mode6/control-channel.js";
 import { CLOSED, type Exchange } from "../transport/connection.js";
 import { FailoverConnection } from "../transport/failover-connection.js";
-import { CommandSocket } from "./command-socket.js";
+import { CommandSocket, SilentSocketError } from "./command-socket.js";
 
 function createExchange<Name extends ReportName>(
   name: Name,
@@ -51,11 +51,17 @@ export class ChronyClient {
     const udpResult = await this.#udp?.exchange(newExchange, options.signal).catch(asQueryError);
     if (udpResult && !(udpResult instanceof QueryError)) return udpResult;
     if (!this.#socket || udpResult === CLOSED || udpResult instanceof ControlError) throw udpResult;
-    return this.#socket.exchange(newExchange(), options.signal).catch((error: unknown) => {
+    const isRejected = udpResult?.code === "rejected";
+    const reply = isRejected
+      ? this.#socket.exchangeUnlessSilent(newExchange(), options.signal)
+      : this.#socket.exchange(newExchange(), options.signal);
+    return reply.catch((error: unknown) => {
+      const failure = asQueryError(error);
+      // The refusal advises running as root, which does not help if the socket is silent.
+      if (udpResult instanceof CommandDeniedError && failure instanceof SilentSocketError)
+        throw new CommandDeniedError(REPORTS[name].word, failure.message);
       // Prefer the UDP error if chronyd itself sent it, or if the socket does not exist.
-      throw udpResult && (udpResult.code === "rejected" || asQueryError(error).code === "refused")
-        ? udpResult
-        : error;
+      throw udpResult && (isRejected || failure.code === "refused") ? udpResult : error;
     });
   }
 
@@ -66,7 +72,7 @@ export class ChronyClient {
     subject: RequestArgument,
   ): Promise<ReportOf<Name> | undefined> {
     const report = await this.#socket
-      ?.exchange(createExchange(name, options, subject), options.signal)
+      ?.exchangeUnlessSilent(createExchange(name, options, subject), options.signal)
       .catch(asQueryError);
     return report instanceof QueryError ? undefined : report;
   }
