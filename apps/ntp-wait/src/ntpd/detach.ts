@@ -22,7 +22,8 @@ export function detach(wait: Seconds | undefined, warn: (message: string) => voi
   const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
     detached: true,
     stdio: ["ignore", "ignore", "ignore", "ipc"],
-    env: { ...process.env, [DETACHED_VARIABLE]: "1" },
+    // Some versions of libuv would start an io_uring thread, whose user `-u` cannot change.
+    env: { ...process.env, [DETACHED_VARIABLE]: "1", UV_USE_IO_URING: "0" },
   });
   return new Promise((resolve, reject) => {
     let timer: NodeJS.Timeout | undefined;

@@ -241,6 +241,7 @@ export class ListenerManager {
         !wanted.some(({ address }) => address === old.address),
     );
     await this.#lendToThread({ except: unwanted });
+    if (!this.#isListening) return;
     for (const { address, socket } of unwanted) {
       socket.close();
       this.#listeners.delete(formatEndpoint({ address, port: socket.local.port }));
@@ -255,7 +256,7 @@ export class ListenerManager {
         port && (this.#find(local.address, port) ?? (await this.#openListener(local, port, false)));
       for (const listener of [main, extra]) if (listener) listener.dropsPackets = dropsPackets;
     }
-    if (this.#isListening) this.#warnOfUnmatchedRules([...localAddresses, ...wanted]);
+    this.#warnOfUnmatchedRules([...localAddresses, ...wanted]);
     await this.#lendToThread({ except: [] });
     this.#joinGroups(localAddresses);
     await this.#updateKeyExchangeServer(isStartup);
@@ -391,6 +392,8 @@ export class ListenerManager {
   async stop(): Promise<void> {
     this.#isListening = false;
     await this.#responders?.thread.stop();
+    // A scan that is in progress may still open a socket, which would keep the process alive.
+    await this.#scanQueue;
     for (const { socket } of this.#listeners.values()) socket.close();
     this.#listeners.clear();
   }

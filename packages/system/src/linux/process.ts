@@ -1,4 +1,4 @@
-import { closeSync } from "node:fs";
+import { closeSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { describeError } from "@ntpkit/text";
 import type { Libc } from "./libc.js";
 import { AF_UNIX, unixSocketAddress } from "./socket-address.js";
@@ -28,6 +28,32 @@ export interface Account {
   readonly name: string | undefined;
   readonly uid: number;
   readonly gid: number;
+}
+
+function isIoUringPollThread(threadId: string): boolean {
+  try {
+    return readFileSync(`/proc/self/task/${threadId}/comm`, "latin1").startsWith("iou-sqp");
+  } catch {
+    // The thread has exited.
+    return false;
+  }
+}
+
+/**
+ * Throws if io_uring would keep the present user's rights (CVE-2024-22017). A ring runs each request with the
+ * credentials of the thread that submits it, unless it has a polling thread (SQPOLL), which keeps those of
+ * the ring's creator. Node.js cannot tell the two apart if libuv is a shared library, and so its own setuid()
+ * refuses both.
+ */
+function checkIoUring(): void {
+  if (!existsSync("/proc/self/task")) {
+    // The threads cannot be listed, so Node.js decides. This call changes nothing.
+    process.setegid?.(process.getegid?.() ?? 0);
+  } else if (readdirSync("/proc/self/task").some(isIoUringPollThread)) {
+    throw new Error(
+      "Node.js has an io_uring thread that would keep root's rights; start the daemon with UV_USE_IO_URING=0 in its environment",
+    );
+  }
 }
 
 /** Linux's controls for this process: privileges, priority, memory, syslog and systemd notification. */
@@ -83,8 +109,10 @@ export class LinuxProcess {
     };
     if (account) {
       const { name, gid } = account;
+      attempt("change user", checkIoUring);
       attempt("change groups", () => {
-        if (name === undefined) process.setgroups?.([gid]);
+        if (name === undefined)
+          libc.bindChecked<[number, Uint32Array]>("int setgroups(size_t, void *)")(1, Uint32Array.of(gid));
         else libc.bindChecked<[string, number]>("int initgroups(const char *, uint32_t)")(name, gid);
       });
     }
@@ -103,8 +131,8 @@ export class LinuxProcess {
       if (capability !== CAP_SYS_TIME) prctl(PR.dropFromBoundingSet, capability, 0, 0, 0);
     prctl(PR.setNoNewPrivileges, 1, 0, 0, 0);
     prctl(PR.setKeepCaps, 1, 0, 0, 0);
-    process.setgid?.(gid);
-    process.setuid?.(uid);
+    this.libc.bindChecked<[number]>("int setgid(uint32_t)")(gid);
+    this.libc.bindChecked<[number]>("int setuid(uint32_t)")(uid);
     const setCapabilities = this.libc.bindChecked<[Uint32Array, Uint32Array]>("int capset(void *, void *)");
     setCapabilities(
       Uint32Array.of(CAPABILITY_VERSION_3, 0),
