@@ -14,7 +14,8 @@ export function compileBytecode(code, filename) {
   const script = new Script(code, { filename });
   // The cache records the flags, and is refused under others.
   setFlagsFromString("--lazy");
-  return script.createCachedData();
+  // The launcher uses only a cache that ends with its own versions.
+  return Buffer.concat([script.createCachedData(), Buffer.from(JSON.stringify(process.versions))]);
 }
 
 if (process.argv[1] === import.meta.filename) {

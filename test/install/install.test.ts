@@ -125,3 +125,22 @@ test("on the newest LTS of Node.js", async () => {
   await expectCommands(bin, { PATH: `${bin}:${process.env.PATH}` });
   await expectLibraries("lts", join(bin, "node"));
 });
+
+test.for(["12.22.12", "22.2.0"])("on Node.js %s, a command says which versions it needs", async (version) => {
+  await tool(path(version), "npm", "install", "--prefix", ".", `node@${version}`, tarball);
+  const node = path(`${version}/node_modules/.bin/node`);
+  expect(await run(node, [path(`${version}/node_modules/.bin/ntpq`), "--version"])).toEqual({
+    status: 1,
+    stdout: "",
+    stderr: expect.stringMatching(new RegExp(`^ntpkit needs Node.js 20.19 .* is v${version};.*\\n$`)),
+  });
+});
+
+test.for(["20.19.0", "22.3.0"])(
+  "on Node.js %s, the oldest of its line that is supported",
+  async (version) => {
+    await tool(path(version), "npm", "install", "--prefix", ".", `node@${version}`, tarball);
+    const bin = path(`${version}/node_modules/.bin`);
+    await expectCommands(bin, { PATH: `${bin}:${process.env.PATH}` });
+  },
+);
