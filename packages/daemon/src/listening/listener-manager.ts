@@ -392,8 +392,7 @@ export class ListenerManager {
   async stop(): Promise<void> {
     this.#isListening = false;
     await this.#responders?.thread.stop();
-    // A scan that is in progress may still open a socket, which would keep the process alive.
-    await this.#scanQueue;
+    await this.#scanQueue; // A scan in progress may still open a socket.
     for (const { socket } of this.#listeners.values()) socket.close();
     this.#listeners.clear();
   }
