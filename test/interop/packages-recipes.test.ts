@@ -68,7 +68,7 @@ const FUNCTIONS = `
     stat -c '%n %U %a' /etc/ntpsec/* /var/lib/ntpsec; ls /etc/ntp.conf 2>&1
     systemctl is-enabled ntpkit-ntpd ntpkit-wait; systemctl is-active ntpkit-ntpd
     pid=$(systemctl show -P MainPID ntpkit-ntpd); stat -c %U /proc/$pid/
-    xargs -0 </proc/$pid/cmdline | grep -o ' -c .*'; systemctl show -P Nice ntpkit-ntpd
+    xargs -0 </proc/$pid/cmdline | grep -o ' -c .*[^ ]'; systemctl show -P Nice ntpkit-ntpd
     ntpq -c 'rv 0 rack'
   }
   serves() { sntp -t 5 "$@" 127.0.0.1 >/dev/null 2>&1 && echo served || echo refused; }
