@@ -30,6 +30,7 @@ function enqueue(work) {
 let good;
 let stoppedLater;
 let unsynchronised;
+const BAD_HEADER_SERVER = "2001:db8::254";
 let denyingServer;
 let stratum9;
 let stratum12;
@@ -47,6 +48,7 @@ beforeAll(async () => {
   // No peer sends DENY to a plain client, so this is a mock server. Classic ntpd can use only port 123.
   denyingServer = "192.0.2.254";
   await timeServer({ leap: 3, stratum: 0, refid: "DENY", address: denyingServer, port: 123 });
+  await timeServer({ dispersion: 20, address: BAD_HEADER_SERVER, port: 123 });
 });
 
 /** The server is stopped once every daemon has synchronised to it. */
@@ -190,6 +192,7 @@ const threeServers = () => [good, stratum9, stratum12].map(({ address }) => serv
 const REJECTIONS = {
   "noselect and strata out of range": { kinds: NTPDS, config: () => `${server(good.address, "noselect")}${server(stratum9.address)}${server(stratum12.address)}tos orphan 8 orphanwait 900 ceiling 11`, findings: { noselect: /has the noselect option/, "orphan-stratum": /stratum 9.*tos orphan/, "source-stratum": /stratum 12.*tos ceiling/ } },
   "noselect, the orphan stratum and maxdelay": { kinds: CHRONYDS, config: () => `${server(good.address, "noselect")}${server(stratum9.address)}${server(stratum12.address, "maxdelay 1e-9")}local stratum 8 orphan`, findings: { noselect: /has the noselect option/, "orphan-stratum": /stratum 9.*local directive/, "source-delayed": /because of their delay.*maxdelay/ }, wait: /because of their delay/ },
+  "a root dispersion of 20 s": { kinds: KINDS, config: () => server(BAD_HEADER_SERVER), findings: { "bad-replies": /16 s or more/ }, wait: /16 s or more/ },
   minsane: { kinds: NTPDS, config: () => `${server(good.address)}tos minsane 3`, findings: { unsynchronised: /1 source is usable.*tos minsane/ }, wait: /1 source is usable/ },
   minsources: { kinds: CHRONYDS, config: () => `${server(good.address)}minsources 3`, findings: { unsynchronised: /fewer than minsources/ }, wait: /fewer than minsources/ },
   "a blocked NTS server": { kinds: CHRONYDS, config: () => threeServers() + server(DEAD, "nts"), findings: { unsynchronised: /no authenticated source is usable.*authselectmode/, "held-back": /until an authenticated source/, "nts-failed": /192\.0\.2\.250/ }, wait: /no authenticated source is usable.*192\.0\.2\.250/, isFixable: true },
@@ -219,6 +222,10 @@ test.concurrent.for(
   expect(codes).not.toContain("timing-loop");
   expect(findForeignAdvice(kind, report)).toEqual([]);
   if (wait) expect((await json(host, "ntp-wait", "-n", "1")).message).toMatch(wait);
+  for (const [, command] of JSON.stringify(report).matchAll(/chronyc (\w+)/g))
+    expect((await host.run(peer(`chronyc${kind.slice("chrony".length)}`), [command])).status, command).toBe(
+      0,
+    );
   if (!isFixable) return;
   const [, line] = /"(.*?)"/.exec(report.findings[0].advice);
   await host.daemon.stop();
