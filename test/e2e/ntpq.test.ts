@@ -67,6 +67,15 @@ describe("scripts", () => {
     ]);
   });
 
+  test("~ runs a command without its output, and still reports a failure", async () => {
+    expect(await ntpq([...commands("~raw", "~rv 0 stratum"), host])).toMatchObject({ status: 0, stdout: "" });
+    expect((await ntpq([...commands("~keyid 7", "keyid"), host])).stdout).toBe("keyid is 7\n");
+    expect(await ntpq(["-c", "~rv 70000", host])).toMatchObject({
+      status: 1,
+      stderr: expect.stringContaining("70000"),
+    });
+  });
+
   test.for([
     ["rv offset", "an association ID comes first"],
     ["rv 70000", "Invalid association ID 70000"],

@@ -1,6 +1,6 @@
 import { isStdoutOpen, printError } from "@ntpkit/command-line";
 import { BatchConsole } from "./batch-console.js";
-import type { Interpreter } from "./interpreter.js";
+import type { Interpreter, Outcome } from "./interpreter.js";
 
 /** The part of a command session that a batch run uses. */
 export interface HostSession {
@@ -40,7 +40,7 @@ export class Batch {
     }
   }
 
-  async execute(line: string): Promise<"console" | "file" | undefined> {
+  async execute(line: string): Promise<Outcome["destination"]> {
     const { ok, destination } = await this.console.interruptibly(() =>
       this.interpreter.execute(line, this.console),
     );

@@ -14,6 +14,7 @@ import {
   findCommand,
   findParam,
   formatUsage,
+  isQuiet,
   matchCommands,
   parseCall,
   splitWords,
@@ -33,7 +34,7 @@ export interface Failure {
 export interface Outcome {
   readonly ok: boolean;
   /** Where the output went. Undefined when no command was started. */
-  readonly destination?: "console" | "file";
+  readonly destination?: "console" | "file" | "discarded";
 }
 
 export interface InterpreterSpec<Session> {
@@ -65,9 +66,11 @@ export class Interpreter<Session = unknown> {
       }
       for (const word of extra) console.note(`***Extra arg \`${printable(word)}' ignored`);
 
-      started = { destination: redirect === undefined ? "console" : "file" };
+      const destination = redirect === undefined ? "console" : "file";
+      started = { destination };
       const result = await command.run(this.spec.session, args, console);
       const ok = !command.failed?.(result);
+      if (ok && isQuiet(first.text)) return { ok, destination: "discarded" };
       await this.#writeResult(command, result, ok, redirect, console);
       return { ok, ...started };
     } catch (error) {

@@ -23,7 +23,8 @@ export function commandNames<S>(command: Command<S>): string[] {
 }
 
 /** The commands that a name or prefix matches. Of several matches, only those from the oldest release count. */
-export function matchCommands<S>(commands: readonly Command<S>[], word: string): Command<S>[] {
+export function matchCommands<S>(commands: readonly Command<S>[], typed: string): Command<S>[] {
+  const word = isQuiet(typed) ? typed.slice(1) : typed;
   const exact = commands.find((command) => commandNames(command).includes(word));
   if (exact) return [exact];
   const prefixMatches = commands.filter((command) =>
@@ -32,6 +33,9 @@ export function matchCommands<S>(commands: readonly Command<S>[], word: string):
   const oldest = Math.min(...prefixMatches.map(({ addedInMinorVersion = 1 }) => addedInMinorVersion));
   return prefixMatches.filter(({ addedInMinorVersion = 1 }) => addedInMinorVersion === oldest);
 }
+
+/** Whether a command's name has the prefix that discards its output. */
+export const isQuiet = (word: string): boolean => word.startsWith("~");
 
 /** Throws a `CommandError` unless exactly one command matches. */
 export function findCommand<S>(commands: readonly Command<S>[], word: string): Command<S> {

@@ -93,8 +93,8 @@ const availabilityCache = new Map<Algorithm, boolean>();
 function canComputeDigest(algorithm: Algorithm): boolean {
   try {
     const digest = algorithm.createDigester(new Uint8Array(algorithm.keyBytes ?? 1));
-    digest(new Uint8Array());
-    return true;
+    // An empty digest would make the key ID alone a valid MAC.
+    return digest(new Uint8Array()).length > 0;
   } catch {
     return false;
   }
