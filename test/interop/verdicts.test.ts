@@ -193,6 +193,7 @@ const REJECTIONS = {
   "noselect and strata out of range": { kinds: NTPDS, config: () => `${server(good.address, "noselect")}${server(stratum9.address)}${server(stratum12.address)}tos orphan 8 orphanwait 900 ceiling 11`, findings: { noselect: /has the noselect option/, "orphan-stratum": /stratum 9.*tos orphan/, "source-stratum": /stratum 12.*tos ceiling/ } },
   "noselect, the orphan stratum and maxdelay": { kinds: CHRONYDS, config: () => `${server(good.address, "noselect")}${server(stratum9.address)}${server(stratum12.address, "maxdelay 1e-9")}local stratum 8 orphan`, findings: { noselect: /has the noselect option/, "orphan-stratum": /stratum 9.*local directive/, "source-delayed": /because of their delay.*maxdelay/ }, wait: /because of their delay/ },
   "a root dispersion of 20 s": { kinds: KINDS, config: () => server(BAD_HEADER_SERVER), findings: { "bad-replies": /16 s or more/ }, wait: /16 s or more/ },
+  "restrict ignore": { kinds: NTPDS, config: () => `${server(good.address)}restrict 192.0.2.0 mask 255.255.255.0 ignore\n`, findings: { "cause-unknown": /an access rule drops.*ignore, noserve or notrust/ }, wait: /an access rule drops/, isFixable: true },
   minsane: { kinds: NTPDS, config: () => `${server(good.address)}tos minsane 3`, findings: { unsynchronised: /1 source is usable.*tos minsane/ }, wait: /1 source is usable/ },
   minsources: { kinds: CHRONYDS, config: () => `${server(good.address)}minsources 3`, findings: { unsynchronised: /fewer than minsources/ }, wait: /fewer than minsources/ },
   "a blocked NTS server": { kinds: CHRONYDS, config: () => threeServers() + server(DEAD, "nts"), findings: { unsynchronised: /no authenticated source is usable.*authselectmode/, "held-back": /until an authenticated source/, "nts-failed": /192\.0\.2\.250/ }, wait: /no authenticated source is usable.*192\.0\.2\.250/, isFixable: true },
@@ -227,7 +228,7 @@ test.concurrent.for(
       0,
     );
   if (!isFixable) return;
-  const [, line] = /"(.*?)"/.exec(report.findings[0].advice);
+  const [, line] = /"(.*?)"/.exec(report.findings.map(({ advice }) => advice).join("\n"));
   await host.daemon.stop();
   await enqueue(() => startDaemon(kind, config + line, host));
   await waitForDoctor(host, (found) => expect(found.status).toBe("warning"));

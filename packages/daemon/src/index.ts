@@ -1,4 +1,4 @@
-export { describeConfigErrors, LOOPBACK_ONLY_MESSAGE } from "./configuration/fail-safe.js";
+export { describeConfigErrors, describeLoopbackOnly } from "./configuration/fail-safe.js";
 export { findPreflightWarnings } from "./configuration/preflight.js";
 export { readSettings } from "./configuration/read-settings.js";
 export type { Daemon } from "./daemon.js";

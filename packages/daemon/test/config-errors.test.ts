@@ -6,6 +6,7 @@ import { encodeMessage, Opcode } from "@ntpkit/mode6";
 import { keyFromPassword, MD5, sign } from "@ntpkit/symmetric";
 import fc from "fast-check";
 import { expect, onTestFinished, test } from "vitest";
+import { describeConfigErrors } from "../src/index.js";
 import { createTestDaemon } from "./support.js";
 
 const KEYS = "1 MD5 first\n2 MD5 second\n3 MD5 third";
@@ -265,4 +266,12 @@ test("a skipped restrict line does not block the daemon's sources, and a misspel
   const { restrictions } = start("restrict default ignore\nrestrict source nomodfy").view;
   expect(restrictions.match({ address: "192.0.2.1", port: 123 }, "source").bits).toBe(0);
   expect(start("disabel ntp").view.settings.flags.ntp).toBe(false);
+});
+
+test.for([
+  ["maxpoll 10\nrestrcit default ignore", /invalid line at .*ntp\.conf:2 may have been meant to restrict/],
+  ["maxpoll 10\nincludefile absent", /included at .*ntp\.conf:2 is missing, and no "restrict default"/],
+  ["includefile absent\nrestrict default noqeury", /invalid line at .*ntp\.conf:2 /],
+])("the log names the line of %j that limits service to loopback", ([config, message]) => {
+  expect(describeConfigErrors(start(config).view.settings).at(-1)).toMatch(message);
 });

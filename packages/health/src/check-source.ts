@@ -41,8 +41,26 @@ function adviseOnNtsError(error: string): string | undefined {
   return undefined;
 }
 
+/** The line that exempts a source from the default restrictions, without letting it query or change the daemon. */
+export const formatExemption = ({ address }: Peer): string => `"restrict ${address} nomodify noquery"`;
+
+function explainFailedAuthentication(peer: Peer, name: string, daemon: Daemon): Finding {
+  if (peer.protection === "nts")
+    return createFinding("nts-failed", `${name} sends replies that fail NTS authentication`);
+  if (peer.protection === "none" && daemon.implementation !== "chrony")
+    return createFinding(
+      "key-mismatch",
+      `${name} has no key, but the daemon rejects its replies as unauthenticated, as it does under restrict notrust`,
+      `Give its line a key that the server shares. To accept it without one, add ${formatExemption(peer)} and restart the daemon.`,
+    );
+  return createFinding(
+    "key-mismatch",
+    `${name} sends replies that fail authentication: a key does not match`,
+  );
+}
+
 /** Explains why a source gives no samples, from the state that the daemon reports for it. */
-function explainMissingReplies(peer: Peer, name: string): Finding | undefined {
+function explainMissingReplies(peer: Peer, name: string, daemon: Daemon): Finding | undefined {
   const { flash, referenceId = "", protection, ntsError, status } = peer;
   if (peer.type === "refclock")
     return createFinding("silent-clock", `${name} is a reference clock that gives no readings`);
@@ -53,9 +71,7 @@ function explainMissingReplies(peer: Peer, name: string): Finding | undefined {
   if (isUnspecified(peer.address))
     return createFinding("unresolved-name", `the daemon has no address for ${name}`);
   if (["AUTH", "CRYP"].includes(referenceId) || flash.includes("pkt_auth") || status.lastEvent === "bad_auth")
-    return protection === "nts"
-      ? createFinding("nts-failed", `${name} sends replies that fail NTS authentication`)
-      : createFinding("key-mismatch", `${name} sends replies that fail authentication: a key does not match`);
+    return explainFailedAuthentication(peer, name, daemon);
   if (flash.includes("pkt_autokey") || flash.includes("pkt_crypto"))
     return createFinding("autokey-failed", `the Autokey exchange with ${name} has not succeeded`);
   return undefined;
@@ -191,7 +207,8 @@ function findProblem(peer: Peer, daemon: Daemon): Finding | undefined {
   if (referenceId === "RATE" || status.lastEvent === "rate_exceeded") return rateLimitedFinding(name);
   if (["DENY", "RSTR"].includes(referenceId) || (isSilent && status.lastEvent === "access_denied"))
     return deniedFinding(name);
-  const cause = (isSilent && explainMissingReplies(peer, name)) || explainDiscardedReply(peer, name, daemon);
+  const cause =
+    (isSilent && explainMissingReplies(peer, name, daemon)) || explainDiscardedReply(peer, name, daemon);
   if (cause) return cause;
   if (reach === 0) return createFinding("cause-unknown", `${name} has sent no usable reply`);
   if (flash.includes("peer_loop"))

@@ -49,7 +49,7 @@ const FINDINGS = {
   "panic-on-resume": ["ok", 'Restoring a snapshot or resuming after a long pause would stop the daemon, and leave the clock wrong. Add "tinker panic 0", so that it steps the clock instead. The sources can then move the clock by any amount.'],
   "unused-lease": ["ok", 'If you trust this network to set the clock, add "sourcedir /run/ntpkit-dhcp" to ntp.conf, and reload.'],
   "large-frequency": ["warning", "Either this clock or its source runs at the wrong rate. Compare with other servers, and look at the kernel's clocksource."],
-  "loopback-only": ["warning", "An invalid line may have been meant to restrict access. Correct it and reload."],
+  "loopback-only": ["warning", "An invalid line may have been meant to restrict access, or a missing included file may hold the only restrict default line. Correct that and reload."],
   "leap-file-expired": ["warning", "Install a current leap-seconds.list; the tzdata package has one."],
   "certificate-expiring": ["warning", "Renew it with ntp-keygen, which a timer can run with --renew-within. ntpkit's daemon loads a new NTS certificate automatically; in any other case, restart the daemon."],
   "certificate-expired": ["warning", "Renew it with ntp-keygen. ntpkit's daemon loads a new NTS certificate automatically; in any other case, restart the daemon."],

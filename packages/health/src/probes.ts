@@ -17,6 +17,7 @@ import {
   badHeaderFinding,
   checkSource,
   deniedFinding,
+  formatExemption,
   hasAmbiguousStratumFlash,
   rateLimitedFinding,
   unsynchronisedFinding,
@@ -52,11 +53,14 @@ const blockedFinding = (name: string): Finding =>
     `${name} has sent the daemon no usable reply; the cause is unknown, because a firewall or a sandbox on this machine blocked the test request`,
   );
 
+const adviseOnLostReplies = (peer: Peer, { implementation }: Report): string =>
+  implementation === "chrony"
+    ? "If chronyc activity counts a source as offline, run chronyc online. Otherwise check the firewall of the daemon's host, and any bindacqaddress, bindacqdevice or acquisitionport line."
+    : `If a restrict line with ignore, noserve or notrust covers it, add ${formatExemption(peer)} and restart the daemon. Otherwise check that the interface lines leave an address that can reach it, and that the firewall of the daemon's host admits replies to UDP port 123.`;
+
 /** Diagnoses a source that answers the test request but gives the daemon no usable reply. */
-function diagnoseAnsweringSource(
-  { type, protection, unanswered, lastHeard, flash }: Peer,
-  name: string,
-): Finding {
+function diagnoseAnsweringSource(peer: Peer, name: string, report: Report): Finding {
+  const { type, protection, unanswered, lastHeard, flash } = peer;
   if (type === "pool")
     return createFinding(
       "empty-pool",
@@ -83,15 +87,21 @@ function diagnoseAnsweringSource(
   return createFinding(
     "cause-unknown",
     `${name} answers a test request, but the daemon has received no usable reply from it; ${likelyCause}`,
+    protection === "none" ? adviseOnLostReplies(peer, report) : undefined,
   );
 }
 
-async function probeTime(peer: Peer, address: Address, { timeout }: SourceProbeOptions): Promise<Finding> {
+async function probeTime(
+  peer: Peer,
+  address: Address,
+  report: Report,
+  { timeout }: SourceProbeOptions,
+): Promise<Finding> {
   const name = formatSourceName(peer);
   const outcome = await queryEndpoint({ address, port: peer.port || NTP_PORT }, { timeout }).catch(
     asQueryError,
   );
-  if (!(outcome instanceof QueryError)) return diagnoseAnsweringSource(peer, name);
+  if (!(outcome instanceof QueryError)) return diagnoseAnsweringSource(peer, name, report);
   if (outcome instanceof KissError)
     return outcome.kiss === "RATE" ? rateLimitedFinding(name) : deniedFinding(name);
   if (outcome instanceof BlockedError) return blockedFinding(name);
@@ -181,7 +191,7 @@ async function probe(
   if (known.code === "nts-failed") return probeKeyExchange(endpoint, target?.host ?? peer.address, options);
   // Classic ntpd adds a pool server only after that server has answered.
   return hasAddress || (peer.type === "pool" && report.implementation === "ntpd")
-    ? probeTime(peer, endpoint.address, options)
+    ? probeTime(peer, endpoint.address, report, options)
     : { ...known, message: `${known.message}, though the name now resolves on this machine` };
 }
 

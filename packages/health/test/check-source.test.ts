@@ -8,13 +8,19 @@ const SELECTIONS = ["reject", "falsetick", "excess", "outlier", "candidate", "ba
 function source({ selection = "reject", ...values } = {}) {
   const all = { srcadr: "192.0.2.1", hmode: 3, stratum: 2, reach: "0xff", dispersion: 1, ...values };
   const variables = Object.entries(all).map(([name, value]) => ({ name, value: `${value}` }));
-  return toPeer({ association: 1, status: 0x8000 | (SELECTIONS.indexOf(selection) << 8), variables });
+  const authEnabled = values.keyid ? 0x4000 : 0;
+  return toPeer({
+    association: 1,
+    status: 0x8000 | authEnabled | (SELECTIONS.indexOf(selection) << 8),
+    variables,
+  });
 }
 const silent = (values) => ({ reach: "0x0", ...values });
 
 // biome-ignore format: a table
 const CASES = [
-  ["ntpd", silent({ flash: "0x1610" }), "key-mismatch", /a key does not match.*trustedkey/],
+  ["ntpd", silent({ flash: "0x1610", keyid: 1 }), "key-mismatch", /a key does not match.*trustedkey/],
+  ["ntpsec", silent({ flash: "0x1610", keyid: 0 }), "key-mismatch", /has no key.*notrust.*"restrict 192\.0\.2\.1 nomodify noquery"/],
   ["ntpd", silent({ flash: "0x1620" }), "source-unsynchronised", /or tos floor or tos ceiling/],
   ["ntpd", silent({ flash: "0x1640" }), "bad-replies", /16 s or more/],
   ["ntpd", silent({ flash: "0x1680" }), "autokey-failed", /Autokey/],

@@ -3,9 +3,9 @@ import { getAddressFamily, Program, VERSION } from "@ntpkit/command-line";
 import { formatConfig, type ParsedConfig } from "@ntpkit/config";
 import {
   describeConfigErrors,
+  describeLoopbackOnly,
   Files,
   findPreflightWarnings,
-  LOOPBACK_ONLY_MESSAGE,
   readSettings,
   wire,
 } from "@ntpkit/daemon";
@@ -77,7 +77,7 @@ await program.run(async ({ options, operands, trailing = [] }) => {
     if (options.check && options.user !== undefined) openHost().kernel?.process.findAccount(options.user);
     if (options.mdns) warnings.push("-m has no effect: the daemon is not announced by mDNS");
     for (const warning of warnings) logger.write("warning", warning);
-    if (options.check && settings.isLoopbackOnly) logger.write("warning", LOOPBACK_ONLY_MESSAGE);
+    if (options.check && settings.isLoopbackOnly) logger.write("warning", describeLoopbackOnly(settings));
     if (settings.errors.length > 0 && (isConfigOnly || options.strict)) throw new InputError(settings.errors);
     for (const line of describeConfigErrors(settings)) logger.write("error", line);
 

@@ -39,16 +39,24 @@ const hasDefaultRule = (statements: readonly Statement[]): boolean =>
     ),
   );
 
-export function needsLoopbackOnly(
+/** The first error because of which the daemon serves only loopback. */
+function findAccessError(
   errors: readonly ConfigLineError[],
   statements: readonly Statement[],
-): boolean {
+): ConfigLineError | undefined {
   const overriding = new Set(statements.map(findOverridingDirective));
   return (
-    errors.some(({ isAccessLine, directive }) => isAccessLine || (directive && overriding.has(directive))) ||
-    (errors.some(({ isMissingInclude }) => isMissingInclude) && !hasDefaultRule(statements))
+    errors.find(({ isAccessLine, directive }) => isAccessLine || (directive && overriding.has(directive))) ??
+    (hasDefaultRule(statements) ? undefined : errors.find(({ isMissingInclude }) => isMissingInclude))
   );
 }
+
+export const needsLoopbackOnly = (
+  errors: readonly ConfigLineError[],
+  statements: readonly Statement[],
+): boolean => findAccessError(errors, statements) !== undefined;
+
+const formatLocation = ({ file, line }: ConfigLineError): string => (line ? `${file}:${line}` : file);
 
 export const hasSkippedDisableNtp = (errors: readonly ConfigLineError[]): boolean =>
   errors.some(({ directive, words }) => directive === "disable" && words.includes("ntp"));
@@ -74,17 +82,22 @@ export function findDependentError(
     return directive === "fudge" || directive === "unpeer" || directive === "unconfig";
   });
   if (!cause) return undefined;
-  const location = cause.line ? `${cause.file}:${cause.line}` : cause.file;
-  return `${host.host} is also ignored, because the invalid line at ${location} may apply to it`;
+  return `${host.host} is also ignored, because the invalid line at ${formatLocation(cause)} may apply to it`;
 }
 
-export const LOOPBACK_ONLY_MESSAGE =
-  "an invalid line may have been meant to restrict access, so only loopback is served until it is corrected";
+/** Says which line keeps the daemon from serving other hosts. */
+export function describeLoopbackOnly({ errors, statements }: Settings): string {
+  const cause = findAccessError(errors, statements);
+  const location = cause ? ` at ${formatLocation(cause)}` : "";
+  return cause?.isMissingInclude
+    ? `the file included${location} is missing, and no "restrict default" covers IPv4 and IPv6, so only loopback is served; restore the file, remove that line, or add such a rule`
+    : `an invalid line${location} may have been meant to restrict access, so only loopback is served until it is corrected`;
+}
 
 /** The log messages about the lines that were skipped. */
-export const describeConfigErrors = ({ errors, isLoopbackOnly }: Settings): string[] => [
-  ...(errors.length > 0
-    ? [new InputError(errors).message, "the daemon continues without the invalid lines"]
+export const describeConfigErrors = (settings: Settings): string[] => [
+  ...(settings.errors.length > 0
+    ? [new InputError(settings.errors).message, "the daemon continues without the invalid lines"]
     : []),
-  ...(isLoopbackOnly ? [LOOPBACK_ONLY_MESSAGE] : []),
+  ...(settings.isLoopbackOnly ? [describeLoopbackOnly(settings)] : []),
 ];
