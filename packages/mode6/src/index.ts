@@ -1,4 +1,5 @@
 export * from "./associations.js";
+export * from "./clock-faults.js";
 export * from "./dictionary.js";
 export * from "./message.js";
 export * from "./modes.js";

@@ -9,7 +9,13 @@ import {
 } from "@ntpkit/packet";
 import type { Host } from "@ntpkit/system";
 import type { Log } from "../log.js";
-import type { ClockReader, ClockReading, ClockSettings } from "../settings/reference-clocks.js";
+import type {
+  ClockDevice,
+  ClockEvent,
+  ClockFailure,
+  ClockReading,
+  ClockSettings,
+} from "../settings/reference-clocks.js";
 import type { Statistics } from "../statistics/statistics.js";
 import type { Timebase } from "../timekeeping/timebase.js";
 
@@ -36,8 +42,10 @@ export class ReferenceClock {
   /** The result of the last poll, as the clock status word names it. */
   condition: "unspec" | "no_reply" | "bad_time" | "fault" = "unspec";
   timecode = "";
-  /** Undefined until the clock has been opened successfully. */
-  #reader: ClockReader | undefined;
+  /** The latest failure, until the next good reading. */
+  failure: ClockFailure | undefined;
+  /** Undefined while the device is not open. */
+  #device: ClockDevice | undefined;
   #samples: Sample[] = [];
   /** The results of the reads since the last poll. */
   #readCounts = createReadCounts();
@@ -51,27 +59,46 @@ export class ReferenceClock {
   }
 
   open(): void {
-    const { driver, unit, mode } = this.settings;
-    if (this.#reader) return;
+    if (this.#device) return;
     this.deps.log.tryTo(`open the clock ${this.address}`, () => {
-      this.#reader = driver.open(this.deps.host, unit, mode);
+      this.#device = this.settings.driver.open({
+        host: this.deps.host,
+        settings: () => this.settings,
+        emit: (event) => this.#onEvent(event),
+      });
     });
+  }
+
+  close(): void {
+    this.#device?.close?.();
+    this.#device = undefined;
   }
 
   /** Reads the clock once. This is called each second. */
   takeSample(): void {
-    const { engine, timebase } = this.deps;
     this.open();
-    const reading = this.#reader?.(this.settings.fudge);
+    const { good, bad } = this.#readCounts;
+    this.#device?.read?.();
     this.#readCounts.total += 1;
-    if (reading === undefined) {
-      this.#readCounts.notReady += 1;
-      return;
-    }
-    if (reading === "bad") {
-      this.#readCounts.bad += 1;
-      return;
-    }
+    if (this.#readCounts.good === good && this.#readCounts.bad === bad) this.#readCounts.notReady += 1;
+  }
+
+  #onEvent(event: ClockEvent): void {
+    if (event.kind === "time") this.#onReading(event);
+    else if (event.kind === "fault") this.#onFailure(event);
+    else this.#onFailure({ kind: "fault", fault: "unnumbered-pulse" });
+  }
+
+  #onFailure(failure: ClockFailure): void {
+    this.failure = failure;
+    this.timecode = failure.timecode ?? this.timecode;
+    this.#readCounts.bad += 1;
+    if (failure.fault === "no-device") this.close();
+  }
+
+  #onReading(reading: ClockReading): void {
+    const { engine, timebase } = this.deps;
+    this.failure = undefined;
     this.#readCounts.good += 1;
     const { time, systemTime } = reading;
     const now = timebase.now();
@@ -79,7 +106,7 @@ export class ReferenceClock {
       instant: now.instant - difference(now.time, systemTime),
       time: systemTime,
     });
-    this.timecode = new Date(systemTimeToUnix(time) * 1000).toISOString();
+    this.timecode = reading.timecode ?? new Date(systemTimeToUnix(time) * 1000).toISOString();
     if (now.instant - timebase.steppedAt < HOLD_OFF_AFTER_STEP) return;
     const sample: Sample = { offset: difference(time, systemTime), at: moment, reading };
     this.#samples = [...this.#samples, sample].slice(-MAX_SAMPLES);
@@ -95,7 +122,7 @@ export class ReferenceClock {
     this.#readCounts = createReadCounts();
 
     if (latest) this.condition = "unspec";
-    else if (!this.#reader) this.condition = "fault";
+    else if (!this.#device) this.condition = "fault";
     else this.condition = bad > 0 ? "bad_time" : "no_reply";
     this.counters.polls += 1;
     this.counters.badData += bad;

@@ -17,6 +17,7 @@ export class ReferenceClocks {
 
   /** A clock that stays configured is not reopened, because that may need privileges that have been dropped. */
   configure({ clocks }: Pick<Settings, "clocks">): void {
+    for (const [address, clock] of this.#clocks) if (!clocks.has(address)) clock.close();
     this.#clocks = new Map(
       [...clocks].map(([address, settings]) => {
         const clock = this.get(address) ?? new ReferenceClock(this.deps, address, settings);
@@ -38,5 +39,6 @@ export class ReferenceClocks {
 
   stop(): void {
     clearInterval(this.#timer);
+    for (const clock of this.#clocks.values()) clock.close();
   }
 }

@@ -1,0 +1,104 @@
+import {
+  addSeconds,
+  difference,
+  fromUnix,
+  Leap,
+  type Log2Seconds,
+  type Seconds,
+  type Timestamp,
+} from "@ntpkit/packet";
+import type { ClockEvent, Driver, Fudge } from "../../settings/reference-clocks.js";
+
+/** The System V IPC key of unit 0, which is "NTP0" in ASCII. */
+const SHM_BASE_KEY = 0x4e545030;
+/** The index of each field of `struct shmTime` on 64-bit Linux, in 32-bit words. */
+// biome-ignore format: a table
+const SHM_FIELD = {
+  mode: 0, count: 1, clockSec: 2, clockUsec: 4, receiveSec: 6, receiveUsec: 8, leap: 9, precision: 10, valid: 12,
+  clockNsec: 13, receiveNsec: 14,
+} as const;
+const SHM_SEGMENT_BYTES = 96;
+/** By convention, the units below this one belong to root. */
+export const FIRST_PUBLIC_UNIT = 2;
+/** This bit of the `mode` option makes any unit private. */
+const MODE_PRIVATE = 1;
+const FLAG1 = 1;
+const LEAP_MASK = 3;
+const MIN_PRECISION: Log2Seconds = -30;
+
+/** A reading's age must lie in this range. A negative age means that its timestamp is in the future. */
+const MIN_READING_AGE: Seconds = -1;
+const MAX_READING_AGE: Seconds = 5;
+const DEFAULT_MAX_OFFSET: Seconds = 4 * 3600;
+/** A `time2` outside this range is ignored. */
+const MIN_TIME2: Seconds = 1;
+const MAX_TIME2: Seconds = 86_400;
+
+function readTimestamp(words: Int32Array, secField: number, usecField: number, nsecField: number): Timestamp {
+  const seconds = (words[secField] ?? 0) >>> 0;
+  const microseconds = words[usecField] ?? 0;
+  const nanoseconds = words[nsecField] ?? 0;
+  // Old writers do not set the nanoseconds, so those are used only if they agree with the microseconds.
+  const hasNanoseconds = Math.floor(nanoseconds / 1000) === microseconds;
+  return fromUnix(seconds, hasNanoseconds ? nanoseconds / 1e9 : microseconds / 1e6);
+}
+
+/** How far a reading may be from the system clock. `time2` changes the limit, and `flag1` removes it. */
+function getMaxOffset({ time2, flags }: Readonly<Fudge>): Seconds {
+  if (flags & FLAG1) return Number.POSITIVE_INFINITY;
+  return time2 >= MIN_TIME2 && time2 <= MAX_TIME2 ? time2 : DEFAULT_MAX_OFFSET;
+}
+
+function readSegment(
+  segment: Int32Array,
+  fudge: Readonly<Fudge>,
+  readSystemClock: () => Timestamp,
+): ClockEvent | undefined {
+  const count = Atomics.load(segment, SHM_FIELD.count);
+  if (Atomics.load(segment, SHM_FIELD.valid) === 0) return undefined;
+  const words = segment.slice();
+  Atomics.store(segment, SHM_FIELD.valid, 0);
+  // Except in mode 0, the writer changes `count` whenever it writes.
+  const wasChangedDuringRead =
+    words[SHM_FIELD.mode] !== 0 && Atomics.load(segment, SHM_FIELD.count) !== count;
+  const time = readTimestamp(words, SHM_FIELD.clockSec, SHM_FIELD.clockUsec, SHM_FIELD.clockNsec);
+  const systemTime = readTimestamp(words, SHM_FIELD.receiveSec, SHM_FIELD.receiveUsec, SHM_FIELD.receiveNsec);
+  const age = difference(readSystemClock(), systemTime);
+  const leap = (words[SHM_FIELD.leap] ?? 0) & LEAP_MASK;
+  if (wasChangedDuringRead) return { kind: "fault", fault: "bad-data" };
+  if (leap === Leap.unsynchronised) return { kind: "fault", fault: "no-fix" };
+  if (age < MIN_READING_AGE || age > MAX_READING_AGE) return { kind: "fault", fault: "old-data" };
+  if (Math.abs(difference(time, systemTime)) > getMaxOffset(fudge))
+    return { kind: "fault", fault: "bad-time" };
+  return {
+    kind: "time",
+    time: addSeconds(time, fudge.time1),
+    systemTime,
+    leap,
+    precision: Math.max(MIN_PRECISION, Math.min(words[SHM_FIELD.precision] ?? 0, 0)),
+  };
+}
+
+export const sharedMemory: Driver = {
+  description: "SHM/Shared memory interface",
+  defaultRefid: "SHM",
+  defaultStratum: 0,
+  ignoredFudgeOptions: ["flag2", "flag3", "flag4"],
+  open({ host, settings, emit }) {
+    const { unit, mode } = settings();
+    if (!host.kernel) throw new Error(host.noKernelReason);
+    const isPrivate = unit < FIRST_PUBLIC_UNIT || (mode & MODE_PRIVATE) !== 0;
+    const segment = host.kernel.attachSegment(
+      SHM_BASE_KEY + unit,
+      SHM_SEGMENT_BYTES,
+      isPrivate ? 0o600 : 0o666,
+    );
+    Atomics.store(segment, SHM_FIELD.valid, 0);
+    return {
+      read() {
+        const event = readSegment(segment, settings().fudge, () => host.time());
+        if (event) emit(event);
+      },
+    };
+  },
+};
