@@ -116,7 +116,7 @@ test.concurrent.for([
   ).toBe(true);
 });
 
-test.concurrent("a revoked MV client is refused", async ({ expect }) => {
+test.concurrent("a revoked MV client is refused", { tags: ["slow"] }, async ({ expect }) => {
   const keys = scratch();
   await keygen(keys, "-s", "srv@grp", "-T", "-V", "4");
   keys.write("ntpkey_mvpar_grp", (await keygen(keys, "-s", "srv@grp", "-e", "--mv-client", "3")).stdout);
@@ -131,7 +131,7 @@ test.concurrent("a revoked MV client is refused", async ({ expect }) => {
   ).toBe(true);
 });
 
-test.concurrent("a modified or replayed reply is rejected", async ({ expect }) => {
+test.concurrent("a modified or replayed reply is rejected", { tags: ["slow"] }, async ({ expect }) => {
   const keys = scratch();
   await keygen(keys, "-s", "srv@grp", "-T");
   const { server, startClient } = await startAutokeyServer(keys);

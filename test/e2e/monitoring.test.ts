@@ -171,7 +171,7 @@ describe("watch", () => {
     expect(terminal.raw.lastIndexOf("\x1b[?25h")).toBeGreaterThan(terminal.raw.lastIndexOf("\x1b[?25l"));
   });
 
-  test("survives a daemon's restart", async () => {
+  test("survives a daemon's restart", { tags: ["slow"] }, async () => {
     const config = serverLines(servers);
     const port = await closedPort();
     const first = await startNtpd(config, { port });

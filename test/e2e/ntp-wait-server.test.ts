@@ -72,7 +72,7 @@ test.concurrent("a server that is named twice has one vote, and one request", as
   ]);
 });
 
-test.concurrent("servers that stop answering keep their votes", async ({ expect }) => {
+test.concurrent("servers that stop answering keep their votes", { tags: ["slow"] }, async ({ expect }) => {
   const answersOnce = async () => {
     const server = await timeServer({ offset: 40, silent: () => server.requests.length > 1 });
     return server;
@@ -88,7 +88,7 @@ test.concurrent("servers that stop answering keep their votes", async ({ expect 
   ).toBe("offset");
 });
 
-test.concurrent("dead servers have no vote", async ({ expect }) => {
+test.concurrent("dead servers have no vote", { tags: ["slow"] }, async ({ expect }) => {
   const dead = [await udpServer(() => []), { host: `127.0.0.1:${await closedPort()}` }];
   expect((await checkAgainst([...dead, ...(await serversWithOffsets(0))])).ok).toBe(true);
 });

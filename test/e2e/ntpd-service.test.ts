@@ -83,7 +83,9 @@ describe.for([
     );
   });
 
-  test("each request has a new port and nonce, and a forged reply changes nothing", async () => {
+  test("each request has a new port and nonce, and a forged reply changes nothing", {
+    tags: ["slow"],
+  }, async () => {
     const ports = new Set();
     const forger = await udpServer((request, { port }) => {
       ports.add(port);

@@ -80,7 +80,7 @@ test("an empty cookie key file is used, and a deleted one is written again", asy
   expect(readFileSync(keys.path("ntpkit-nts-keys"), "utf8")).toBe(text);
 });
 
-test("a cookie issued just after a key rotation is accepted", async () => {
+test("a cookie issued just after a key rotation is accepted", { tags: ["slow"] }, async () => {
   const keys = scratch();
   const env = preloading(
     "const original = setInterval; setInterval = (callback, ms) => original(callback, ms === 3_600_000 ? 50 : ms)",
@@ -95,7 +95,7 @@ test("a cookie issued just after a key rotation is accepted", async () => {
   }
 });
 
-test("the daemon follows an NTS server, and never falls back to plain NTP", async () => {
+test("the daemon follows an NTS server, and never falls back to plain NTP", { tags: ["slow"] }, async () => {
   const server = await startNtsServer();
   expect(
     (await ours("ntp-wait", [(await startNtpd(`server ${server.ke} iburst nts ca ${server.ca}`)).host]))
@@ -108,7 +108,7 @@ test("the daemon follows an NTS server, and never falls back to plain NTP", asyn
   expect(plain.requests).toEqual([]);
 });
 
-test("idle connections are bounded in number and time", async () => {
+test("idle connections are bounded in number and time", { tags: ["slow"] }, async () => {
   const server = await startNtsServer();
   const sockets = Array.from({ length: 20 }, () =>
     connect(server.kePort, "127.0.0.1")
