@@ -39,17 +39,18 @@ test("a source gets its rule back once its delrestrict line is removed", () => {
   expect(isServed(daemon, "192.0.2.7")).toBe(false);
 });
 
-test("device keeps each clock's paths, and a later line replaces both", () => {
-  const { errors, clockDevices } = start(`device 127.127.20.0 timedata /dev/ttyS0 ppsdata /dev/pps0
-    device 127.127.20.1 timedata /dev/ttyS1 ppsdata /dev/pps1
-    device 127.127.20.1 timedata "/dev/GPS 1"`).view.settings;
-  expect([errors, Object.fromEntries(clockDevices)]).toEqual([
-    [],
-    {
-      "127.127.20.0": { timeData: "/dev/ttyS0", ppsData: "/dev/pps0" },
-      "127.127.20.1": { timeData: "/dev/GPS 1", ppsData: undefined },
-    },
-  ]);
+test.for([
+  ["refclock shm path /dev/a ppspath /dev/b baud 9600", { path: "/dev/a", ppsPath: "/dev/b", baud: 9600 }],
+  ["device @ timedata /dev/a ppsdata /dev/b\nserver @", { path: "/dev/a", ppsPath: "/dev/b" }],
+  [
+    'server @\ndevice @ ppsdata /dev/b\ndevice @ timedata "/dev/GPS 1"',
+    { path: "/dev/GPS 1", ppsPath: undefined },
+  ],
+  ["device @ timedata /dev/a ppsdata /dev/b\nserver @ path /dev/c", { path: "/dev/c", ppsPath: "/dev/b" }],
+  ["refclock shm path /dev/a\nrefclock shm path /dev/b", { path: "/dev/a" }],
+])("%j names the clock's devices", ([config, expected]) => {
+  const { errors, clocks } = start(config.replaceAll("@", "127.127.28.0")).view.settings;
+  expect([errors, clocks.get("127.127.28.0")]).toMatchObject([[], expected]);
 });
 
 test.for([
@@ -62,7 +63,12 @@ test.for([
   expect(start(line).view.settings.errors).toMatchObject([{ message: expect.stringContaining(message) }]);
 });
 
-test(":config may send delrestrict, but not device, which names files", () => {
-  const lines = ["delrestrict 192.0.2.7", "device 127.127.20.0 timedata /dev/ttyS0"];
-  expect(lines.map((line) => isAllowedRemotely(parse(line)))).toEqual([true, false]);
+test.for([
+  ["delrestrict 192.0.2.7", true],
+  ["refclock nmea baud 9600", true],
+  ["device 127.127.20.0 timedata /dev/ttyS0", false],
+  ["refclock nmea path /dev/ttyS0", false],
+  ["server 127.127.22.0 ppspath /dev/pps1", false],
+])("whether :config may send %j is %s", ([line, isAllowed]) => {
+  expect(isAllowedRemotely(parse(line))).toBe(isAllowed);
 });

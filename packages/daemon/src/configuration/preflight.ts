@@ -65,9 +65,11 @@ export function findPreflightWarnings(settings: Settings, environment: Environme
   ntsServer.open();
   if (leapFile?.table && leapFile.table.expires <= unixTime())
     warnings.push(formatLeapFileExpired(leapFile.path));
-  for (const address of clocks.keys())
+  for (const [address, { path, ppsPath }] of clocks)
     if (!sources.some(({ statement }) => statement.host.host === address))
-      warnings.push(`fudge ${address} has no effect: no valid server line names that clock`);
+      warnings.push(
+        `${path || ppsPath ? "device" : "fudge"} ${address} has no effect: no valid server line names that clock`,
+      );
   const sourceFiles = [...settings.sourceDirectories].flatMap(readSourceDirectory);
   warnings.push(...buildDirectorySources(settings, sourceFiles, environment).warnings);
   if (!statements.some(providesTime)) warnings.push("there is no source of time; add a server or pool line");

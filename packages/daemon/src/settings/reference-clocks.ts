@@ -73,16 +73,10 @@ export interface Driver {
   readonly defaultStratum: number;
   /** The options of `fudge` that this driver does not use. */
   readonly ignoredFudgeOptions: readonly (keyof FudgeOptions)[];
+  /** Likewise for the options that describe a device. */
+  readonly ignoredDeviceOptions?: readonly ("path" | "ppspath" | "baud")[];
   /** Throws if the device is not there. It is then tried again each second. */
   open(context: DriverContext): ClockDevice;
-}
-
-/** The paths of a `device` line. Where one is absent, the driver's default applies. */
-export interface ClockDevices {
-  /** The device that sends the time code, such as a serial port. */
-  readonly timeData: string | undefined;
-  /** The device that gives the pulse per second. */
-  readonly ppsData: string | undefined;
 }
 
 export interface ClockSettings {

@@ -6,7 +6,7 @@ import type { Problem } from "@ntpkit/text";
 import { type ClientLimits, DEFAULT_CLIENT_LIMITS } from "./client-limits.js";
 import type { FileSetSettings, StatisticsName } from "./file-sets.js";
 import { DEFAULT_LOG_CLASSES } from "./log-classes.js";
-import type { ClockDevices, ClockSettings } from "./reference-clocks.js";
+import type { ClockSettings } from "./reference-clocks.js";
 import type { AutokeyFiles, AutokeyOptions, NtsIdentity, NtsOptions } from "./security.js";
 import type { SourceLine } from "./sources.js";
 
@@ -30,8 +30,6 @@ export interface Settings {
   /** The directories of `sourcedir`. Their sources are not part of the settings. */
   readonly sourceDirectories: ReadonlySet<string>;
   readonly clocks: ReadonlyMap<Address, ClockSettings>;
-  /** The paths of `device`, by the clock's address. They outlast `unpeer`, and may precede the clock's own line. */
-  readonly clockDevices: ReadonlyMap<Address, ClockDevices>;
   readonly multicastGroups: ReadonlySet<Address>;
   readonly manycastGroups: ReadonlySet<Address>;
   /** The values of the `ttl` directive. */
@@ -94,7 +92,6 @@ export const DEFAULT_SETTINGS: Settings = {
   sources: [],
   sourceDirectories: new Set(),
   clocks: new Map(),
-  clockDevices: new Map(),
   multicastGroups: new Set(),
   manycastGroups: new Set(),
   hopLimits: [1, 32, 64, 96, 128, 160, 192, 224],

@@ -6,6 +6,7 @@ export const localClock: Driver = {
   defaultRefid: "LOCL",
   defaultStratum: 5,
   ignoredFudgeOptions: ["time1", "time2", "flag1", "flag2", "flag3", "flag4"],
+  ignoredDeviceOptions: ["path", "ppspath", "baud"],
   open({ host, emit }) {
     const precision = host.precision();
     return {

@@ -84,6 +84,7 @@ export const sharedMemory: Driver = {
   defaultRefid: "SHM",
   defaultStratum: 0,
   ignoredFudgeOptions: ["flag2", "flag3", "flag4"],
+  ignoredDeviceOptions: ["path", "ppspath", "baud"],
   open({ host, settings, emit }) {
     const { unit, mode } = settings();
     if (!host.kernel) throw new Error(host.noKernelReason);

@@ -32,9 +32,9 @@ const HANDLERS: Handlers<Directive> = {
 
 export const getHandler = <D extends Directive>(directive: D): Handler<D> => HANDLERS[directive];
 
-/** Whether the option names a file: `filegen file`, `ca`, or an Autokey `ident` that contains a path. */
+/** Whether the option names a file: `filegen file`, `ca`, a clock's device, or an Autokey `ident` that contains a path. */
 const isFileOption = ([name, value]: [string, unknown]): boolean =>
-  name === "file" || name === "ca" || (name === "ident" && /[/\\]/.test(`${value}`));
+  ["file", "ca", "path", "ppspath"].includes(name) || (name === "ident" && /[/\\]/.test(`${value}`));
 
 /** Whether mode 6 and mode 7 may send this statement. An option that names a file is refused in every directive. */
 export function isAllowedRemotely(statement: Statement): boolean {

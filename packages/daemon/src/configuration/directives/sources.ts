@@ -30,16 +30,19 @@ const REFID_LENGTH = 4;
 const withReason = <Name extends string>(reason: string, names: readonly Name[]): Record<Name, string> =>
   Object.fromEntries(names.map((name) => [name, reason])) as Record<Name, string>;
 
-const DEVICE_OPTIONS = ["baud", "path", "ppspath", "subtype"] as const;
+const DEVICE_OPTIONS = ["baud", "path", "ppspath"] as const;
 const FUDGE_OPTIONS = ["time1", "time2", "stratum", "refid", "flag1", "flag2", "flag3", "flag4"] as const;
 
-const IGNORED_FOR_CLOCKS: IgnoreReasons<AssociationOptions> = withReason(
-  "the clock is read from this machine",
-  [...DEVICE_OPTIONS, "key", "bias"],
-);
+const NOT_USED_BY_DRIVER = "this driver does not use it";
+
+const IGNORED_FOR_CLOCKS: IgnoreReasons<AssociationOptions> = {
+  ...withReason("the clock is read from this machine", ["key", "bias"]),
+  subtype: NOT_USED_BY_DRIVER,
+};
 const IGNORED_FOR_SERVERS: IgnoreReasons<AssociationOptions> = withReason("it is for a reference clock", [
   ...FUDGE_OPTIONS,
   ...DEVICE_OPTIONS,
+  "subtype",
   "mode",
 ]);
 const ALWAYS_IGNORED: IgnoreReasons<AssociationOptions> = {
@@ -55,7 +58,7 @@ function parseClockAddress(address: Address): { driver: number; unit: number } {
   return clock;
 }
 
-/** `fudge` may come before the clock's `server` line, so either of them can create the settings. */
+/** `fudge` and `device` may come before the clock's `server` line, so any of them can create the settings. */
 function getClockSettings({ clocks }: Draft, address: Address, device?: string): ClockSettings {
   const { driver: driverNumber, unit } = parseClockAddress(address);
   const driver = DRIVERS.get(driverNumber);
@@ -71,14 +74,20 @@ function applyFudgeOptions(clock: ClockSettings, options: FudgeOptions, warn: Wa
   for (const [bit, flag] of [options.flag1, options.flag2, options.flag3, options.flag4].entries())
     if (flag !== undefined) flags = (flags & ~(1 << bit)) | (Number(flag) << bit);
   const nonZeroOptions = Object.fromEntries(Object.entries(options).filter(([, value]) => value));
-  warnOfIgnoredOptions(
-    nonZeroOptions,
-    withReason("this driver does not use it", driver.ignoredFudgeOptions),
-    warn,
-  );
+  warnOfIgnoredOptions(nonZeroOptions, withReason(NOT_USED_BY_DRIVER, driver.ignoredFudgeOptions), warn);
   const shortRefid = refid.slice(0, REFID_LENGTH);
   if (refid !== shortRefid) warn(`a refid has at most four characters, so it is truncated to ${shortRefid}`);
   return { ...clock, fudge: { time1, time2, stratum, refid: shortRefid, flags } };
+}
+
+function applyDeviceOptions(clock: ClockSettings, options: AssociationOptions, warn: Warn): ClockSettings {
+  const { path = clock.path, ppspath: ppsPath = clock.ppsPath, baud } = options;
+  warnOfIgnoredOptions(
+    options,
+    withReason(NOT_USED_BY_DRIVER, clock.driver.ignoredDeviceOptions ?? []),
+    warn,
+  );
+  return { ...clock, path, ppsPath, baud };
 }
 
 function checkAddress({ directive }: AssociationStatement, address: Address): void {
@@ -116,14 +125,19 @@ const addSource: Apply<AssociationDirective> = (draft, statement, context) => {
   if (address) checkAddress(statement, address);
   if (draft.sources.length >= MAX_ASSOCIATIONS) throw new DirectiveError(TOO_MANY_ASSOCIATIONS);
   const { verifiers, trustFingerprint } = readSourceAuthentication(draft, statement, context);
+  const reasonToSkip = findReasonToSkip(draft, statement, family);
   if (address && parseRefclockAddress(address)) {
-    const clock = { ...getClockSettings(draft, address, options.path), mode };
-    draft.clocks.set(address, applyFudgeOptions(clock, options, warn));
+    const clock = applyDeviceOptions(
+      { ...getClockSettings(draft, address, options.path), mode },
+      options,
+      warn,
+    );
+    // A second line for one unit must not move the first line's source to another device.
+    if (!reasonToSkip) draft.clocks.set(address, applyFudgeOptions(clock, options, warn));
     warnOfIgnoredOptions(options, IGNORED_FOR_CLOCKS, warn);
   } else warnOfIgnoredOptions(options, IGNORED_FOR_SERVERS, warn);
 
   const comparisonKey = JSON.stringify([directive, host, Object.entries(options).sort(), trustFingerprint]);
-  const reasonToSkip = findReasonToSkip(draft, statement, family);
   if (reasonToSkip) warn(reasonToSkip);
   else draft.sources.push({ statement, comparisonKey, verifiers });
   if (minpoll !== undefined && maxpoll !== undefined && minpoll > maxpoll)
@@ -201,10 +215,12 @@ export const SOURCE_HANDLERS: Handlers<
   },
   device: {
     allowRemote: false,
-    apply({ clockDevices }, { clock, options }, { warn }) {
-      parseClockAddress(clock);
-      clockDevices.set(clock, { timeData: options.timedata, ppsData: options.ppsdata });
-      warnOfIgnoredOptions(options, withReason("no driver opens a device", ["timedata", "ppsdata"]), warn);
+    apply(draft, { clock: address, options }, { warn }) {
+      const clock = getClockSettings(draft, address, options.timedata);
+      draft.clocks.set(address, { ...clock, path: options.timedata, ppsPath: options.ppsdata });
+      const ignored = clock.driver.ignoredDeviceOptions ?? [];
+      if (ignored.includes("path")) warnOfIgnoredOptions(options, { timedata: NOT_USED_BY_DRIVER }, warn);
+      if (ignored.includes("ppspath")) warnOfIgnoredOptions(options, { ppsdata: NOT_USED_BY_DRIVER }, warn);
     },
   },
   fudge: {
