@@ -65,7 +65,7 @@ function association(words: Words, label: string) {
 // biome-ignore format: a table
 export const DRIVER_NUMBERS = {
   local: 1, spectracom: 4, truetime: 5, generic: 8, arbiter: 11, modem: 18, nmea: 20, pps: 22, hpgps: 26, shm: 28, trimble: 29,
-  oncore: 30, jjy: 40, zyfer: 42, neoclock: 44, gpsd: 46,
+  oncore: 30, jjy: 40, zyfer: 42, neoclock: 44, gpsd: 46, phc: 47,
 };
 
 /** Reads a reference clock in NTPsec's form, such as `shm unit 2`. */

@@ -59,7 +59,7 @@ const listUnauthenticatedSources = ({ view }) =>
     .map(({ statement }) => statement.host.host);
 
 test.for([
-  ["server 127.127.22.0", /PPS, is not supported; run "gpsd/, false],
+  ["server 127.127.29.0", /GPS_PALISADE, is not supported; run "gpsd/, false],
   ["authenticate no", /"authenticate" is from NTPv3/, false],
   ["logconfig =syncstatus + sysevents", /is not a log class/, false],
   ["Use public servers from the pool", /"Use" is not a directive/, false],

@@ -1,13 +1,13 @@
 import type { Address } from "./address.js";
 
-/** The names of classic ntpd's reference clock drivers, indexed by driver number. */
+/** The names of classic ntpd's reference clock drivers, indexed by driver number. PHC is ntpkit's own. */
 // biome-ignore format: ten to a line
 const DRIVER_NAMES = [
   "UNKNOWN", "LOCAL", "GPS_TRAK", "WWV_PST", "SPECTRACOM", "TRUETIME", "IRIG_AUDIO", "CHU_AUDIO", "GENERIC", "GPS_MX4200",
   "GPS_AS2201", "GPS_ARBITER", "IRIG_TPRO", "ATOM_LEITCH", "MSF_EES", "NOT_USED", "GPS_BANC", "GPS_DATUM", "ACTS_MODEM", "WWV_HEATH",
   "GPS_NMEA", "GPS_VME", "PPS", "NOT_USED", "NOT_USED", "NOT_USED", "GPS_HP", "MSF_ARCRON", "SHM", "GPS_PALISADE",
   "GPS_ONCORE", "GPS_JUPITER", "CHRONOLOG", "DUMBCLOCK", "ULINK_M320", "PCF", "WWV_AUDIO", "GPS_FG", "HOPF_S", "HOPF_P",
-  "JJY", "TT_IRIG", "GPS_ZYFER", "GPS_RIPENCC", "NEOCLK4X", "PCI_TSYNC", "GPSD_JSON",
+  "JJY", "TT_IRIG", "GPS_ZYFER", "GPS_RIPENCC", "NEOCLK4X", "PCI_TSYNC", "GPSD_JSON", "PHC",
 ];
 
 /**

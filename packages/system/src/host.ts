@@ -2,7 +2,9 @@ import type { Log2Seconds, Timestamp } from "@ntpkit/packet";
 import { clockPrecision, systemTime } from "./clock.js";
 import { KernelClock } from "./linux/kernel-clock.js";
 import { loadLibc } from "./linux/libc.js";
+import { openPulseDevice, type PulseDevice, type PulseEdge } from "./linux/pps.js";
 import { LinuxProcess } from "./linux/process.js";
+import { openPtpClock, type PtpClock } from "./linux/ptp-clock.js";
 import { attachSegment } from "./linux/shared-memory.js";
 import { linuxUdp } from "./linux/udp.js";
 import { WakeupEvent } from "./linux/wait-set.js";
@@ -13,6 +15,8 @@ export interface Kernel {
   readonly clock: KernelClock;
   readonly process: LinuxProcess;
   attachSegment(key: number, bytes: number, mode: number): Int32Array;
+  openPulseDevice(path: string, edge: PulseEdge): PulseDevice;
+  openPtpClock(path: string): PtpClock;
   createWakeupEvent(): WakeupEvent;
 }
 
@@ -49,6 +53,8 @@ export function openHost(): Host {
       clock,
       process: new LinuxProcess(libc),
       attachSegment: (...args) => attachSegment(libc, ...args),
+      openPulseDevice: (...args) => openPulseDevice(libc, ...args),
+      openPtpClock: (path) => openPtpClock(libc, path),
       createWakeupEvent: () => new WakeupEvent(libc),
     },
   };

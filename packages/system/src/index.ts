@@ -13,6 +13,7 @@ export { KERNEL_FLAGS } from "./linux/kernel-clock.js";
 export { Libc, loadLibc } from "./linux/libc.js";
 export { type LocalSocket, LocalSockets } from "./linux/local-socket.js";
 export { openSslAes } from "./linux/openssl-aes.js";
+export type { PtpClock, PtpComparison } from "./linux/ptp-clock.js";
 export { WaitSet, type WakeupEvent } from "./linux/wait-set.js";
 export { longSlewWarning } from "./long-slew.js";
 export { randomNonce } from "./nonce.js";

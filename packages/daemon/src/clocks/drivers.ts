@@ -1,14 +1,21 @@
 import { LOCAL_DRIVER } from "@ntpkit/packet";
 import type { Driver } from "../settings/reference-clocks.js";
 import { localClock } from "./drivers/local.js";
+import { ptpHardwareClock } from "./drivers/phc.js";
+import { pulsePerSecond } from "./drivers/pps.js";
 import { FIRST_PUBLIC_UNIT, sharedMemory } from "./drivers/shared-memory.js";
 
+const PPS_DRIVER = 22;
 const SHM_DRIVER = 28;
+/** Classic ntpd has no such driver. Its own numbers end at 46. */
+const PHC_DRIVER = 47;
 
 /** The supported drivers, by the number in their address, 127.127.DRIVER.UNIT. */
 export const DRIVERS: ReadonlyMap<number, Driver> = new Map([
   [LOCAL_DRIVER, localClock],
+  [PPS_DRIVER, pulsePerSecond],
   [SHM_DRIVER, sharedMemory],
+  [PHC_DRIVER, ptpHardwareClock],
 ]);
 
 /** Whether the clock at this address, 127.127.DRIVER.UNIT, is one that belongs to root. */

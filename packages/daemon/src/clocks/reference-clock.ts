@@ -22,7 +22,7 @@ import type { Timebase } from "../timekeeping/timebase.js";
 export interface ReferenceClockDeps {
   readonly host: Host;
   readonly timebase: Readonly<Pick<Timebase, "now" | "steppedAt">>;
-  readonly engine: Pick<Engine, "withRawTime">;
+  readonly engine: Pick<Engine, "withRawTime" | "leapSeconds">;
   readonly statistics: Pick<Statistics, "record">;
   readonly log: Pick<Log, "tryTo">;
 }
@@ -64,6 +64,7 @@ export class ReferenceClock {
       this.#device = this.settings.driver.open({
         host: this.deps.host,
         settings: () => this.settings,
+        taiOffset: (time) => this.deps.engine.leapSeconds.taiOffset(time),
         emit: (event) => this.#onEvent(event),
       });
     });

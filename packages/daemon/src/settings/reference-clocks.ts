@@ -55,6 +55,8 @@ export interface DriverContext {
   readonly host: Host;
   /** The present settings. `fudge` can change while the device is open. */
   settings(): ClockSettings;
+  /** How far TAI is ahead of UTC at a Unix time, if there is a leap second file. */
+  taiOffset(time: Seconds): Seconds | undefined;
   /** A driver may call this at any time until it is closed. */
   emit(event: ClockEvent): void;
 }

@@ -139,7 +139,7 @@ export class KernelClock {
   }
 
   /** Returns undefined if the state cannot be read, which a sandbox may forbid. */
-  tryRead(): KernelClockState | undefined {
+  tryRead(): KernelClockSnapshot | undefined {
     try {
       return this.read();
     } catch {
