@@ -22,6 +22,7 @@ export class Simulator {
   tickInterval = 1;
   #monotonic = 1000;
   #packets = [];
+  #clocks = [];
   #nextSecond = 1;
 
   /**
@@ -125,6 +126,45 @@ export class Simulator {
     return Array.from({ length: count }, () => this.addServer(behaviour));
   }
 
+  /**
+   * A reference clock that gives a reading at each true second. `readError` gives that reading's error, or
+   * undefined if there is no reading.
+   */
+  addClock({ spec, readError = (_time) => 0, precision = -20 } = {}) {
+    const defaultSpec = {
+      kind: "refclock",
+      endpoint: { address: `127.127.22.${this.#clocks.length}`, port: 123 },
+      version: 4,
+      minpoll: 2,
+      maxpoll: 4,
+      iburst: true,
+    };
+    const source = this.engine.addSource({ ...defaultSpec, ...spec }, this.now());
+    const clock = { source, readError, precision, readings: [] };
+    this.#clocks.push(clock);
+    return clock;
+  }
+
+  #takeReadings() {
+    for (const { readError, readings } of this.#clocks) {
+      const error = readError(this.time);
+      if (error !== undefined)
+        readings.push({ offset: error - this.error, at: this.engine.withRawTime(this.now()) });
+    }
+  }
+
+  #reportReadings(source) {
+    const clock = this.#clocks.find((each) => each.source === source);
+    if (!clock?.readings.length) return;
+    const header = {
+      leap: Leap.none,
+      stratum: 0,
+      precision: clock.precision,
+      referenceId: textToReferenceId("PPS"),
+    };
+    this.engine.onClockReport(source, { ...header, readings: clock.readings.splice(0) }, this.now());
+  }
+
   #send(source, request) {
     const server = this.servers.find((each) => each.source === source);
     this.engine.onTransmit(source, "192.0.2.100", this.now());
@@ -163,13 +203,19 @@ export class Simulator {
 
   /** Performs the engine's actions, and returns the true time at which to call it again. */
   #advance() {
-    for (const action of this.engine.advance(this.now())) {
+    const actions = this.engine.advance(this.now());
+    for (const action of actions) {
       this.log.push({ ...action, at: this.time });
       if (action.kind === "send") this.#send(action.source, action.request);
-      if (action.kind === "step") this.stepClock(action.amount);
+      if (action.kind === "read") this.#reportReadings(action.source);
+      if (action.kind === "step") {
+        this.stepClock(action.amount);
+        for (const clock of this.#clocks) clock.readings = [];
+      }
       if (action.kind === "rate") this.kernel.rate = action.rate / 1e6;
       if (action.kind === "status") this.kernel.status = action.status;
     }
+    if (this.#clocks.length > 0 && actions.some(({ kind }) => kind === "read")) return this.#advance();
     return (
       this.time +
       Math.max(this.engine.nextDeadline(this.now()) - this.#monotonic, 0) / (1 + this.kernel.rate) +
@@ -221,6 +267,7 @@ export class Simulator {
       if (isTick) this.#checkBound();
       if (hasWork || isTick) wakeTime = this.#advance();
       if (!isSecond) continue;
+      this.#takeReadings();
       this.#nextSecond += 1;
       this.frequency += this.random.normal(this.wander);
       eachSecond?.();

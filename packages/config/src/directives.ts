@@ -1,4 +1,4 @@
-import { parseSubnet, type Subnet } from "@ntpkit/packet";
+import { LOCAL_DRIVER, parseAddress, parseRefclockAddress, parseSubnet, type Subnet } from "@ntpkit/packet";
 import { deleteRestriction, restrict } from "./restrict.js";
 import {
   address,
@@ -39,6 +39,7 @@ function oneOrMoreOptions<Table extends Record<string, Reader<unknown>>>(table: 
 }
 
 const pollExponent = clamped(3, 17);
+const clockPollExponent = clamped(0, 17);
 const stratum = clamped(0, 16);
 
 const signedNumber = number(-MAX_UINT32);
@@ -57,8 +58,19 @@ const ASSOCIATION_OPTIONS = {
   ident: text, key: keyId, maxpoll: pollExponent, minpoll: pollExponent, mode: integer(), ttl: integer(0, 255), version: integer(1, 4),
 };
 
+/** Only a reference clock with a device may be polled more often than every 8 s. */
+function readSourceOptions(source: Host, words: Words, label: string) {
+  const address = parseAddress(source.host);
+  const clock = address && parseRefclockAddress(address);
+  const poll = clock && clock.driver !== LOCAL_DRIVER ? clockPollExponent : pollExponent;
+  return {
+    host: source,
+    options: words.options({ ...ASSOCIATION_OPTIONS, minpoll: poll, maxpoll: poll }, label),
+  };
+}
+
 function association(words: Words, label: string) {
-  return { host: host(words, label), options: words.options(ASSOCIATION_OPTIONS, label) };
+  return readSourceOptions(host(words, label), words, label);
 }
 
 /** The reference clock drivers' numbers, by NTPsec's names for them. */
@@ -172,7 +184,7 @@ export const DIRECTIVES = {
   peer: association,
   broadcast: association,
   manycastclient: association,
-  refclock: (words: Words, label: string) => ({ host: namedClock(words, label), options: words.options(ASSOCIATION_OPTIONS, label) }),
+  refclock: (words: Words, label: string) => readSourceOptions(namedClock(words, label), words, label),
   sourcedir: singleValue(text),
   unpeer,
   unconfig: unpeer,

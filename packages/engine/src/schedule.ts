@@ -2,6 +2,8 @@ import type { Instant, Log2Seconds, Seconds } from "@ntpkit/packet";
 import { type Estimate, predict } from "./kalman.js";
 
 export interface PollOptions {
+  /** The kind of source. Only "refclock" changes the schedule. */
+  readonly kind?: string;
   readonly minpoll: Log2Seconds;
   readonly maxpoll: Log2Seconds;
   readonly iburst?: boolean | undefined;
@@ -10,6 +12,8 @@ export interface PollOptions {
 
 /** Classic ntpd rate-limits requests that are under 2 s apart. The extra 50 ms allows for timer jitter. */
 const MIN_REQUEST_INTERVAL: Seconds = 2.05;
+/** A reference clock has no rate limit, but gives at most one reading a second. */
+const MIN_CLOCK_READ_INTERVAL: Seconds = 1;
 /**
  * The intervals between the eight requests of `iburst` (RFC 5905's BCOUNT). Unlike the RFC's, they grow, so
  * that the burst measures the frequency as well as the offset.
@@ -46,7 +50,10 @@ function predictDrift(estimate: Estimate, poll: Log2Seconds): Seconds {
   return Math.sqrt(predict(withExactOffset, estimate.at + 2 ** poll).offsetVariance);
 }
 
-/** Decides when to poll one source (RFC 5905 section 13). Requests are always at least 2 s apart. */
+/**
+ * Decides when to poll one source (RFC 5905 section 13). Requests are always at least 2 s apart. Polling a
+ * reference clock loads no server, so it may be polled each second, with no randomisation and no backoff.
+ */
 export class Schedule {
   /** The poll exponent, RFC 5905's hpoll. */
   poll: Log2Seconds;
@@ -79,7 +86,15 @@ export class Schedule {
 
   /** The earliest time for another request, or undefined if the source may not be polled early. */
   get earliestRequestAt(): Instant | undefined {
-    return this.#mayPollEarly ? this.#lastRequestAt + MIN_REQUEST_INTERVAL : undefined;
+    return this.#mayPollEarly ? this.#lastRequestAt + this.#minInterval : undefined;
+  }
+
+  get #isClock(): boolean {
+    return this.options.kind === "refclock";
+  }
+
+  get #minInterval(): Seconds {
+    return this.#isClock ? MIN_CLOCK_READ_INTERVAL : MIN_REQUEST_INTERVAL;
   }
 
   get #mayPollEarly(): boolean {
@@ -95,7 +110,7 @@ export class Schedule {
     if (startsPoll) this.#startPoll(unreach);
     else this.#burstRequestsLeft -= 1;
     this.#lastRequestAt = now;
-    this.nextAt = now + Math.max(this.#takeNextInterval(random), MIN_REQUEST_INTERVAL);
+    this.nextAt = now + Math.max(this.#takeNextInterval(this.#isClock ? 0 : random), this.#minInterval);
     return startsPoll;
   }
 
@@ -112,9 +127,9 @@ export class Schedule {
     this.nextAt = now + OVERDUE_POLL_INTERVALS * 2 ** this.poll;
   }
 
-  /** Brings the next request forward to 2 s after the last. */
+  /** Brings the next request forward to the shortest allowed interval after the last. */
   pollSoon(now: Instant): void {
-    this.#pollEarly(now, MIN_REQUEST_INTERVAL);
+    this.#pollEarly(now, this.#minInterval);
   }
 
   /** Brings the next request forward to one `minpoll` interval after the last. */
@@ -149,7 +164,7 @@ export class Schedule {
     this.#setPoll(this.options.minpoll);
     this.#shortIntervals = [...(this.options.iburst ? IBURST_INTERVALS : NO_IBURST_INTERVALS)];
     // A request that has only just been sent counts as the first of the burst.
-    if (now < this.#lastRequestAt + MIN_REQUEST_INTERVAL) this.#shortIntervals.shift();
+    if (now < this.#lastRequestAt + this.#minInterval) this.#shortIntervals.shift();
     this.pollSoon(now);
   }
 
@@ -183,7 +198,10 @@ export class Schedule {
   }
 
   #startPoll(unreach: number): void {
-    if (unreach >= BACKOFF_AFTER_POLLS) {
+    if (this.#isClock) {
+      // A clock that has fallen silent is polled at `minpoll`, so that it is used soon after it returns.
+      if (unreach > 0) this.#setPoll(this.options.minpoll);
+    } else if (unreach >= BACKOFF_AFTER_POLLS) {
       this.#pollBeforeBackoff ??= this.poll;
       if ((unreach - BACKOFF_AFTER_POLLS) % BACKOFF_EVERY_POLLS === 0) this.#setPoll(this.poll + 1);
     } else if (

@@ -31,9 +31,12 @@ const SOURCE_OPTIONS: Entries<Exclude<OptionName<"server">, OptionName<"fudge">>
   burst: keyword("Sends up to six requests at each poll, while the source answers."),
   minpoll: withArguments(
     "N",
-    "The shortest poll interval is 2^N s, with N from 3 to 17. Default: 6, which is 64 s, or `maxpoll` if that is less.",
+    "The shortest poll interval is 2^N s, with N from 3 to 17, or from 0 for a reference clock. Default: 6, which is 64 s, or `maxpoll` if that is less. A reference clock has 2, shared memory 4, and the local clock 6.",
   ),
-  maxpoll: withArguments("N", "The longest poll interval is 2^N s. Default: 10, which is 1024 s."),
+  maxpoll: withArguments(
+    "N",
+    "The longest poll interval is 2^N s. Default: 10, which is 1024 s. A reference clock has 4, shared memory 6, and the local clock 10.",
+  ),
   prefer: keyword("Follows this source alone, as long as it agrees with the majority."),
   true: keyword(
     "Counts the source as a truechimer even if it disagrees with the majority, and never drops it as an outlier.",

@@ -40,9 +40,15 @@ const SOURCE_KINDS = {
   manycastclient: "manycast",
 } as const;
 
-const DEFAULT_MINPOLL: Log2Seconds = 6;
-const DEFAULT_MAXPOLL: Log2Seconds = 10;
+const SHM_DRIVER = 28;
 const MAX_BLOCKED_ENDPOINTS = 1000;
+
+function getDefaultPolls(driver: number | undefined): { min: Log2Seconds; max: Log2Seconds } {
+  if (driver === undefined || driver === LOCAL_DRIVER) return { min: 6, max: 10 };
+  // A radio clock writes to shared memory once a minute, and must stay reachable, which lasts eight polls.
+  if (driver === SHM_DRIVER) return { min: 4, max: 6 };
+  return { min: 2, max: 4 };
+}
 
 function createSpec(
   { statement }: SourceLine,
@@ -50,12 +56,13 @@ function createSpec(
   overrides: Partial<SourceSpec>,
 ): SourceSpec {
   const { directive, options, host } = statement;
+  const clock = parseRefclockAddress(endpoint.address);
+  const defaultPolls = getDefaultPolls(clock?.driver);
   const {
-    minpoll = Math.min(DEFAULT_MINPOLL, options.maxpoll ?? DEFAULT_MINPOLL),
-    maxpoll = DEFAULT_MAXPOLL,
+    minpoll = Math.min(defaultPolls.min, options.maxpoll ?? defaultPolls.min),
+    maxpoll = defaultPolls.max,
     version = NTP_VERSION,
   } = options;
-  const clock = parseRefclockAddress(endpoint.address);
   const clockKind = clock?.driver === LOCAL_DRIVER ? "local" : "refclock";
   return {
     ...options,

@@ -1,0 +1,51 @@
+import { expect, test } from "vitest";
+import { Simulator } from "./simulator.js";
+
+function createHost({ spec = {}, isPresent = (_time) => true, ...options } = {}) {
+  const sim = new Simulator({ error: 30, frequency: 50e-6, ...options });
+  const readError = (time) => (isPresent(time) ? sim.random.normal(10e-6) : undefined);
+  return { sim, clock: sim.addClock({ spec, readError }) };
+}
+
+function measurePeakError(sim, seconds) {
+  let peak = 0;
+  sim.run(seconds, () => {
+    peak = Math.max(peak, Math.abs(sim.error));
+  });
+  return peak;
+}
+
+test.for([{}, { minpoll: 0, maxpoll: 0 }, { minpoll: 4, maxpoll: 6 }])(
+  "with polls %j, a clock that is 30 s wrong and 50 ppm off is within 100 µs after 40 s",
+  (spec) => {
+    for (const seed of [1, 2, 3]) {
+      const { sim } = createHost({ seed, spec });
+      expect(measurePeakError(sim.run(40), 300)).toBeLessThan(100e-6);
+      expect(sim.worstBound.ratio).toBeLessThan(1);
+    }
+  },
+);
+
+test("a device that appears after an hour sets the clock within 25 s", () => {
+  const { sim } = createHost({ isPresent: (time) => time > 3600 });
+  expect(measurePeakError(sim.run(3625), 300)).toBeLessThan(100e-6);
+});
+
+test("a device that returns after an hour is used within 5 s", () => {
+  const { sim, clock } = createHost({ isPresent: (time) => time < 600 || time > 4200 });
+  expect(sim.run(4200).state.peer).toBeUndefined();
+  expect(sim.run(5).state.peer?.id).toBe(clock.source.id);
+  expect(measurePeakError(sim.run(20), 300)).toBeLessThan(100e-6);
+});
+
+test("at a poll of 1 s, each pulse gives one sample", () => {
+  const { sim } = createHost({ spec: { minpoll: 0, maxpoll: 0, burst: true } });
+  const before = sim.run(20.5).actions("measured").length;
+  expect(sim.run(500).actions("measured").length - before).toBe(500);
+});
+
+test("with the polls of shared memory, a clock that gives one reading a minute stays selected", () => {
+  const isPresent = (time) => Math.round(time) % 60 === 0;
+  const { sim, clock } = createHost({ spec: { minpoll: 4, maxpoll: 6 }, isPresent });
+  sim.run(600).run(3000, () => expect(sim.state.peer?.id).toBe(clock.source.id));
+});
