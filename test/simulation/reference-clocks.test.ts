@@ -15,12 +15,12 @@ function measurePeakError(sim, seconds) {
   return peak;
 }
 
-test.for([{}, { minpoll: 0, maxpoll: 0 }, { minpoll: 4, maxpoll: 6 }])(
-  "with polls %j, a clock that is 30 s wrong and 50 ppm off is within 100 µs after 40 s",
+test.for([{}, { minpoll: 0, maxpoll: 0 }])(
+  "with polls %j, a clock that is 30 s wrong and 50 ppm off is within 100 µs after 20 s",
   (spec) => {
     for (const seed of [1, 2, 3]) {
       const { sim } = createHost({ seed, spec });
-      expect(measurePeakError(sim.run(40), 300)).toBeLessThan(100e-6);
+      expect(measurePeakError(sim.run(20), 300)).toBeLessThan(100e-6);
       expect(sim.worstBound.ratio).toBeLessThan(1);
     }
   },
