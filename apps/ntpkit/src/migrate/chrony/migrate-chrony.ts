@@ -22,6 +22,16 @@ function admitPeers(sources: readonly Line[], plan: Plan): void {
 
 /** Tells the user if the sources that were carried are too few to set the clock. */
 function checkSourceCount(file: string, sources: readonly Line[], minimum: number, plan: Plan): void {
+  if (
+    sources.length > 0 &&
+    sources.every(({ directive, words }) => directive === "refclock" && words[0] === "PPS")
+  ) {
+    plan.note(
+      { file },
+      "only a pulse is carried, so nothing keeps the clock right until another source numbers its seconds",
+    );
+    return;
+  }
   const selectable = sources.filter(({ words }) => !words.slice(1).some((word) => /^noselect$/i.test(word)));
   if (selectable.length >= minimum || selectable.some(({ directive }) => directive === "pool")) return;
   const cause =

@@ -3,30 +3,32 @@ import { isDigestFormAmbiguous, type Key } from "@ntpkit/symmetric";
 import { InputError } from "@ntpkit/text";
 import { isServerName } from "../host-name.js";
 import type { Plan } from "../plan.js";
+import { translateClock } from "./clocks.js";
 import type { FindTrust } from "./nts.js";
 import { type ChronyConfig, type Line, parseOptions, SOURCE_DIRECTIVES } from "./read-config.js";
+import {
+  CONSEQUENCES,
+  type Options,
+  SELECTION_NAMES,
+  SourceError,
+  take,
+  toList,
+  translateOptions,
+} from "./source-options.js";
 
 export interface Credentials {
   readonly keys: ReadonlyMap<number, Key>;
   readonly findTrust: FindTrust;
 }
 
-type Options = Map<string, string>;
-
-const toList = (names: string): string[] => names.split(" ");
 const SOURCE_FLAGS = toList(
   "auto_offline burst copy iburst ipv4 ipv6 noselect nts offline prefer require trust xleave",
 );
 const SOURCE_VALUES = toList(
   "asymmetry certset extfield filter key maxdelay maxdelaydevratio maxdelayquant maxdelayratio maxpoll maxsamples maxsources maxunreach mindelay minpoll minsamples minstratum ntsport offset polltarget port presend version",
 );
-const CLOCK_FLAGS = toList("local noselect optional pps prefer require tai trust");
-const CLOCK_VALUES = toList(
-  "delay dpoll filter lock maxdispersion maxlockage maxsamples maxunreach minsamples offset poll precision rate refid stratum width",
-);
 
 /** ntp.conf's names for chrony's options. */
-const SELECTION_NAMES = { noselect: "noselect", prefer: "prefer", trust: "true" };
 const SOURCE_NAMES = {
   ...SELECTION_NAMES,
   burst: "burst",
@@ -35,43 +37,6 @@ const SOURCE_NAMES = {
   offset: "bias",
   version: "version",
 };
-const CLOCK_NAMES = { ...SELECTION_NAMES, offset: "time1", refid: "refid", stratum: "stratum" };
-
-const CONSEQUENCES: Readonly<Record<string, string>> = {
-  maxsources: 'a pool supplies servers up to "tos maxclock"',
-  offline: "the source is polled from the start",
-  port: "the key exchange names the port of an NTS server",
-  require: "the clock can be set while this source is unreachable",
-  version: "a long digest is sent in NTPv4, cut to 160 bits, which chrony accepts since 3.0",
-};
-
-/** Why a source cannot be carried. */
-class SourceError extends Error {}
-
-/** Removes an option, and returns its value. */
-function take(options: Options, name: string): string | undefined {
-  const value = options.get(name);
-  options.delete(name);
-  return value;
-}
-
-/** Translates the options that have a name in ntp.conf, and tells the user of the others. */
-function translateOptions(line: Line, options: Options, names: Record<string, string>, plan: Plan): string[] {
-  if (options.has("trust"))
-    plan.note(
-      line,
-      '"trust" becomes "true": the source is never a falseticker, but does not overrule the others',
-    );
-  return [...options].flatMap(([name, value]) => {
-    if (value.includes("#")) throw new SourceError(`its ${name} is not valid`);
-    if (names[name]) return `${names[name]} ${value}`.trim();
-    plan.note(
-      line,
-      `the option ${name} is not carried: ${CONSEQUENCES[name] ?? "ntpd polls and filters by its own rules"}`,
-    );
-    return [];
-  });
-}
 
 /** As in chronyd, `nts` overrides `key`. */
 function translateAuthentication(line: Line, options: Options, { keys, findTrust }: Credentials): string[] {
@@ -110,21 +75,6 @@ function translateSource(line: Line, credentials: Credentials, plan: Plan): stri
   const burst = line.directive === "peer" ? [] : ["iburst"];
   const others = translateOptions(line, options, SOURCE_NAMES, plan);
   return [line.directive, ...family.slice(-1), host, ...burst, ...authentication, ...others];
-}
-
-function translateClock(line: Line, plan: Plan): string[] {
-  const [driver, parameter = "", ...words] = line.words;
-  const unit = /^\d+(?=$|:)/.exec(parameter)?.[0];
-  const options = parseOptions(words, CLOCK_FLAGS, CLOCK_VALUES);
-  if (driver !== "SHM" || !unit || !options || ["pps", "tai", "local"].some((name) => options.has(name)))
-    throw new SourceError("ntpd reads only UTC from shared memory (SHM), which gpsd can supply");
-  if (parameter !== unit)
-    plan.note(
-      line,
-      "the segment's permissions are not carried: only root may write units 0 and 1, or any with mode 1",
-    );
-  // Mode 1 keeps the segment private, as chronyd does. Flag 1 accepts a reading however wrong the system clock is.
-  return [`refclock shm unit ${unit} mode 1 flag1 1`, ...translateOptions(line, options, CLOCK_NAMES, plan)];
 }
 
 /** Returns whether the source was carried. */
