@@ -4,7 +4,19 @@ import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { NODE_VERSION } from "./runtime.js";
-import { COMMANDS, DIST, EPOCH, listFiles, type PackageJob, ROOT, read, run, Tree, VERSION } from "./tree.js";
+import {
+  COMMANDS,
+  DIST,
+  EPOCH,
+  listFiles,
+  type PackageJob,
+  ROOT,
+  read,
+  run,
+  Tree,
+  UDEV_RULES,
+  VERSION,
+} from "./tree.js";
 
 const SOURCE = join(import.meta.dirname, "debian");
 const SHARE = join(DIST, "share");
@@ -128,6 +140,7 @@ export function daemonPackage(job: PackageJob): Promise<string> {
     [`${UNITS}/ntpkit-networkd.service`],
   ] as const)
     tree.write(path, read(SOURCE, "dhcp", file));
+  tree.write(`lib/udev/rules.d/${UDEV_RULES}`, read(ROOT, "apps/ntp-wait/systemd", UDEV_RULES));
   tree.write("usr/lib/systemd/ntp-units.d/50-ntpkit.list", "ntpkit-ntpd.service\n");
   return build("ntpkit-daemon", tree, job);
 }

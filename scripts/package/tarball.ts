@@ -1,6 +1,6 @@
 // The commands with their Node.js, laid out as /usr/local is, to run from wherever they are unpacked.
 import { join } from "node:path";
-import { COMMANDS, DIST, type PackageJob, ROOT, run, Tree, VERSION } from "./tree.js";
+import { COMMANDS, DIST, type PackageJob, ROOT, run, Tree, UDEV_RULES, VERSION } from "./tree.js";
 
 const wrapper = (name: string): string => `#!/bin/sh
 self=$(readlink -f -- "$0") || exit
@@ -13,7 +13,11 @@ export async function tarball({ architecture, runtime, release, stage }: Package
   const tree = new Tree(join(stage, name));
   tree.copy("lib/ntpkit", runtime);
   for (const command of COMMANDS) tree.write(`bin/${command}`, wrapper(command));
-  tree.copy("lib/systemd/system", join(ROOT, "apps/ntp-wait/systemd"));
+  for (const file of ["ntpkit-ntpd.service", "ntpkit-wait.service", UDEV_RULES])
+    tree.copy(
+      `${file === UDEV_RULES ? "lib/udev/rules.d" : "lib/systemd/system"}/${file}`,
+      join(ROOT, "apps/ntp-wait/systemd", file),
+    );
   tree.write("lib/systemd/ntp-units.d/50-ntpkit.list", "ntpkit-ntpd.service\n");
   tree.copy("share", join(DIST, "share"));
   tree.addDocs("share");

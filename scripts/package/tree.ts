@@ -16,6 +16,7 @@ import { promisify } from "node:util";
 import { sourceTime } from "../source-date.js";
 
 export const ROOT = join(import.meta.dirname, "..", "..");
+export const UDEV_RULES = "60-ntpkit-clocks.rules";
 export const DIST = join(ROOT, "dist");
 export const read = (...path: string[]): string => readFileSync(join(...path), "utf8");
 export const { version: VERSION, bin } = JSON.parse(read(ROOT, "package.json")) as {
