@@ -57,7 +57,7 @@ test("a remote change cannot name files, and a refused one changes nothing", asy
       "saveconfigdir /",
       "filegen loopstats file x",
       "server 127.0.0.9 key 3",
-      "server 127.127.20.0",
+      "server 127.127.29.0",
       "tos minclock",
     ].map((each) => `:config ${each}`),
     ...["../out", "/tmp/out", ".hidden", "before", "ntp.keys"].map((name) => `saveconfig ${name}`),
@@ -90,8 +90,8 @@ test("the local clock is served at its fudged stratum", async () => {
 });
 
 test("the error for an unsupported driver names it, and suggests gpsd", async () => {
-  const { stderr } = await ours("ntpd", ["--check", "-c", scratch().write("conf", "server 127.127.20.0")]);
-  expect(stderr).toMatch(/conf:1: .*GPS_NMEA.*gpsd/);
+  const { stderr } = await ours("ntpd", ["--check", "-c", scratch().write("conf", "server 127.127.29.0")]);
+  expect(stderr).toMatch(/conf:1: .*GPS_PALISADE.*gpsd/);
 });
 
 test.for([

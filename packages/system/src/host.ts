@@ -5,6 +5,7 @@ import { loadLibc } from "./linux/libc.js";
 import { openPulseDevice, type PulseDevice, type PulseEdge } from "./linux/pps.js";
 import { LinuxProcess } from "./linux/process.js";
 import { openPtpClock, type PtpClock } from "./linux/ptp-clock.js";
+import { type SerialListener, SerialPort } from "./linux/serial-port.js";
 import { attachSegment } from "./linux/shared-memory.js";
 import { linuxUdp } from "./linux/udp.js";
 import { WakeupEvent } from "./linux/wait-set.js";
@@ -17,6 +18,7 @@ export interface Kernel {
   attachSegment(key: number, bytes: number, mode: number): Int32Array;
   openPulseDevice(path: string, edge: PulseEdge): PulseDevice;
   openPtpClock(path: string): PtpClock;
+  openSerialPort(path: string, baud: number, listener: SerialListener): SerialPort;
   createWakeupEvent(): WakeupEvent;
 }
 
@@ -55,6 +57,7 @@ export function openHost(): Host {
       attachSegment: (...args) => attachSegment(libc, ...args),
       openPulseDevice: (...args) => openPulseDevice(libc, ...args),
       openPtpClock: (path) => openPtpClock(libc, path),
+      openSerialPort: (...args) => new SerialPort(libc, ...args),
       createWakeupEvent: () => new WakeupEvent(libc),
     },
   };
