@@ -24,7 +24,7 @@ import { type ClockReport, RefclockSource } from "./refclock-source.js";
 import type { Action, Authenticity, Source, SourceContext } from "./source.js";
 import type { SourceSpec } from "./source-spec.js";
 import { Steering } from "./steering.js";
-import { SystemProcess } from "./system-process.js";
+import { type SelectedTime, SystemProcess } from "./system-process.js";
 import { buildServerHeader, buildSystemState, type SystemState } from "./system-state.js";
 import { defaultTuning, type Tuning } from "./tuning.js";
 
@@ -202,6 +202,10 @@ export class Engine {
 
   onClockReport(source: Source, report: ClockReport, now: Now): void {
     if (source instanceof RefclockSource) source.onReport(report, this.withRawTime(now));
+  }
+
+  readSelectedTime(at: Now): SelectedTime {
+    return this.#system.readSelectedTime(this.withRawTime(at));
   }
 
   /** Builds the symmetric or broadcast packet to send at `now`. An unsynchronised host does not broadcast. */

@@ -11,7 +11,7 @@ export {
   findIntersection,
   findTruechimers,
 } from "./selection.js";
-export type { Action, Authenticity, Source } from "./source.js";
+export type { Action, Authenticity, ClockSignal, Source } from "./source.js";
 export type { SourceSpec } from "./source-spec.js";
 export {
   buildServerHeader,

@@ -1,6 +1,6 @@
 import { addressToReferenceId, clientRequest, type Log2Seconds, Mode, type Seconds } from "@ntpkit/packet";
 import type { ClockTimes } from "./clock-times.js";
-import { Source } from "./source.js";
+import { type ClockSignal, Source } from "./source.js";
 
 /** The readings of a reference clock during one poll interval. */
 export interface ClockReport {
@@ -8,6 +8,10 @@ export interface ClockReport {
   readonly stratum: number;
   readonly precision: Log2Seconds;
   readonly referenceId: number;
+  /** The default is "time". */
+  readonly signal?: ClockSignal;
+  /** The bound on an error that all the readings share. The default is 0. */
+  readonly rootDispersion?: Seconds;
   /** Each `offset` is the reference clock minus the system clock at time `at`. There is at least one. */
   readonly readings: readonly { readonly offset: Seconds; readonly at: ClockTimes }[];
 }
@@ -33,7 +37,10 @@ export class RefclockSource extends Source {
     this.context.emit({ kind: "read", source: this });
   }
 
-  onReport({ readings, ...headerFields }: ClockReport, now: ClockTimes): void {
+  onReport({ readings, signal = "time", ...headerFields }: ClockReport, now: ClockTimes): void {
+    // The difference between a receiver's messages and its pulse is not a change in the local clock.
+    if (signal !== this.signal) this.filter.reset();
+    this.signal = signal;
     // Project each reading to the present, allowing for the oscillator's drift and for slewing since then.
     const { frequency } = this.context.getFrequencyPrior();
     const offsets = readings.map(

@@ -6,12 +6,13 @@ import type { ClockTimes } from "./clock-times.js";
 import { type CombinedEstimate, combine, type Survivor } from "./combine.js";
 import { computePathDistance, computeRootDistance } from "./fitness.js";
 import { cluster, findTruechimers, overlaps } from "./selection.js";
-import type { Source } from "./source.js";
+import type { ClockSignal, Source } from "./source.js";
 import type { Tuning } from "./tuning.js";
 
 /** A source that has passed the fitness tests, with its statistics at the time of the selection. */
 export interface SourceCandidate extends Survivor {
   readonly source: Source;
+  readonly signal: ClockSignal;
 }
 
 interface PeerEstimate extends CombinedEstimate {
@@ -39,6 +40,7 @@ function toCandidate(source: Source, now: ClockTimes, tuning: Tuning): SourceCan
   if (source.findFailedFitnessTests(statistics).length > 0) return undefined;
   return {
     source,
+    signal: source.signal,
     header,
     statistics,
     offset: statistics.estimate.offset,
@@ -81,12 +83,19 @@ function chooseSystemPeer(
   return isNearlyAsGood ? current : best;
 }
 
-function countLeapVotes(voters: readonly SourceCandidate[]): SelectionResult["leapVote"] {
+/** Most receivers never announce a leap second, so a message or pulse that announces none has no vote. */
+function countLeapVotes(accepted: readonly SourceCandidate[]): SelectionResult["leapVote"] {
+  const voters = accepted.filter(({ signal, header }) => signal === "time" || header.leap !== Leap.none);
   const hasMajority = (leap: number): boolean =>
     voters.filter(({ header }) => header.leap === leap).length > voters.length / 2;
   if (hasMajority(Leap.insert)) return 1;
   if (hasMajority(Leap.delete)) return -1;
   return 0;
+}
+
+/** A receiver's messages say which sources are wrong, but only give the time if no better source is right. */
+function withoutMessages(candidates: readonly SourceCandidate[]): SourceCandidate[] {
+  return candidates.filter(({ signal }) => signal !== "message");
 }
 
 /** Clusters the `agreeing` sources, with any others that must survive. */
@@ -171,16 +180,19 @@ export function selectSources(
   const majority = [...findTruechimers(candidates), ...(consensus ?? [])];
   const truechimers = candidates.filter((each) => majority.includes(each) || each.source.spec.true);
   const accepted = truechimers.length > 0 ? truechimers : findOrphanParent(voters, tuning);
-  const survivors = findSurvivors(accepted, consensus, tuning);
+  const skipsMessages = ![0, accepted.length].includes(withoutMessages(accepted).length);
+  const usable = skipsMessages ? withoutMessages(accepted) : accepted;
+  const compared = skipsMessages ? withoutMessages(candidates) : candidates;
+  const survivors = findSurvivors(usable, skipsMessages ? findAgreeing(usable) : consensus, tuning);
 
   for (const source of sources) source.selection = "reject";
   for (const { source } of candidates) source.selection = "falsetick";
   for (const { source } of accepted) source.selection = "outlier";
   for (const { source } of survivors) source.selection = "candidate";
-  const votersResult = combineSurvivors(survivors, accepted, currentPeer, tuning);
+  const votersResult = combineSurvivors(survivors, usable, currentPeer, tuning);
   const result =
     votersResult &&
-    addSupporters(coverMedian(votersResult, candidates), survivors, supporters.filter(isBelowOrphan), tuning);
+    addSupporters(coverMedian(votersResult, compared), survivors, supporters.filter(isBelowOrphan), tuning);
   for (const { source } of fit) if (source.heldBack === "disagrees") source.selection = "falsetick";
   if (!result) return undefined;
 

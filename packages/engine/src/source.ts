@@ -36,6 +36,12 @@ import type { Tuning } from "./tuning.js";
  */
 export type Authenticity = "unsigned" | "valid" | "invalid" | "handshake";
 
+/**
+ * What a source's samples come from: a full time, a receiver's message that is up to a second late, or a pulse
+ * that something else has numbered.
+ */
+export type ClockSignal = "time" | "message" | "pulse";
+
 export type Action = EngineAction<Source>;
 
 /** The parts of the engine that a source uses. */
@@ -96,6 +102,7 @@ export class Source {
   statusCode: string;
   localAddress: Address | undefined;
   selection: Selection = "reject";
+  signal: ClockSignal = "time";
   /** Why the source is not used although it is fit, if the cause is that it is not authenticated. */
   heldBack: HeldBack | undefined;
   authentic = false;

@@ -5,12 +5,22 @@ import type { ClockTimes } from "./clock-times.js";
 import type { Discipline } from "./discipline.js";
 import type { EventCounter } from "./event-counter.js";
 import { chooseFallback, type Fallback } from "./fallback.js";
+import { computeRootDistance } from "./fitness.js";
 import { type FrequencyPrior, predict } from "./kalman.js";
+import type { CorrectnessInterval } from "./selection.js";
 import type { Source } from "./source.js";
 import { type SelectionResult, selectSources } from "./source-selection.js";
 import { findQuorumTime } from "./startup-quorum.js";
 import type { AcceptedSelection } from "./system-state.js";
 import type { Tuning } from "./tuning.js";
+
+/** The selected time, as the true time minus the system clock, for comparison with a pulse or a message. */
+export interface SelectedTime {
+  /** Undefined unless there is a system peer that is better than a receiver's messages. */
+  readonly offset: Seconds | undefined;
+  /** The truechimers that can number a pulse, which are those that are neither pulses nor messages. */
+  readonly sources: readonly (CorrectnessInterval & { readonly leap: number })[];
+}
 
 /** Keeps the system peer and the system's estimate of offset and frequency (RFC 5905 section 11). */
 export class SystemProcess {
@@ -56,6 +66,20 @@ export class SystemProcess {
     return systemTimeToUnix(now.time) + this.offset(now);
   }
 
+  readSelectedTime(now: ClockTimes): SelectedTime {
+    const selection = this.peer && this.lastSelection;
+    if (!selection) return { offset: undefined, sources: [] };
+    // A reference clock counts as trusted, so its pulse must not take its number from untrusted time.
+    const accepted = selection.isUnauthenticated ? [] : selection.accepted;
+    const sources = accepted.flatMap(({ source, signal, header }) => {
+      const statistics = signal === "time" && source.filter.read(now.raw);
+      if (!statistics || header.stratum >= this.tuning.orphan) return [];
+      const distance = Math.max(computeRootDistance(header, statistics), this.tuning.mindist);
+      return { offset: statistics.estimate.offset - now.slewed, distance, leap: header.leap };
+    });
+    return { offset: selection.systemPeer.signal === "message" ? undefined : this.offset(now), sources };
+  }
+
   findFallback(now: Instant): Fallback | undefined {
     // The wait for an NTS source must not start a fallback that the plain sources would have prevented.
     const timeWithoutPeer = (this.authSelection.wait?.startedAt ?? now) - this.#lastHadPeerAt;
@@ -97,10 +121,13 @@ export class SystemProcess {
     const packetAge = now.instant - peer.receivedAt.instant;
     const referenceTime = addSeconds(now.time, estimate.offset - now.slewed - packetAge);
     this.#trackAuthentication(selection, Math.abs(estimate.offset - now.slewed - this.offset(now)));
+    // A clock that was set from late messages is known to be wrong by their delay, which is no spike.
+    if (this.lastSelection?.systemPeer.signal === "message" && peer.signal !== "message")
+      this.discipline.expectStep(0);
     if (!this.lastSelection) this.synchronisedAt = now.instant;
     this.lastSelection = { ...selection, referenceTime };
     this.frequencyPrior = { frequency: estimate.frequency, frequencyVariance: estimate.frequencyVariance };
-    peer.selection = "sys.peer";
+    peer.selection = peer.signal === "pulse" ? "pps.peer" : "sys.peer";
     if (peer !== previousPeer) peer.events.record("sys_peer");
     if (!previousPeer) this.events.record("clock_sync");
   }

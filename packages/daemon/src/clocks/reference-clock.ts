@@ -1,124 +1,176 @@
-import type { ClockReport, Engine } from "@ntpkit/engine";
+import type { ClockReport, ClockSignal, Engine, Now } from "@ntpkit/engine";
 import {
   type Address,
   difference,
   type Instant,
+  type Log2Seconds,
   type Seconds,
   systemTimeToUnix,
+  type Timestamp,
   textToReferenceId,
 } from "@ntpkit/packet";
 import type { Host } from "@ntpkit/system";
-import type { Log } from "../log.js";
+import { describeForLog, type Log } from "../log.js";
 import type {
   ClockDevice,
   ClockEvent,
   ClockFailure,
+  ClockPulse,
   ClockReading,
   ClockSettings,
 } from "../settings/reference-clocks.js";
 import type { Statistics } from "../statistics/statistics.js";
 import type { Timebase } from "../timekeeping/timebase.js";
+import { ClockHealth } from "./clock-health.js";
+import {
+  AGREEING_MESSAGES,
+  getMessageErrorBound,
+  type Message,
+  type Numbering,
+  numberByMessages,
+  numberBySources,
+} from "./pulse-numbering.js";
 
 export interface ReferenceClockDeps {
   readonly host: Host;
   readonly timebase: Readonly<Pick<Timebase, "now" | "steppedAt">>;
-  readonly engine: Pick<Engine, "withRawTime" | "leapSeconds">;
+  readonly engine: Pick<Engine, "withRawTime" | "leapSeconds" | "sources" | "readSelectedTime">;
   readonly statistics: Pick<Statistics, "record">;
-  readonly log: Pick<Log, "tryTo">;
+  readonly log: Pick<Log, "warn">;
 }
 
-type Sample = ClockReport["readings"][number] & { readonly reading: ClockReading };
+type Reading = ClockReport["readings"][number];
+
+interface Sample extends Reading {
+  readonly signal: ClockSignal;
+  readonly leap: number;
+  readonly precision: Log2Seconds;
+}
 
 const MAX_SAMPLES = 64;
 /** Readings are discarded for this long after a step, because they may have been taken before it. */
 const HOLD_OFF_AFTER_STEP: Seconds = 2;
+/** Messages arrive with tens of milliseconds of jitter, whatever precision their driver states. */
+const MIN_MESSAGE_PRECISION: Log2Seconds = -5;
+/** A clock's messages become its samples when it has had no usable pulse for this long. */
+const MAX_PULSE_GAP: Seconds = 16;
+/** Two pulses are a whole number of seconds apart, to within this much for each second. */
+const MAX_PULSE_INTERVAL_ERROR = 0.01;
+/** The messages' delay is the median of this many. */
+const DELAY_SAMPLES = 16;
+const TICKS_PER_SECOND = 2 ** 32;
 
 const createReadCounts = () => ({ total: 0, good: 0, notReady: 0, bad: 0 });
 
 /** One unit of a driver: its settings, its counters, and its samples since the last poll. */
 export class ReferenceClock {
-  readonly counters = { polls: 0, noReply: 0, badData: 0 };
+  /** `noReply` counts the polls with no data, `badFormat` malformed data, and `badData` an invalid time or date. */
+  readonly counters = { polls: 0, noReply: 0, badFormat: 0, badData: 0 };
   readonly createdAt: Instant;
   /** The result of the last poll, as the clock status word names it. */
   condition: "unspec" | "no_reply" | "bad_time" | "fault" = "unspec";
   timecode = "";
-  /** The latest failure, until the next good reading. */
-  failure: ClockFailure | undefined;
+  readonly #health: ClockHealth;
   /** Undefined while the device is not open. */
   #device: ClockDevice | undefined;
+  /** Counts the times that the device was closed, so that a closed device's events can be ignored. */
+  #closings = 0;
   #samples: Sample[] = [];
   /** The results of the reads since the last poll. */
   #readCounts = createReadCounts();
+  /** The latest consecutive messages, oldest first. */
+  #messages: Message[] = [];
+  /** What the receiver last said of its fix. Undefined if the clock has never been seen to be a receiver. */
+  #hasFix: boolean | undefined;
+  #lastPulseAt: Instant | undefined;
+  #lastNumberedPulseAt: Instant = Number.NEGATIVE_INFINITY;
+  /** How late the latest messages were, without `fudge`. */
+  #delays: Seconds[] = [];
+  #messageCorrection: Seconds = 0;
+  /** The step of the system clock that the samples and messages are later than. */
+  #steppedAt: Instant;
 
   constructor(
     private readonly deps: ReferenceClockDeps,
     readonly address: Address,
     public settings: ClockSettings,
+    private readonly listClocks: () => readonly ReferenceClock[],
   ) {
     this.createdAt = deps.timebase.now().instant;
+    this.#steppedAt = deps.timebase.steppedAt;
+    this.#health = new ClockHealth((text) => deps.log.warn(`the clock ${address} ${text}`));
+  }
+
+  /** The current fault. A receiver whose pulse has failed may still give the time by its messages. */
+  get failure(): ClockFailure | undefined {
+    return this.#health.failure;
+  }
+
+  /** How much later the messages are than `fudge` says, if a pulse or another source has shown that. */
+  get messageDelay(): Seconds | undefined {
+    if (this.#delays.length < AGREEING_MESSAGES) return undefined;
+    const median = this.#delays.toSorted((a, b) => a - b)[this.#delays.length >> 1] ?? 0;
+    return median - this.#messageCorrection;
+  }
+
+  /** What the next poll would report, if anything. */
+  get pendingSignal(): ClockSignal | undefined {
+    return this.#samples.at(-1)?.signal;
+  }
+
+  /** The device is opened again only if it must be, because that may need privileges that have been dropped. */
+  configure(settings: ClockSettings): void {
+    const keys = ["mode", "path", "ppsPath", "baud"] as const;
+    if (keys.some((key) => settings[key] !== this.settings[key])) {
+      this.close();
+      this.#samples = [];
+      this.#delays = [];
+    }
+    this.settings = settings;
   }
 
   open(): void {
     if (this.#device) return;
-    this.deps.log.tryTo(`open the clock ${this.address}`, () => {
+    const { host, engine, timebase } = this.deps;
+    const closings = this.#closings;
+    this.#health.onOpen(this.settings.driver.sendsOnlyPulses ? "pulse" : "time", timebase.now().instant);
+    this.#callDriver(() => {
       this.#device = this.settings.driver.open({
-        host: this.deps.host,
+        host,
         settings: () => this.settings,
-        taiOffset: (time) => this.deps.engine.leapSeconds.taiOffset(time),
-        emit: (event) => this.#onEvent(event),
+        taiOffset: (time) => engine.leapSeconds.taiOffset(time),
+        emit: (event) => {
+          if (closings === this.#closings) this.#onEvent(event);
+        },
       });
     });
+    if (closings !== this.#closings) this.close();
   }
 
   close(): void {
-    this.#device?.close?.();
+    const device = this.#device;
     this.#device = undefined;
+    this.#closings += 1;
+    this.#messages = [];
+    this.#callDriver(() => device?.close?.());
   }
 
   /** Reads the clock once. This is called each second. */
   takeSample(): void {
     this.open();
     const { good, bad } = this.#readCounts;
-    this.#device?.read?.();
+    this.#callDriver(() => this.#device?.read?.());
     this.#readCounts.total += 1;
     if (this.#readCounts.good === good && this.#readCounts.bad === bad) this.#readCounts.notReady += 1;
-  }
-
-  #onEvent(event: ClockEvent): void {
-    if (event.kind === "time") this.#onReading(event);
-    else if (event.kind === "fault") this.#onFailure(event);
-    else this.#onFailure({ kind: "fault", fault: "unnumbered-pulse" });
-  }
-
-  #onFailure(failure: ClockFailure): void {
-    this.failure = failure;
-    this.timecode = failure.timecode ?? this.timecode;
-    this.#readCounts.bad += 1;
-    if (failure.fault === "no-device") this.close();
-  }
-
-  #onReading(reading: ClockReading): void {
-    const { engine, timebase } = this.deps;
-    this.failure = undefined;
-    this.#readCounts.good += 1;
-    const { time, systemTime } = reading;
-    const now = timebase.now();
-    const moment = engine.withRawTime({
-      instant: now.instant - difference(now.time, systemTime),
-      time: systemTime,
-    });
-    this.timecode = reading.timecode ?? new Date(systemTimeToUnix(time) * 1000).toISOString();
-    if (now.instant - timebase.steppedAt < HOLD_OFF_AFTER_STEP) return;
-    const sample: Sample = { offset: difference(time, systemTime), at: moment, reading };
-    this.#samples = [...this.#samples, sample].slice(-MAX_SAMPLES);
+    if (this.#device) this.#health.checkForSilence(this.deps.timebase.now().instant);
   }
 
   /** Returns the samples since the last poll, or undefined if there are none, and starts a new poll interval. */
   poll(): ClockReport | undefined {
-    const { statistics, timebase } = this.deps;
+    this.#discardIfStepped();
     if (this.#samples.length === 0) this.takeSample();
-    const samples = this.#samples.splice(0).filter((sample) => sample.at.instant > timebase.steppedAt);
-    const latest = samples.at(-1)?.reading;
+    const latest = this.#samples.at(-1);
+    const readings = this.#samples.splice(0).filter(({ signal }) => signal === latest?.signal);
     const { total, good, notReady, bad } = this.#readCounts;
     this.#readCounts = createReadCounts();
 
@@ -126,17 +178,141 @@ export class ReferenceClock {
     else if (!this.#device) this.condition = "fault";
     else this.condition = bad > 0 ? "bad_time" : "no_reply";
     this.counters.polls += 1;
-    this.counters.badData += bad;
     if (this.condition === "no_reply") this.counters.noReply += 1;
-    statistics.record("clockstats", () => [this.address, total, good, notReady, bad]);
+    this.deps.statistics.record("clockstats", () => [this.address, total, good, notReady, bad]);
 
     if (!latest) return undefined;
+    const { signal, leap, precision } = latest;
     return {
-      leap: latest.leap,
-      precision: latest.precision,
+      signal,
+      leap,
+      precision,
       stratum: this.settings.fudge.stratum,
       referenceId: textToReferenceId(this.settings.fudge.refid),
-      readings: samples,
+      rootDispersion: signal === "message" ? getMessageErrorBound(this.#messageCorrection) : 0,
+      readings,
     };
+  }
+
+  #callDriver(work: () => void): void {
+    try {
+      work();
+    } catch (error) {
+      this.#onFailure({ kind: "fault", fault: "no-device", detail: describeForLog(error) });
+    }
+  }
+
+  #onEvent(event: ClockEvent): void {
+    if (event.kind === "time") this.#onReading(event);
+    else if (event.kind === "pulse") this.#onPulse(event);
+    else this.#onFailure(event);
+  }
+
+  #onFailure(failure: ClockFailure): void {
+    const { fault } = failure;
+    this.#health.onFailure(failure, this.deps.timebase.now().instant);
+    this.timecode = failure.timecode ?? this.timecode;
+    if (fault === "no-device" && this.#device) this.close();
+    else if (fault === "no-device") this.#closings += 1;
+    if (fault === "no-device" || fault === "no-data" || fault === "no-pulse") return;
+    this.#readCounts.bad += 1;
+    this.counters[fault === "bad-data" ? "badFormat" : "badData"] += 1;
+    if (fault === "no-fix") this.#hasFix = false;
+    if (fault === "no-fix" || fault === "wrong-era") this.#messages = [];
+  }
+
+  #onReading(event: ClockReading): void {
+    const { time, systemTime, leap, precision, isMessage } = event;
+    const now = this.deps.timebase.now();
+    this.#health.onSignal("time", now.instant);
+    this.#readCounts.good += 1;
+    this.timecode = event.timecode ?? new Date(systemTimeToUnix(time) * 1000).toISOString();
+    if (isMessage || this.#hasFix === false) this.#hasFix = true;
+    const at = this.#locate(systemTime, now);
+    if (!at) return;
+    const reading = { offset: difference(time, systemTime), at, leap };
+    if (!isMessage) this.#addSample({ ...reading, signal: "time", precision });
+    else
+      this.#onMessage({ ...reading, correction: event.correction ?? this.settings.fudge.time2 }, precision);
+  }
+
+  #onMessage(message: Message, precision: Log2Seconds): void {
+    const { offset, at, correction } = message;
+    this.#messages = [...this.#messages, message].slice(-AGREEING_MESSAGES);
+    this.#messageCorrection = correction;
+    const trueOffset = this.deps.engine.readSelectedTime(at).offset;
+    if (trueOffset !== undefined)
+      this.#delays = [...this.#delays, trueOffset - offset + correction].slice(-DELAY_SAMPLES);
+    // Messages wait as long as a pulse waits for them, so that they do not set the clock just before it does.
+    if (this.#messages.length < AGREEING_MESSAGES || at.instant - this.#lastNumberedPulseAt < MAX_PULSE_GAP)
+      return;
+    this.#addSample({ ...message, signal: "message", precision: Math.max(precision, MIN_MESSAGE_PRECISION) });
+  }
+
+  #onPulse({ systemTime, correction, precision }: ClockPulse): void {
+    const now = this.deps.timebase.now();
+    this.#health.onSignal("pulse", now.instant);
+    const at = this.#locate(systemTime, now);
+    if (!at) return;
+    const interval = at.instant - (this.#lastPulseAt ?? at.instant - 1);
+    this.#lastPulseAt = at.instant;
+    const fraction = Number(BigInt.asUintN(32, systemTime)) / TICKS_PER_SECOND;
+    const numbering =
+      Math.abs(interval - Math.round(interval)) < MAX_PULSE_INTERVAL_ERROR * Math.round(interval)
+        ? this.#number({ offset: correction - fraction, at })
+        : { problem: "it is not a whole number of seconds after the one before" };
+    if ("problem" in numbering) {
+      this.#onFailure({ kind: "fault", fault: "unnumbered-pulse", detail: numbering.problem });
+      return;
+    }
+    this.#readCounts.good += 1;
+    this.#lastNumberedPulseAt = at.instant;
+    this.#addSample({ ...numbering, at, signal: "pulse", precision });
+  }
+
+  #number(pulse: Reading): Numbering {
+    const { engine } = this.deps;
+    const receivers = this.#findReceivers();
+    const withoutFix = receivers.find((receiver) => receiver.#hasFix === false);
+    if (withoutFix) return { problem: `the receiver ${withoutFix.address} has no fix` };
+    const { sources } = engine.readSelectedTime(pulse.at);
+    for (const receiver of receivers) {
+      const source = engine.sources.find(({ spec }) => spec.endpoint.address === receiver.address);
+      const isOutvoted = source?.selection === "falsetick" && sources.length > 0;
+      if (receiver !== this && (isOutvoted || source?.spec.noselect)) continue;
+      receiver.#discardIfStepped();
+      const numbering = numberByMessages(pulse, receiver.#messages);
+      if (numbering && ("offset" in numbering || sources.length === 0)) return numbering;
+    }
+    return numberBySources(pulse, sources);
+  }
+
+  /** The receivers that this clock's pulse may come from: itself, or else those with its unit number, or else all. */
+  #findReceivers(): readonly ReferenceClock[] {
+    if (!this.settings.driver.sendsOnlyPulses) return [this];
+    const receivers = this.listClocks().filter((clock) => clock.#hasFix !== undefined);
+    const sameUnit = receivers.filter(({ settings }) => settings.unit === this.settings.unit);
+    return sameUnit.length > 0 ? sameUnit : receivers;
+  }
+
+  /** When the system clock read `systemTime`, or undefined if a recent step makes that uncertain. */
+  #locate(systemTime: Timestamp, now: Now): Reading["at"] | undefined {
+    this.#discardIfStepped();
+    if (now.instant - this.#steppedAt < HOLD_OFF_AFTER_STEP) return undefined;
+    const instant = now.instant - difference(now.time, systemTime);
+    return this.deps.engine.withRawTime({ instant, time: systemTime });
+  }
+
+  #discardIfStepped(): void {
+    if (this.#steppedAt === this.deps.timebase.steppedAt) return;
+    this.#steppedAt = this.deps.timebase.steppedAt;
+    this.#health.onStep(this.#steppedAt);
+    this.#samples = [];
+    this.#messages = [];
+    this.#lastPulseAt = undefined;
+  }
+
+  #addSample(sample: Sample): void {
+    this.#samples = [...this.#samples, sample].slice(-MAX_SAMPLES);
   }
 }

@@ -15,13 +15,14 @@ export class ReferenceClocks {
     return this.#clocks.get(address);
   }
 
-  /** A clock that stays configured is not reopened, because that may need privileges that have been dropped. */
   configure({ clocks }: Pick<Settings, "clocks">): void {
     for (const [address, clock] of this.#clocks) if (!clocks.has(address)) clock.close();
     this.#clocks = new Map(
       [...clocks].map(([address, settings]) => {
-        const clock = this.get(address) ?? new ReferenceClock(this.deps, address, settings);
-        clock.settings = settings;
+        const clock =
+          this.get(address) ??
+          new ReferenceClock(this.deps, address, settings, () => [...this.#clocks.values()]);
+        clock.configure(settings);
         return [address, clock];
       }),
     );
@@ -32,9 +33,20 @@ export class ReferenceClocks {
   }
 
   start(): void {
-    this.#timer = setInterval(() => {
-      for (const clock of this.#clocks.values()) clock.takeSample();
-    }, SAMPLE_INTERVAL_MS);
+    this.#timer = setInterval(() => this.takeSamples(), SAMPLE_INTERVAL_MS);
+  }
+
+  takeSamples(): void {
+    const { engine, timebase } = this.deps;
+    for (const clock of this.#clocks.values()) clock.takeSample();
+    // A clock that has started, returned or found its pulse is used at once, however long its poll interval.
+    for (const { spec, signal, filter, unreach, schedule } of engine.sources) {
+      const pending = spec.kind === "refclock" && this.get(spec.endpoint.address)?.pendingSignal;
+      if (!pending) continue;
+      if (pending !== signal || filter.stages.length === 0)
+        schedule.startInitialBurst(timebase.now().instant);
+      else if (unreach > 0) schedule.pollSoon(timebase.now().instant);
+    }
   }
 
   stop(): void {

@@ -35,7 +35,8 @@ function readClock(
   const candidates = engine.sources.filter(
     ({ id, spec }) => (association === 0 || id === association) && clocks.get(spec.endpoint.address),
   );
-  const source = candidates.find(({ selection }) => selection === "sys.peer") ?? candidates[0];
+  const source =
+    candidates.find(({ selection }) => selection === "sys.peer" || selection === "pps.peer") ?? candidates[0];
   const clock = source && clocks.get(source.spec.endpoint.address);
   return clock
     ? selectVariables("clock", readClockVariables(clock), data)

@@ -29,10 +29,11 @@ const CLOCK_SOURCES: Readonly<Record<string, SystemStatus["source"]>> = {
 
 export function encodeSystemStatus({ engine, now }: DaemonView): number {
   const { leap, peer } = engine.state(now());
+  const source = peer ? (CLOCK_SOURCES[peer.spec.kind] ?? "ntp") : "unspec";
   return systemStatus.encode({
     ...engine.events,
     leap: leapName(leap),
-    source: peer ? (CLOCK_SOURCES[peer.spec.kind] ?? "ntp") : "unspec",
+    source: peer?.signal === "pulse" ? "pps" : source,
   });
 }
 

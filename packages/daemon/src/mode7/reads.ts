@@ -45,7 +45,7 @@ function readPeer(view: DaemonView, source: Source): Items<"peers" | "peerStats"
     local: source.localAddress,
     flags: listSetFlags<PeerFlag>({
       config: !spec.ephemeral,
-      system_peer: selection === "sys.peer",
+      system_peer: rank >= SELECTIONS.indexOf("sys.peer"),
       burst: spec.burst,
       refclock: parseRefclockAddress(spec.endpoint.address),
       prefer: spec.prefer,

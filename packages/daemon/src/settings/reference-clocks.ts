@@ -26,6 +26,8 @@ export interface ClockReading {
   readonly precision: Log2Seconds;
   /** The reading is a receiver's message, which arrives up to a second after the time that it gives. */
   readonly isMessage?: boolean;
+  /** The `fudge` time that the driver has added to a message, if that is not `time2`. */
+  readonly correction?: Seconds;
   /** The text that `ntpq -c cv` and `clockstats` show, if the device sends any. */
   readonly timecode?: string;
 }
@@ -77,6 +79,8 @@ export interface Driver {
   readonly ignoredFudgeOptions: readonly (keyof FudgeOptions)[];
   /** Likewise for the options that describe a device. */
   readonly ignoredDeviceOptions?: readonly ("path" | "ppspath" | "baud")[];
+  /** The device has no time of its own, so other clocks and servers number its pulses. */
+  readonly sendsOnlyPulses?: boolean;
   /** Throws if the device is not there. It is then tried again each second. */
   open(context: DriverContext): ClockDevice;
 }

@@ -51,6 +51,7 @@ export const pulsePerSecond: Driver = {
   defaultRefid: "PPS",
   defaultStratum: 0,
   ignoredFudgeOptions: ["time2", "flag1", "flag3", "flag4"],
+  sendsOnlyPulses: true,
   open(context) {
     const { unit, path, ppsPath } = context.settings();
     return openPulses(context, ppsPath ?? path ?? `/dev/pps${unit}`);

@@ -5,9 +5,16 @@ import {
   Leap,
   type Log2Seconds,
   type Seconds,
+  systemTimeToUnix,
   type Timestamp,
 } from "@ntpkit/packet";
-import type { ClockEvent, Driver, Fudge } from "../../settings/reference-clocks.js";
+import type {
+  ClockFailure,
+  ClockReading,
+  ClockSettings,
+  Driver,
+  Fudge,
+} from "../../settings/reference-clocks.js";
 
 /** The System V IPC key of unit 0, which is "NTP0" in ASCII. */
 const SHM_BASE_KEY = 0x4e545030;
@@ -34,6 +41,18 @@ const DEFAULT_MAX_OFFSET: Seconds = 4 * 3600;
 const MIN_TIME2: Seconds = 1;
 const MAX_TIME2: Seconds = 86_400;
 
+/** The week number of GPS last returned to zero on this date. */
+const GPS_ERA_START: Seconds = Date.UTC(2019, 3, 7) / 1000;
+/** gpsd writes its first receiver's messages to this unit. */
+const GPSD_MESSAGE_UNIT = 0;
+/** Two pulses are closer together than this, even through USB. */
+const MIN_MESSAGE_DELAY: Seconds = 0.01;
+/** Older writers state a quarter or half of a second as the precision of a message. */
+const MIN_MESSAGE_PRECISION: Log2Seconds = -2;
+
+/** The latest reading with a round time of each open unit. */
+const roundReadings = new Map<number, ClockReading>();
+
 function readTimestamp(words: Int32Array, secField: number, usecField: number, nsecField: number): Timestamp {
   const seconds = (words[secField] ?? 0) >>> 0;
   const microseconds = words[usecField] ?? 0;
@@ -43,17 +62,41 @@ function readTimestamp(words: Int32Array, secField: number, usecField: number, n
   return fromUnix(seconds, hasNanoseconds ? nanoseconds / 1e9 : microseconds / 1e6);
 }
 
-/** How far a reading may be from the system clock. `time2` changes the limit, and `flag1` removes it. */
-function getMaxOffset({ time2, flags }: Readonly<Fudge>): Seconds {
+/**
+ * How far a reading may be from the system clock. `time2` sets the limit, and `flag1` removes it. The default
+ * applies once the two have agreed, so that a machine that starts without the date can get it.
+ */
+function getMaxOffset({ time2, flags }: Readonly<Fudge>, hasAgreed: boolean): Seconds {
   if (flags & FLAG1) return Number.POSITIVE_INFINITY;
-  return time2 >= MIN_TIME2 && time2 <= MAX_TIME2 ? time2 : DEFAULT_MAX_OFFSET;
+  if (time2 >= MIN_TIME2 && time2 <= MAX_TIME2) return time2;
+  return hasAgreed ? DEFAULT_MAX_OFFSET : Number.POSITIVE_INFINITY;
 }
 
+/** A receiver gives its times in hundredths of a second. A clock that is read at some moment does not. */
+function isRound(time: Timestamp): boolean {
+  const hundredths = (Number(BigInt.asUintN(32, time)) / 2 ** 32) * 100;
+  return Math.abs(hundredths - Math.round(hundredths)) < 1e-7;
+}
+
+/** Whether another unit gave the same time earlier, as a receiver's pulse does. */
+function followsPulse({ time, systemTime }: ClockReading): boolean {
+  return [...roundReadings.values()].some((other) => {
+    const delay = difference(systemTime, other.systemTime) - difference(time, other.time);
+    return Math.abs(difference(time, other.time)) < MAX_READING_AGE && delay > MIN_MESSAGE_DELAY && delay < 1;
+  });
+}
+
+/** The segment has no field that marks a message, and gpsd states the same precision for one as for a pulse. */
+function isMessage(reading: ClockReading, { unit, fudge }: ClockSettings): boolean {
+  if (reading.precision >= MIN_MESSAGE_PRECISION || followsPulse(reading)) return true;
+  return unit === GPSD_MESSAGE_UNIT && !fudge.refid.includes("PPS");
+}
+
+/** Returns the segment's new reading without `fudge`, if it has one. */
 function readSegment(
   segment: Int32Array,
-  fudge: Readonly<Fudge>,
   readSystemClock: () => Timestamp,
-): ClockEvent | undefined {
+): ClockReading | ClockFailure | undefined {
   const count = Atomics.load(segment, SHM_FIELD.count);
   if (Atomics.load(segment, SHM_FIELD.valid) === 0) return undefined;
   const words = segment.slice();
@@ -68,11 +111,9 @@ function readSegment(
   if (wasChangedDuringRead) return { kind: "fault", fault: "bad-data" };
   if (leap === Leap.unsynchronised) return { kind: "fault", fault: "no-fix" };
   if (age < MIN_READING_AGE || age > MAX_READING_AGE) return { kind: "fault", fault: "old-data" };
-  if (Math.abs(difference(time, systemTime)) > getMaxOffset(fudge))
-    return { kind: "fault", fault: "bad-time" };
   return {
     kind: "time",
-    time: addSeconds(time, fudge.time1),
+    time,
     systemTime,
     leap,
     precision: Math.max(MIN_PRECISION, Math.min(words[SHM_FIELD.precision] ?? 0, 0)),
@@ -95,11 +136,35 @@ export const sharedMemory: Driver = {
       isPrivate ? 0o600 : 0o666,
     );
     Atomics.store(segment, SHM_FIELD.valid, 0);
+    let hasAgreed = false;
+    // Messages are still messages after their pulse has stopped.
+    let holdsMessages = false;
+
+    function checkReading(reading: ClockReading): ClockReading | ClockFailure {
+      const { fudge } = settings();
+      const offset = Math.abs(difference(reading.time, reading.systemTime));
+      const maxOffset = getMaxOffset(fudge, hasAgreed);
+      if (offset > DEFAULT_MAX_OFFSET && systemTimeToUnix(reading.time) < GPS_ERA_START)
+        return { kind: "fault", fault: "wrong-era" };
+      if (offset > maxOffset)
+        return {
+          kind: "fault",
+          fault: "bad-time",
+          detail: `it is over ${maxOffset} s from the system clock`,
+        };
+      hasAgreed ||= offset <= DEFAULT_MAX_OFFSET;
+      holdsMessages = isRound(reading.time) && (holdsMessages || isMessage(reading, settings()));
+      if (isRound(reading.time)) roundReadings.set(unit, reading);
+      const time = addSeconds(reading.time, fudge.time1);
+      return { ...reading, time, isMessage: holdsMessages, correction: fudge.time1 };
+    }
+
     return {
       read() {
-        const event = readSegment(segment, settings().fudge, () => host.time());
-        if (event) emit(event);
+        const event = readSegment(segment, () => host.time());
+        if (event) emit(event.kind === "time" ? checkReading(event) : event);
       },
+      close: () => roundReadings.delete(unit),
     };
   },
 };
