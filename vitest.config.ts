@@ -6,7 +6,7 @@ const INTEROP = {
   expect: { poll: { timeout: 120_000, interval: 250 } },
 };
 const IN_GUESTS = ["test/interop/{boot,timesyncd-boot,packages-*,clock,stand-ins-clock}.test.ts"];
-const MATRIX = ["test/interop/verdicts.test.ts"];
+const MATRIX = ["test/interop/{verdicts,clock-devices}.test.ts"];
 
 // The limits only catch hangs: tests wait on conditions, and a busy machine is slow.
 export default defineConfig({
@@ -40,7 +40,7 @@ export default defineConfig({
       },
       // A guest's kernel takes all the processor that it can get, so these have the machine to themselves.
       { test: { ...INTEROP, name: "interop-guests", include: IN_GUESTS, sequence: { groupOrder: 2 } } },
-      // This takes half of the network's addresses.
+      // The verdicts take half of the network's addresses. They mostly wait, which leaves a core for qemu.
       { test: { ...INTEROP, name: "interop-matrix", include: MATRIX, sequence: { groupOrder: 3 } } },
       {
         test: {

@@ -12,14 +12,19 @@ const WATCH_SHELL_FUNCTION = `watch() { rm -f watching; kernel-clock watch "$@" 
  * output. The script can use the `watch` function above. Its PATH has ntpkit's commands, the other NTP
  * implementations and `kernel-clock`.
  */
-export async function inGuest(n, script, files = {}) {
+export const inGuest = (n, script, files = {}) => runScript(["guest", `${n}`], script, files);
+
+/** Like {@link inGuest}, in the guest of `device-guest`, which also has `true-clock`. */
+export const inDeviceGuest = (script, files = {}) => runScript(["device-guest"], script, files);
+
+async function runScript([launcher, ...args], script, files) {
   const { folder, path } = scratch({ ...files, script: `${WATCH_SHELL_FUNCTION}\n${script}` });
   const PATH = [dirname(bin("ntpd")), process.env.PEERS, import.meta.dirname, process.env.PATH].join(":");
   const { HOME, XDG_CACHE_HOME, GUEST_CPUS } = process.env;
   const env = { PATH, HOME, XDG_CACHE_HOME, GUEST_CPUS };
   const { status, stdout, stderr } = await run(
-    join(import.meta.dirname, "guest"),
-    [`${n}`, "bash", "-e", path("script")],
+    join(import.meta.dirname, launcher),
+    [...args, "bash", "-e", path("script")],
     { cwd: folder, env },
   );
   if (status !== 0) throw new Error(`the guest's script failed with ${status}:\n${stdout}${stderr}`);
