@@ -38,7 +38,10 @@ async function measure(daemon, config) {
 }
 
 test.concurrent.for(Object.entries(CASES))("following %s", async ([name, configs]) => {
-  const [ours, theirs] = await Promise.all([measure("ntpd", configs.ntpd), measure("chronyd", configs.chronyd)]);
+  const [ours, theirs] = await Promise.all([
+    measure("ntpd", configs.ntpd),
+    measure("chronyd", configs.chronyd),
+  ]);
   report(`${name}: time to stay within 100 µs`, "s", ours.seconds, { chronyd: theirs.seconds });
   report(`${name}: RMS error`, "µs", ours.microseconds, { chronyd: theirs.microseconds });
 });

@@ -38,6 +38,7 @@ export const ptpHardwareClock: Driver = {
   defaultRefid: "PHC",
   defaultStratum: 0,
   ignoredFudgeOptions: ["time2", "flag1", "flag2", "flag3", "flag4"],
+  ignoredDeviceOptions: ["ppspath", "baud"],
   open(context) {
     const { host, settings, emit } = context;
     if (!host.kernel) throw new Error(host.noKernelReason);

@@ -28,8 +28,9 @@ export function openPulses({ host, settings, emit }: DriverContext, path: string
     emptyReads = count === 0 ? emptyReads + 1 : 0;
     if (emptyReads > MAX_EMPTY_READS) emit({ kind: "fault", fault: "no-pulse", detail: path });
     if (count === 0) return;
-    // Of several edges in one second, any could be the one that begins it.
-    if (count > Math.round(Math.abs(difference(last.systemTime, previous.systemTime))))
+    // Of several edges in one second, any could be the one that begins it. A negative interval is a step.
+    const interval = difference(last.systemTime, previous.systemTime);
+    if (interval >= 0 && count > Math.round(interval))
       emit({ kind: "fault", fault: "bad-data", detail: `${path} gives more than one pulse a second` });
     else emit({ kind: "pulse", systemTime: last.systemTime, correction: settings().fudge.time1, precision });
   }
@@ -50,6 +51,7 @@ export const pulsePerSecond: Driver = {
   description: "PPS Clock Discipline",
   defaultRefid: "PPS",
   defaultStratum: 0,
+  ignoredDeviceOptions: ["baud"],
   ignoredFudgeOptions: ["time2", "flag1", "flag3", "flag4"],
   sendsOnlyPulses: true,
   open(context) {
