@@ -19,6 +19,8 @@ import { decodeChronyReply, REPORTS } from "../../packages/chrony/src/index.js";
 import { Option } from "../../packages/command-line/src/index.js";
 import { parsePresets } from "../../packages/command-line/src/presets/presets.js";
 import { formatConfig, parseLine, readConfig } from "../../packages/config/src/index.js";
+import { GpsdReceiver } from "../../packages/daemon/src/clocks/gps/gpsd-receiver.js";
+import { NmeaReceiver } from "../../packages/daemon/src/clocks/gps/nmea-receiver.js";
 import { Files, readSettings, wire } from "../../packages/daemon/src/index.js";
 import { DriftFile } from "../../packages/daemon/src/timekeeping/drift-file.js";
 import { parseLeapFile } from "../../packages/daemon/src/timekeeping/leap-file.js";
@@ -32,6 +34,7 @@ import { HostNames } from "../../packages/query-console/src/names.js";
 import { KEY_FORMATS, parseKeyFile, predictLoadResult } from "../../packages/symmetric/src/index.js";
 import { PORTABLE_HOST } from "../../packages/system/src/index.js";
 import { decodeText, InputError, splitLines, toJson } from "../../packages/text/src/index.js";
+import { sentencesAt, withChecksum } from "../support/nmea.js";
 import { authenticated, commonVerdict, cookieKeys, newCookie, newSession } from "./nts-paths.js";
 
 const directory = mkdtempSync(join(tmpdir(), "ntpkit-fuzz-"));
@@ -91,6 +94,22 @@ const HOSTS = [
   "time.example:1123",
   "10.0.0.0/8",
 ];
+
+/** Gives a receiver one line each second. Whatever it emits must be fit to use and to show. */
+function feedReceiver(lines, receive) {
+  for (const [instant, line] of lines.entries()) {
+    for (const event of receive(line, { instant, time: packet.fromUnix(RECEIVER_TIME + instant) })) {
+      ok(event.kind !== "time" || typeof event.time === "bigint");
+      assertPrintable(`${event.timecode} ${event.detail}`);
+    }
+  }
+}
+const RECEIVER_TIME = 2_100_000_000;
+const receiverSettings = (bytes) => () => ({
+  unit: 0,
+  mode: bytes.length % 2,
+  fudge: { time1: 0, time2: 0, flags: bytes.length & 8 },
+});
 
 export const TARGETS = {
   packet: {
@@ -342,6 +361,34 @@ export const TARGETS = {
   "command-line": {
     seeds: () => ['rv &1 "a b",c > file', ":config server x"],
     run: (bytes) => parseCall({ params: [{}, { rest: bytes.length % 2 }] }, toText(bytes)),
+  },
+  nmea: {
+    seeds: () =>
+      ["RMC", "GGA", "GLL", "ZDA"].map((type) =>
+        [0, 1, 2].map((second) => sentencesAt(RECEIVER_TIME + second)[type]).join(""),
+      ),
+    run(bytes) {
+      const lines = Buffer.from(bytes).toString("latin1").split(/(?<=\n)/);
+      // Few mutations would pass the checksum, so each input is also tried with its checksums corrected.
+      for (const each of [lines, lines.map((line) => withChecksum(line.slice(1).split("*")[0]))]) {
+        const receiver = new NmeaReceiver({ settings: receiverSettings(bytes), readOffsetFromOtherSources: () => 0 });
+        feedReceiver(each, (line, arrival) => receiver.receive(Buffer.from(line, "latin1"), arrival));
+      }
+    },
+  },
+  gpsd: {
+    seeds: () => [
+      fixture("gpsd-3.22.jsonl"),
+      [0, 1, 2].map((second) => {
+        const time = RECEIVER_TIME + second;
+        const stamps = { device: "a", real_sec: time, real_nsec: 0, clock_sec: time, clock_nsec: 0 };
+        return ["TPV", "TOFF", "PPS"].map((kind) => `${JSON.stringify({ class: kind, mode: 3, ...stamps })}\r`).join("");
+      }).join("\n"),
+    ],
+    run(bytes) {
+      const receiver = new GpsdReceiver(receiverSettings(bytes));
+      feedReceiver(toText(bytes).split(/(?<=\n)/), (line, arrival) => receiver.receive(line, arrival));
+    },
   },
   "http-date": {
     seeds: () => [

@@ -1,8 +1,6 @@
 import {
   closeSync,
-  constants,
   existsSync,
-  openSync,
   readdirSync,
   readFileSync,
   readSync,
@@ -10,12 +8,12 @@ import {
 } from "node:fs";
 import { basename } from "node:path";
 import { describeError } from "@ntpkit/text";
+import { bindIoctl, openDevice } from "./clock-device.js";
 import type { Libc } from "./libc.js";
 import { watchReadable } from "./readable.js";
 
 const TCGETS = 0x5401;
 const TCSETS = 0x5402;
-const TCFLSH = 0x540b;
 const TCIFLUSH = 0;
 const TIOCSETD = 0x5423;
 /** The line discipline that also makes a PPS device of the carrier detect line. */
@@ -37,6 +35,21 @@ const SPEED_BITS: ReadonlyMap<number, number> = new Map([
 
 /** The size of the kernel's input buffer. */
 const MAX_READ_BYTES = 4096;
+
+function configure(libc: Libc, descriptor: number, speed: number): void {
+  const ioctl = bindIoctl(libc);
+  const termios = Buffer.alloc(TERMIOS.bytes);
+  ioctl(descriptor, TCGETS, termios);
+  termios.writeUInt32LE(IGNBRK | IGNPAR, TERMIOS.iflag);
+  termios.writeUInt32LE(0, TERMIOS.oflag);
+  termios.writeUInt32LE(speed | CS8 | CREAD | CLOCAL, TERMIOS.cflag);
+  termios.writeUInt32LE(0, TERMIOS.lflag);
+  // With these, a read returns 0 only after a hangup.
+  termios[TERMIOS.vtime] = 0;
+  termios[TERMIOS.vmin] = 1;
+  ioctl(descriptor, TCSETS, termios);
+  libc.bindChecked("int tcflush(int, int)")(descriptor, TCIFLUSH);
+}
 
 function findPulseDevice(port: string): string | undefined {
   const names = existsSync(PPS_CLASS) ? readdirSync(PPS_CLASS) : [];
@@ -67,33 +80,15 @@ export class SerialPort {
     const speed = SPEED_BITS.get(baud);
     if (speed === undefined)
       throw new Error(`${path} cannot run at ${baud} baud; use one of ${[...SPEED_BITS.keys()].join(", ")}`);
-    this.#descriptor = openSync(path, constants.O_RDONLY | constants.O_NOCTTY | constants.O_NONBLOCK);
-    try {
-      this.#configure(speed);
-      this.#stopWatching = watchReadable(libc, this.#descriptor, () => this.#read());
-    } catch (error) {
-      closeSync(this.#descriptor);
-      throw new Error(`${path} cannot be used as a serial port: ${describeError(error)}`);
-    }
-  }
-
-  #ioctl(request: number, argument: Buffer | number): void {
-    const type = typeof argument === "number" ? "long" : "void *";
-    this.libc.bindChecked(`int ioctl(int, unsigned long, ${type})`)(this.#descriptor, request, argument);
-  }
-
-  #configure(speed: number): void {
-    const termios = Buffer.alloc(TERMIOS.bytes);
-    this.#ioctl(TCGETS, termios);
-    termios.writeUInt32LE(IGNBRK | IGNPAR, TERMIOS.iflag);
-    termios.writeUInt32LE(0, TERMIOS.oflag);
-    termios.writeUInt32LE(speed | CS8 | CREAD | CLOCAL, TERMIOS.cflag);
-    termios.writeUInt32LE(0, TERMIOS.lflag);
-    // With these, a read returns 0 only after a hangup.
-    termios[TERMIOS.vtime] = 0;
-    termios[TERMIOS.vmin] = 1;
-    this.#ioctl(TCSETS, termios);
-    this.#ioctl(TCFLSH, TCIFLUSH);
+    this.#descriptor = openDevice(path, (descriptor) => {
+      try {
+        configure(libc, descriptor, speed);
+      } catch (error) {
+        throw new Error(`${path} is not a serial port: ${describeError(error)}`);
+      }
+      this.#stopWatching = watchReadable(libc, descriptor, () => this.#read());
+      return descriptor;
+    });
   }
 
   /** Reads only once, so that a device that never stops cannot hold the event loop. */
@@ -119,7 +114,7 @@ export class SerialPort {
     const port = realpathSync.native(this.path);
     // A pseudo-terminal is not listed there, and has no such line.
     if (!findPulseDevice(port) && existsSync(`/sys/class/tty/${basename(port)}`))
-      this.#ioctl(TIOCSETD, Buffer.from(Int32Array.of(N_PPS).buffer));
+      bindIoctl(this.libc)(this.#descriptor, TIOCSETD, Buffer.from(Int32Array.of(N_PPS).buffer));
     const device = findPulseDevice(port);
     if (!device) throw new Error("it has no PPS device");
     return device;

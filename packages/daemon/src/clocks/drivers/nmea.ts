@@ -54,7 +54,7 @@ export const nmea: Driver = {
     const { host, settings, emit } = context;
     if (!host.kernel) throw new Error(host.noKernelReason);
     const { unit, path = `/dev/gps${unit}` } = settings();
-    const receiver = new NmeaReceiver(settings);
+    const receiver = new NmeaReceiver(context);
     const port = host.kernel.openSerialPort(path, getSpeed(settings()), {
       onData(bytes) {
         const arrival = { time: host.time(), instant: monotonicTime() };

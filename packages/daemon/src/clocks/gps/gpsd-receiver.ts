@@ -21,9 +21,12 @@ const MODE_MASK = 3;
 const MODE_STRICT = 1;
 const FLAG2_IGNORE_PULSES = 2;
 
+const DAY: Seconds = 86_400;
 const MAX_REPORT_LENGTH = 65_536;
 const MAX_REPORT_AGE: Seconds = 2;
-/** A message numbers the pulses for this long. Pulses that are absent for this long have stopped. */
+/** A pulse is believed only this soon after a message that was. */
+const MAX_PULSE_AFTER_MESSAGE: Seconds = 1.5;
+/** Reports that are absent for this long have stopped. */
 const MAX_GAP: Seconds = 3;
 const MESSAGE_PRECISION: Log2Seconds = -9;
 const DEFAULT_PULSE_PRECISION: Log2Seconds = -20;
@@ -35,6 +38,9 @@ function resolveLinks(path: string): string {
     return path;
   }
 }
+
+const isStartOfMonth = (time: Seconds): boolean =>
+  Math.floor(time) % DAY === 0 && new Date(time * 1000).getUTCDate() === 1;
 
 const isSameDevice = (a: string, b: string): boolean => a === b || resolveLinks(a) === resolveLinks(b);
 
@@ -48,11 +54,17 @@ export class GpsdReceiver {
   #hasFix = false;
   /** The latest message that was believed. */
   #message: { readonly instant: Instant; readonly offset: Seconds } | undefined;
+  /** When the receiver's latest TPV, TOFF and PPS arrived. */
+  #statusAt: Instant = Number.NEGATIVE_INFINITY;
+  #messageAt: Instant | undefined;
   #pulseAt: Instant | undefined;
 
   constructor(private readonly settings: () => Omit<ClockSettings, "driver">) {}
 
   receive(text: string, arrival: Arrival): ClockEvent[] {
+    // A device that is plugged in again may have another name.
+    if (arrival.instant - this.#statusAt > MAX_GAP) this.#device = undefined;
+    if (arrival.instant - (this.#pulseAt ?? 0) > MAX_GAP) this.#pulseDevice = undefined;
     return this.#lines.push(text).flatMap((line) => this.#onLine(line, arrival) ?? []);
   }
 
@@ -87,9 +99,11 @@ export class GpsdReceiver {
     if (report.kind === "TOFF" && this.#isReceiver(report.device)) return this.#onMessage(report, arrival);
     if (report.kind !== "TPV" || !this.#isReceiver(report.device)) return undefined;
     this.#hasFix = report.hasFix;
-    return report.hasFix
-      ? undefined
-      : this.#distrust(fail("no-fix", "gpsd says that the receiver has no fix"));
+    this.#statusAt = arrival.instant;
+    this.#messageAt ??= arrival.instant;
+    if (!report.hasFix) return this.#distrust(fail("no-fix", "gpsd says that the receiver has no fix"));
+    // When an NMEA receiver loses its fix, gpsd 3.22 may go on reporting the old mode, but it sends no TOFF.
+    return arrival.instant - this.#messageAt > MAX_GAP ? fail("no-fix", "gpsd withholds the receiver's time") : undefined;
   }
 
   #distrust(failure: ClockFailure): ClockFailure {
@@ -98,7 +112,14 @@ export class GpsdReceiver {
   }
 
   #onMessage(report: GpsdTime, arrival: Arrival): ClockEvent | undefined {
+    this.#messageAt = arrival.instant;
     if (!this.#hasFix) return undefined;
+    if (isStartOfMonth(report.time)) {
+      // gpsd gives this time also to a leap second.
+      this.#pace.reset();
+      this.#message = undefined;
+      return undefined;
+    }
     const { systemTime } = report;
     const age = difference(arrival.time, systemTime);
     if (Math.abs(age) > MAX_REPORT_AGE)
@@ -132,7 +153,7 @@ export class GpsdReceiver {
     this.#pulseAt = arrival.instant;
     const { systemTime, precision = DEFAULT_PULSE_PRECISION } = report;
     const message = this.#message;
-    if (!message || arrival.instant - message.instant > MAX_GAP) return undefined;
+    if (!message || arrival.instant - message.instant > MAX_PULSE_AFTER_MESSAGE) return undefined;
     if (Math.abs(difference(arrival.time, systemTime)) > MAX_REPORT_AGE) return undefined;
     if (!this.#needsPulses) return { kind: "pulse", systemTime, correction: fudge.time1, precision };
 

@@ -6,7 +6,7 @@ import {
   type Seconds,
   systemTimeToUnix,
 } from "@ntpkit/packet";
-import type { ClockFailure, ClockReading, ClockSettings } from "../../settings/reference-clocks.js";
+import type { ClockFailure, ClockReading, DriverContext } from "../../settings/reference-clocks.js";
 import { LineSplitter } from "./line-splitter.js";
 import { type Arrival, checkEra, fail, MessagePace } from "./message-check.js";
 import { hidePosition, parseSentence, SENTENCE_TYPES, type TimeSentence } from "./nmea-sentence.js";
@@ -26,6 +26,7 @@ const MODE_SENTENCES = 0xf;
 /** Classic's bit for trusting the date. Here it allows the system's date, for a receiver that sends none. */
 const MODE_TRUST_DATE = 0x40000;
 const FLAG4_HIDE_POSITION = 8;
+const NO_DATE = `the receiver sends no date; turn on its RMC or ZDA, add a server, or add ${MODE_TRUST_DATE} to "mode" to trust the system's date`;
 
 /** Turns the bytes from a receiver into at most one reading a second. */
 export class NmeaReceiver {
@@ -34,11 +35,11 @@ export class NmeaReceiver {
   /** What the latest sentence with a status said. A receiver that sends only ZDA never says. */
   #hasFix = true;
   #noFixAt: Instant = Number.NEGATIVE_INFINITY;
-  /** The receiver's Unix time less the monotonic time, from the latest sentence with a date. */
+  /** The receiver's Unix time less the monotonic time, once the date is known. */
   #epoch: Seconds | undefined;
   #noiseSince: Instant | undefined;
 
-  constructor(private readonly settings: () => Pick<ClockSettings, "mode" | "fudge">) {}
+  constructor(private readonly context: Pick<DriverContext, "settings" | "readOffsetFromOtherSources">) {}
 
   receive(bytes: Buffer, arrival: Arrival): Outcome[] {
     this.#noiseSince ??= arrival.instant;
@@ -57,7 +58,7 @@ export class NmeaReceiver {
     if (sentence.kind === "malformed") outcome = fail("bad-data", sentence.reason);
     if (sentence.kind === "time") outcome = this.#onSentence(sentence, arrival);
     if (!outcome) return undefined;
-    const shown = this.settings().fudge.flags & FLAG4_HIDE_POSITION ? hidePosition(text) : text;
+    const shown = this.context.settings().fudge.flags & FLAG4_HIDE_POSITION ? hidePosition(text) : text;
     return { ...outcome, timecode: shown.replace(/[^ -~]|["\\]/g, "?") };
   }
 
@@ -75,24 +76,35 @@ export class NmeaReceiver {
       this.#pace.reset();
       return undefined;
     }
-    if (date !== undefined) this.#epoch = date + timeOfDay - arrival.instant;
+    if (date !== undefined) {
+      // The sentences before this one were given the system's date.
+      if (this.#epoch === undefined) this.#pace.reset();
+      this.#epoch = date + timeOfDay - arrival.instant;
+    }
 
-    const selected = this.settings().mode & MODE_SENTENCES || MODE_SENTENCES;
+    const selected = this.context.settings().mode & MODE_SENTENCES || MODE_SENTENCES;
     return selected & (1 << SENTENCE_TYPES.indexOf(type)) ? this.#toReading(timeOfDay, arrival) : undefined;
   }
 
   #toReading(timeOfDay: Seconds, arrival: Arrival): Outcome | undefined {
-    const { mode, fudge } = this.settings();
+    const { mode, fudge } = this.context.settings();
     const systemTime = systemTimeToUnix(arrival.time);
     const near = this.#epoch === undefined ? systemTime : this.#epoch + arrival.instant;
     const midnight = Math.round((near - timeOfDay) / DAY) * DAY;
     const pace = this.#pace.check(midnight + timeOfDay, arrival.instant);
-    if (pace !== "use") return pace === "skip" ? undefined : pace;
-    if (this.#epoch === undefined && !(mode & MODE_TRUST_DATE))
-      return fail(
-        "bad-time",
-        `the receiver sends no date; turn on its RMC or ZDA, or add ${MODE_TRUST_DATE} to mode to trust the system's date`,
-      );
+    if (pace === "skip") return undefined;
+    if (pace !== "use") {
+      // The host may have been suspended, which the monotonic clock does not count.
+      this.#epoch = undefined;
+      return pace;
+    }
+    if (this.#epoch === undefined && !(mode & MODE_TRUST_DATE)) {
+      // The time of day alone would agree with a system clock that is whole days wrong.
+      const offset = this.context.readOffsetFromOtherSources();
+      if (offset === undefined || Math.abs(systemTime + offset - midnight - timeOfDay) > DAY / 2)
+        return fail("bad-time", NO_DATE);
+      this.#epoch = midnight + timeOfDay - arrival.instant;
+    }
     return (
       checkEra(midnight + timeOfDay, systemTime) ?? {
         kind: "time",
