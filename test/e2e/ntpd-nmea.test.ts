@@ -69,10 +69,23 @@ describe.concurrent("an NMEA receiver", { tags: ["slow"] }, () => {
 
   test.for(["a server", "mode 262144"])("with no date is used, given %s", async (remedy, { expect }) => {
     const clock = await startClock(
-      remedy === "a server" ? { config: serverLines([await timeServer({ offset: 30 })]) } : { options: remedy },
+      remedy === "a server"
+        ? { config: serverLines([await timeServer({ offset: 30 })]) }
+        : { options: remedy },
     );
     plugReceiver(clock.path, (second) => sentencesAt(second + 30).GGA);
     expect(toSeconds(await clock.givesTime())).toBe(30);
+  });
+
+  test("with no date does not take it from the local clock", async ({ expect }) => {
+    const clock = await startClock({ config: "server 127.127.1.0 minpoll 0" });
+    let count = 0;
+    plugReceiver(clock.path, (second) => {
+      count += 1;
+      return sentencesAt(second).GGA;
+    });
+    await until(() => count >= 12, "twelve sentences");
+    expect((await clock.read("rv")).reach).toBe(0);
   });
 
   test("is opened when it appears, and again after it was unplugged", async ({ expect }) => {
@@ -89,7 +102,9 @@ describe.concurrent("an NMEA receiver", { tags: ["slow"] }, () => {
   test("is not believed in what it sent before the port was opened", async ({ expect }) => {
     const path = scratch().path("gps");
     const now = Math.floor(Date.now() / 1000);
-    plugReceiver(path, talk).write(Array.from({ length: 20 }, (_, index) => talk(now - 100 + index)).join(""));
+    plugReceiver(path, talk).write(
+      Array.from({ length: 20 }, (_, index) => talk(now - 100 + index)).join(""),
+    );
     const clock = await startClock({ path });
     expect(toSeconds(await clock.givesTime())).toBe(30);
     expect(clock.daemon.stderr).not.toMatch(/advanced by \d\d/);

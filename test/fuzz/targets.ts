@@ -368,10 +368,15 @@ export const TARGETS = {
         [0, 1, 2].map((second) => sentencesAt(RECEIVER_TIME + second)[type]).join(""),
       ),
     run(bytes) {
-      const lines = Buffer.from(bytes).toString("latin1").split(/(?<=\n)/);
+      const lines = Buffer.from(bytes)
+        .toString("latin1")
+        .split(/(?<=\n)/);
       // Few mutations would pass the checksum, so each input is also tried with its checksums corrected.
       for (const each of [lines, lines.map((line) => withChecksum(line.slice(1).split("*")[0]))]) {
-        const receiver = new NmeaReceiver({ settings: receiverSettings(bytes), readOffsetFromOtherSources: () => 0 });
+        const receiver = new NmeaReceiver({
+          settings: receiverSettings(bytes),
+          readOffsetFromOtherSources: () => 0,
+        });
         feedReceiver(each, (line, arrival) => receiver.receive(Buffer.from(line, "latin1"), arrival));
       }
     },
@@ -379,11 +384,15 @@ export const TARGETS = {
   gpsd: {
     seeds: () => [
       fixture("gpsd-3.22.jsonl"),
-      [0, 1, 2].map((second) => {
-        const time = RECEIVER_TIME + second;
-        const stamps = { device: "a", real_sec: time, real_nsec: 0, clock_sec: time, clock_nsec: 0 };
-        return ["TPV", "TOFF", "PPS"].map((kind) => `${JSON.stringify({ class: kind, mode: 3, ...stamps })}\r`).join("");
-      }).join("\n"),
+      [0, 1, 2]
+        .map((second) => {
+          const time = RECEIVER_TIME + second;
+          const stamps = { device: "a", real_sec: time, real_nsec: 0, clock_sec: time, clock_nsec: 0 };
+          return ["TPV", "TOFF", "PPS"]
+            .map((kind) => `${JSON.stringify({ class: kind, mode: 3, ...stamps })}\r`)
+            .join("");
+        })
+        .join("\n"),
     ],
     run(bytes) {
       const receiver = new GpsdReceiver(receiverSettings(bytes));

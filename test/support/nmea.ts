@@ -18,4 +18,3 @@ export function sentencesAt(time, { hasFix = true, talker = "GP" } = {}) {
     ZDA: withChecksum(`${talker}ZDA,${utc},${day},${month},${century}${year},00,00`),
   };
 }
-

@@ -21,7 +21,13 @@ function createGpsd({ flags = 0, start = START, ...settings } = {}) {
   function runSecond({ device = DEVICE, pulses = device, status = {}, shift = 0, pulseShift = 0, age = 0 }) {
     const stamps = { real_sec: second + shift, real_nsec: 0, clock_sec: second - 30 };
     const reports = [
-      pulses && { class: "PPS", device: pulses, ...stamps, real_sec: stamps.real_sec + pulseShift, clock_nsec: 0 },
+      pulses && {
+        class: "PPS",
+        device: pulses,
+        ...stamps,
+        real_sec: stamps.real_sec + pulseShift,
+        clock_nsec: 0,
+      },
       { class: "TOFF", device, ...stamps, clock_nsec: 100_000_000 },
       { class: "TPV", device, mode: 3, ...status },
     ];
@@ -35,7 +41,10 @@ function createGpsd({ flags = 0, start = START, ...settings } = {}) {
 
 test("the reports of gpsd 3.22 give the time, until it withholds it for want of a fix", () => {
   // The receiver was 30 s ahead, and lost its fix for the last three seconds.
-  const reports = readFileSync("test/fixtures/gpsd-3.22.jsonl", "utf8").trim().split("\n").map(parseGpsdReport);
+  const reports = readFileSync("test/fixtures/gpsd-3.22.jsonl", "utf8")
+    .trim()
+    .split("\n")
+    .map(parseGpsdReport);
   const messages = reports.filter(({ kind }) => kind === "TOFF");
   expect(messages.map(({ time, systemTime }) => difference(fromUnix(time), systemTime).toFixed(1))).toEqual(
     Array(12).fill("29.9"),

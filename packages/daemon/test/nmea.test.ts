@@ -137,16 +137,19 @@ describe("a receiver", () => {
     expect(events).toEqual(Array(4).fill(-100));
   });
 
-  test.for(["GGA", "GLL"])("that sends only %s needs the date from another source, or mode's trust", (type) => {
-    expect(createReceiver({ error: 3 * DAY }).run(type, NOON, 3)).toEqual(["bad-time", "bad-time"]);
-    const contradicted = createReceiver({ error: 3 * DAY, otherOffset: () => -3 * DAY });
-    expect(contradicted.run(type, NOON, 2)).toEqual(["bad-time"]);
-    expect(createReceiver({ mode: 262_144 }).run(type, MIDNIGHT - 2, 4)).toEqual([-100, -100, -100]);
+  test.for(["GGA", "GLL"])(
+    "that sends only %s needs the date from another source, or mode's trust",
+    (type) => {
+      expect(createReceiver({ error: 3 * DAY }).run(type, NOON, 3)).toEqual(["bad-time", "bad-time"]);
+      const contradicted = createReceiver({ error: 3 * DAY, otherOffset: () => -3 * DAY });
+      expect(contradicted.run(type, NOON, 2)).toEqual(["bad-time"]);
+      expect(createReceiver({ mode: 262_144 }).run(type, MIDNIGHT - 2, 4)).toEqual([-100, -100, -100]);
 
-    const offsets = [0];
-    const confirmedOnce = createReceiver({ otherOffset: () => offsets.pop() });
-    expect(confirmedOnce.run(type, MIDNIGHT - 2, 4)).toEqual([-100, -100, -100]);
-  });
+      const offsets = [0];
+      const confirmedOnce = createReceiver({ otherOffset: () => offsets.pop() });
+      expect(confirmedOnce.run(type, MIDNIGHT - 2, 4)).toEqual([-100, -100, -100]);
+    },
+  );
 
   test("without a fix is not believed, even in ZDA", () => {
     const { run } = createReceiver({ mode: 8 });
@@ -162,12 +165,15 @@ describe("a receiver", () => {
     expect(events).toEqual(Array(3).fill("no-fix"));
   });
 
-  test.for([-2, -1, 1])("that is %i eras out is not believed, even if the system clock is years behind", (eras) => {
-    for (const error of [0, -ERA]) {
-      const events = createReceiver({ error }).run("GGA ZDA", NOON, 4, { shift: eras * ERA });
-      expect(events).toEqual(Array(3).fill("wrong-era"));
-    }
-  });
+  test.for([-2, -1, 1])(
+    "that is %i eras out is not believed, even if the system clock is years behind",
+    (eras) => {
+      for (const error of [0, -ERA]) {
+        const events = createReceiver({ error }).run("GGA ZDA", NOON, 4, { shift: eras * ERA });
+        expect(events).toEqual(Array(3).fill("wrong-era"));
+      }
+    },
+  );
 
   test("gives no reading for a leap second, and no fault after it", () => {
     const { run, send } = createReceiver();
@@ -186,7 +192,7 @@ describe("a receiver", () => {
       for (let age = 5; age > 0; age--) send(sentencesAt(NOON + 5 - age).RMC, NOON + 5 - age * interval);
       expect(new Set(events.splice(0))).toEqual(new Set(["old-data"]));
       const offsets = run("RMC", NOON + 5, 4).filter(Number.isFinite);
- expect(new Set(offsets)).toEqual(new Set([-100]));
+      expect(new Set(offsets)).toEqual(new Set([-100]));
     }
   });
 

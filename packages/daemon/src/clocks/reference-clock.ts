@@ -139,6 +139,7 @@ export class ReferenceClock {
         host,
         settings: () => this.settings,
         taiOffset: (time) => engine.leapSeconds.taiOffset(time),
+        readOffsetFromOtherSources: () => engine.readSelectedTime(timebase.now()).sources[0]?.offset,
         emit: (event) => {
           if (closings === this.#closings) this.#onEvent(event);
         },

@@ -59,6 +59,8 @@ export interface DriverContext {
   settings(): ClockSettings;
   /** How far TAI is ahead of UTC at a Unix time, if there is a leap second file. */
   taiOffset(time: Seconds): Seconds | undefined;
+  /** The system clock's offset, if a source that is neither a pulse nor a message is selected. */
+  readOffsetFromOtherSources(): Seconds | undefined;
   /** A driver may call this at any time until it is closed. */
   emit(event: ClockEvent): void;
 }

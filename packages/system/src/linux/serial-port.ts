@@ -1,11 +1,4 @@
-import {
-  closeSync,
-  existsSync,
-  readdirSync,
-  readFileSync,
-  readSync,
-  realpathSync,
-} from "node:fs";
+import { closeSync, existsSync, readdirSync, readFileSync, readSync, realpathSync } from "node:fs";
 import { basename } from "node:path";
 import { describeError } from "@ntpkit/text";
 import { bindIoctl, openDevice } from "./clock-device.js";

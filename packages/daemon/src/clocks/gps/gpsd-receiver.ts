@@ -103,7 +103,9 @@ export class GpsdReceiver {
     this.#messageAt ??= arrival.instant;
     if (!report.hasFix) return this.#distrust(fail("no-fix", "gpsd says that the receiver has no fix"));
     // When an NMEA receiver loses its fix, gpsd 3.22 may go on reporting the old mode, but it sends no TOFF.
-    return arrival.instant - this.#messageAt > MAX_GAP ? fail("no-fix", "gpsd withholds the receiver's time") : undefined;
+    return arrival.instant - this.#messageAt > MAX_GAP
+      ? fail("no-fix", "gpsd withholds the receiver's time")
+      : undefined;
   }
 
   #distrust(failure: ClockFailure): ClockFailure {
