@@ -15,7 +15,7 @@ function talk(second, options?) {
 async function startClock({ options = "", config = "", path = scratch().path("gps") } = {}) {
   const { host, daemon } = await startNtpd(`refclock nmea path ${path} minpoll 0 ${options}\n${config}`);
   const read = async (command) => (await ntpqJson(host, `${command} &1`)).variables;
-  const waitFor = (check, what) => until(check, () => `${what}:\n${daemon.stderr}`, 60);
+  const waitFor = (check, what) => until(check, () => `${what}:\n${daemon.stderr}`, 40);
   const waitForPeer = (check, what) =>
     waitFor(async () => {
       const variables = await read("rv");
@@ -31,7 +31,7 @@ async function startClock({ options = "", config = "", path = scratch().path("gp
   };
 }
 
-const toSeconds = ({ offset }) => Math.round(offset / 1000);
+const toSeconds = ({ offset }) => Math.round(offset);
 
 describe.concurrent("an NMEA receiver", { tags: ["slow"] }, () => {
   test.for([
@@ -130,9 +130,9 @@ describe.concurrent("an NMEA receiver", { tags: ["slow"] }, () => {
   });
 
   test("gives the time by its sentences when flag1 finds no pulse", async ({ expect }) => {
-    const clock = await startClock({ options: "unit 99 flag1 1" });
+    const clock = await startClock({ options: "flag1 1" });
     plugReceiver(clock.path, talk);
-    await clock.logs(/gives no pulse.*link \/dev\/gpspps99 to the PPS device/);
+    await clock.logs(/gives no pulse.*link \/dev\/gpspps0 to the PPS device/);
     expect(toSeconds(await clock.givesTime())).toBe(30);
   });
 

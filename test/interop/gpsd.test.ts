@@ -22,7 +22,7 @@ test("driver 46 reads a gpsd that starts late and is restarted, while its receiv
   await expect.poll(() => daemon.stderr).toMatch(/gpsd at 127.0.0.1:2947: connection refused/);
   const first = startGpsd("first");
   await expect.poll(readRecentPolls).not.toBe(0);
-  expect((await read()).offset / 1000).toBeCloseTo(32, 0);
+  expect((await read()).offset).toBeCloseTo(32, 0);
 
   await first.stop();
   await expect.poll(readRecentPolls).toBe(0);
