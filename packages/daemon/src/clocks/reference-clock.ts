@@ -10,7 +10,8 @@ import {
   textToReferenceId,
 } from "@ntpkit/packet";
 import type { Host } from "@ntpkit/system";
-import { describeForLog, type Log } from "../log.js";
+import { describeFailure } from "@ntpkit/text";
+import type { Log } from "../log.js";
 import type {
   ClockDevice,
   ClockEvent,
@@ -199,7 +200,11 @@ export class ReferenceClock {
     try {
       work();
     } catch (error) {
-      this.#onFailure({ kind: "fault", fault: "no-device", detail: describeForLog(error) });
+      this.#onFailure({
+        kind: "fault",
+        fault: "no-device",
+        detail: describeFailure(error, { withStack: true }),
+      });
     }
   }
 
