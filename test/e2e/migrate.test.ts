@@ -98,7 +98,7 @@ describe.concurrent("ntpkit migrate", () => {
 
   test("carries reference clocks with their options, and names those that it cannot", async ({ expect }) => {
     const { stdout, stderr } = await migrate(`refclock PHC /dev/ptp_hyperv poll 3 dpoll -2 offset 0 stratum 2
-      refclock PHC /dev/ptp1:nocrossts tai prefer
+      refclock PHC /dev/ptp1:nocrossts tai noselect
       refclock SHM 0 refid NMEA offset 0.2 noselect
       refclock PPS /dev/pps0:clear lock NMEA refid GPS
       refclock PHC /dev/ptp2:extpps:pin=1 pps
@@ -106,8 +106,8 @@ describe.concurrent("ntpkit migrate", () => {
       refclock SOCK /run/chrony.ttyS0.sock`);
     expect(stdout.match(/^refclock .*/gm)).toEqual([
       "refclock phc unit 0 path /dev/ptp_hyperv mode 2 minpoll 3 maxpoll 3 time1 0 stratum 2",
-      "refclock phc unit 1 path /dev/ptp1 mode 1 prefer",
-      "refclock shm unit 0 mode 1 flag1 1 refid NMEA time1 0.2 noselect",
+      "refclock phc unit 1 path /dev/ptp1 mode 1 noselect",
+      "refclock shm unit 0 mode 1 flag1 1 refid NMEA time1 0.2",
       "refclock pps unit 0 ppspath /dev/pps0 flag2 1 refid GPS",
     ]);
     expect(stderr.match(/\d(?=: refclock \w+ is not carried)/g)).toEqual(["5", "6", "7"]);

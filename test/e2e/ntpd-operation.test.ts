@@ -42,7 +42,7 @@ test.for([
     1,
     "ntp.conf:2: key 4 needs the key file missing, but there is no such file",
   ],
-  ["server 127.127.29.1", 1, 'run "gpsd -n /dev/gps1", and use "server 127.127.28.0'],
+  ["server 127.127.29.1", 1, 'run "gpsd -n /dev/palisade1", and use "refclock gpsd unit 1'],
   ["server 127.127.28.0\nfudge 127.127.28.0 flag3 1", 0, "ntp.conf:2: flag3 has no effect"],
   ["nts port 1123", 0, 'write "extra port"'],
   ["server 127.0.0.1:1 autokey", 1, "autokey"],

@@ -38,16 +38,20 @@ test.concurrent("with ntpkit's daemon, a unit after time-sync.target starts in t
     110,
     ["ntpkit-ntpd", "receiver"],
     {
-      "etc/ntp.conf": `${servers}server 127.127.28.0 minpoll 3 noselect\ndriftfile /var/lib/ntp/ntp.drift`,
+      "etc/ntp.conf": `${servers}server 127.127.28.0 minpoll 3 noselect\ndriftfile /var/lib/ntp/ntp.drift
+        refclock nmea unit 0 path /dev/usb\nrefclock nmea unit 1 path /dev/private\nrefclock nmea unit 2 path /dev/other`,
+      "etc/sysusers.d/serial.conf": "m ntp dialout",
       "receiver.pl": RECEIVER,
       [`${UNITS}/receiver.service`]:
         "[Unit]\nBefore=ntpkit-ntpd.service\n[Service]\nExecStart=perl /receiver.pl",
     },
-    `cp /etc/ntp.conf /good; echo server 192.0.2.250 key 9 >>/etc/ntp.conf; systemctl reload ntpkit-ntpd || echo refused
+    // The devices appear late. Only the first is a serial port that the user may read, though it has no driver.
+    `mknod -m 660 /dev/usb c 188 0; chgrp dialout /dev/usb; mknod -m 600 /dev/private c 188 1; mknod -m 666 /dev/other c 240 0
+     cp /etc/ntp.conf /good; echo server 192.0.2.250 key 9 >>/etc/ntp.conf; systemctl reload ntpkit-ntpd || echo refused
      cp /good /etc/ntp.conf; echo server 192.0.2.251 >>/etc/ntp.conf; systemctl reload ntpkit-ntpd && echo reloaded
      ntpq -pn | grep -o '192.0.2.25.'
      for try in $(seq 30); do ntpq -pn | grep -E '^ 127.127.28.0.* 8 +[1-7]' && break; sleep 2; done
-     ipcs -m
+     ipcs -m; ntpq -n -c why | tr -s " \\n" " "; echo
      systemctl kill --kill-whom=main -s KILL ntpkit-ntpd
      for try in $(seq 30); do journalctl -qu ntpkit-ntpd | grep "rate was" && break; sleep 2; done`,
   );
@@ -57,6 +61,9 @@ test.concurrent("with ntpkit's daemon, a unit after time-sync.target starts in t
   expect(report).toMatch(/ntpd: the clock's rate was .* ppm, and is /);
   expect(report).toContain("\nrefused\nreloaded\n192.0.2.251\n");
   expect(report).toMatch(/^ 127\.127\.28\.0 .*\n0x4e545030 +\d+ +root +600 /ms);
+  expect(report).toMatch(/\/dev\/usb\W+no such device/i);
+  expect(report).toMatch(/\/dev\/private\W+permission denied.*usermod/i);
+  expect(report).toMatch(/\/dev\/other\W+operation not permitted.*DeviceAllow/i);
 });
 
 test.concurrent("with chrony on cmdport 0, the unit starts in the right year, and no socket is left behind", async ({

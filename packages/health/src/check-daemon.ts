@@ -1,6 +1,8 @@
 import { CONFIG_ERROR_VARIABLES } from "@ntpkit/mode6";
+import { formatSourceName } from "@ntpkit/ntp-client";
 import type { Ppm, Seconds } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
+import { checkMessageDelay } from "./check-clock.js";
 import { checkSource } from "./check-source.js";
 import { withDaemonAdvice } from "./daemon-advice.js";
 import { createFinding, type Finding, sortBySeverity } from "./findings.js";
@@ -96,6 +98,7 @@ export function checkDaemon(report: Report, now: Seconds, causes?: readonly Find
     add("unauthenticated", "the time is unauthenticated, because no NTS source is usable");
   // Without a majority every source is marked as a falseticker, which the disagreement already covers.
   findings.push(...sourceFindings.filter((each) => !(disagreement && each.code === "falseticker")));
+  findings.push(...sources.flatMap((peer) => checkMessageDelay(peer, formatSourceName(peer)) ?? []));
   if (hidesSources) add("sources-hidden", "the daemon does not list its sources, so they were not checked");
   if (reference !== "refclock" && reachableCount > 0 && reachableCount < MIN_SOURCES) {
     const answering = reachableCount === 1 ? "1 source answers" : `${reachableCount} sources answer`;

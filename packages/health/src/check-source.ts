@@ -2,6 +2,7 @@ import type { Peer } from "@ntpkit/ntp-client";
 import { formatSourceName } from "@ntpkit/ntp-client";
 import { isUnspecified, UNSYNCHRONISED_STRATUM } from "@ntpkit/packet";
 import { printableBytes } from "@ntpkit/text";
+import { explainClockFault } from "./check-clock.js";
 import { withDaemonAdvice } from "./daemon-advice.js";
 import { createFinding, type Finding } from "./findings.js";
 import { DEFAULT_MAX_DISTANCE, formatDuration } from "./limits.js";
@@ -208,7 +209,9 @@ function findProblem(peer: Peer, daemon: Daemon): Finding | undefined {
   if (["DENY", "RSTR"].includes(referenceId) || (isSilent && status.lastEvent === "access_denied"))
     return deniedFinding(name);
   const cause =
-    (isSilent && explainMissingReplies(peer, name, daemon)) || explainDiscardedReply(peer, name, daemon);
+    explainClockFault(peer, name, isSilent) ||
+    (isSilent && explainMissingReplies(peer, name, daemon)) ||
+    explainDiscardedReply(peer, name, daemon);
   if (cause) return cause;
   if (reach === 0) return createFinding("cause-unknown", `${name} has sent no usable reply`);
   if (flash.includes("peer_loop"))

@@ -24,6 +24,8 @@ const FINDINGS = {
   "unresolved-name": ["warning", "Check the spelling of the name, and the DNS configuration of the daemon's host. The daemon retries automatically."],
   "empty-pool": ["warning", 'Add "restrict source nomodify noquery", which exempts pool servers from nopeer.'],
   "silent-clock": ["warning", "Check that the receiver has a fix, that gpsd runs with -n, and that the daemon may open its device or its shared memory."],
+  "unusable-pulse": ["warning", "Check the pulse's wiring, and that another source gives the full time."],
+  "message-delay": ["ok", "Correct for the delay with a fudge line."],
   "source-distant": ["warning", "Check that server's own sources, or use another server."],
   "source-delayed": ["warning", "Use a closer server, or raise tos maxdist."],
   "source-jittery": ["warning", "Use a steadier source or network path, or raise maxjitter."],

@@ -16,6 +16,12 @@ function source({ selection = "reject", ...values } = {}) {
   });
 }
 const silent = (values) => ({ reach: "0x0", ...values });
+const clock = (clockfault, detail = "", values = {}) => ({
+  srcadr: "127.127.20.0",
+  clockfault,
+  clockerror: `"${detail}"`,
+  ...values,
+});
 
 // biome-ignore format: a table
 const CASES = [
@@ -39,6 +45,16 @@ const CASES = [
   ["ntpd", { selection: "falsetick" }, "falseticker", /falseticker/],
   ["ntpsec", silent({ flash: "0x3600" }), "source-delayed", /tos maxdist/],
   ["ntpkit", { flash: "0x20" }, "source-unsynchronised", /answers, but is not synchronised/],
+  ["ntpkit", clock("no-device", "/dev/gps0: permission denied"), "silent-clock", /cannot open its device: \/dev\/gps0.*usermod/],
+  ["ntpkit", clock("no-device", "connection refused", { srcadr: "127.127.46.0" }), "silent-clock", /Start gpsd/],
+  ["ntpkit", clock("no-data", "", { reach: "0x0" }), "silent-clock", /gives no readings\. .*wiring/],
+  ["ntpkit", clock("bad-data", "\x1b[2J", { reach: "0x0" }), "silent-clock", /malformed data: [ -~]+$/],
+  ["ntpkit", clock("old-data", "", { reach: "0x4" }), "silent-clock", /too old/],
+  ["ntpkit", clock("no-fix"), "silent-clock", /has no fix.*antenna/],
+  ["ntpkit", clock("wrong-era"), "silent-clock", /1024-week.*firmware/],
+  ["ntpkit", clock("bad-time", "", { srcadr: "127.127.28.0" }), "silent-clock", /flag1 1/],
+  ["ntpkit", clock("no-pulse"), "unusable-pulse", /no pulses.*ppstest/],
+  ["ntpkit", clock("unnumbered-pulse"), "unusable-pulse", /which second/],
   ["ntpkit", { heldback: "waiting" }, "held-back", /authselectmode/],
   ["chrony", { flash: "0x20", tests: "111 101 0000", selstate: "M" }, "source-unsynchronised", /answers, but/],
   ["chrony", { flash: "0x20", refid: "DENY" }, "denied", /denies/],
@@ -69,6 +85,7 @@ test.for([
   ["ntpd", { flash: "0x1", selection: "sys.peer" }],
   ["ntpd", { srcadr: "127.127.22.0", stratum: 0 }],
   ["ntpsec", { flash: "0x2000", selection: "candidate" }],
+  ["ntpkit", clock("bad-data")],
   ["chrony", {}],
   ["chrony", { tests: "111 111 1101", selstate: "+", selection: "candidate" }],
   ["chrony", { tests: "111 111 0000", selstate: "M" }],

@@ -82,6 +82,10 @@ export const PEER_TABLE = {
     oldpkt: [integer, "Duplicate packets from the source.", FEW_ERRORS],
     seldisp: [integer, "Packets from the source with too large a root distance, or an invalid header.", FEW_ERRORS],
     selbroken: [integer, "Packets from the source with an invalid reference time.", FEW_ERRORS],
+    clockfault: [quoted, "Why a reference clock gives no time, or no pulse.", "absent"],
+    clockerror: [quoted, "The details of a reference clock's fault.", "absent"],
+    msgdelay: [ms, "How long after the time that they give a receiver's messages arrive."],
+    msgfudge: [ms, "The part of that delay for which the clock's fudge time corrects.", "near msgdelay"],
   },
   "Authentication": {
     keyid: [integer, "The ID of the key that authenticates the source's packets, or 0 if there is none."],

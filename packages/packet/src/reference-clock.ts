@@ -20,5 +20,8 @@ export function parseRefclockAddress(address: Address): { driver: number; unit: 
 
 export const driverName = (driver: number): string | undefined => DRIVER_NAMES[driver];
 
+/** The numbers of the drivers that read a device, among those that ntpkit's daemon has. Classic's end at 46. */
+export const DRIVER = { nmea: 20, pps: 22, shm: 28, gpsd: 46, phc: 47 } as const;
+
 /** The number of the driver for the undisciplined local clock. */
 export const LOCAL_DRIVER = 1;

@@ -33,7 +33,7 @@ const STATISTICS_FILES: Entries<StatementOf<"filegen">["name"]> = {
   peerstats: keyword("A source's address, status word, offset, delay, dispersion and jitter."),
   rawstats: keyword("An exchange's addresses, its four timestamps, and the reply's header."),
   clockstats: keyword(
-    "A reference clock's address, and the counts of its total, good, missing and bad readings in each poll.",
+    "A reference clock's address, and for NMEA each poll's last sentence. With `flag4`, PPS gives each pulse's offset, and gpsd its counts of reports. The others give the counts of total, good, missing and bad readings in each poll.",
   ),
   cryptostats: keyword("Each step of Autokey, or why it failed."),
   protostats: keyword("Each event, with its address, status word and code."),

@@ -43,7 +43,9 @@ export const CONFIG_MANUAL = {
       title: "Reference clocks",
       text: [
         "A reference clock is a `server` with the address `127.127.DRIVER.UNIT`. Driver 1 is the local clock, a last resort: it is served after 10 s without another source, or at once with `prefer`, and it never adjusts the system clock.",
-        "Driver 28 is the shared memory that gpsd(8) writes. Units 0 and 1 are private to root. Any other driver is an error, whose message says how to reach the receiver through gpsd.",
+        "Driver 20, `nmea`, reads a GPS receiver's sentences from /dev/gpsUNIT. Driver 22, `pps`, reads a pulse per second from /dev/ppsUNIT; a receiver's sentences or another source must number the seconds. Driver 46, `gpsd`, reads a receiver and its pulses from the socket of gpsd(8). Driver 47, `phc`, reads the PTP hardware clock /dev/ptpUNIT, such as a hypervisor's.",
+        "Driver 28, `shm`, is the shared memory that gpsd and other programs write. Units 0 and 1 are private to root. Any other driver is an error, whose message gives another way to use the receiver.",
+        "A missing device is opened again each second, so the daemon's user must be able to read it.",
       ],
       entries: CLOCKS,
     },
@@ -77,9 +79,9 @@ restrict ::1`,
 trustedkey 1 2
 controlkey 2
 server time.example iburst key 1`,
-    "A GPS receiver and its pulses, by way of gpsd": `server 127.127.28.0 minpoll 4
-fudge 127.127.28.0 refid GPS time1 0.125
-refclock shm unit 1 refid PPS minpoll 4 prefer`,
+    "A GPS receiver and its pulse": `refclock nmea path /dev/serial0 baud 9600
+refclock pps ppspath /dev/pps0`,
+    "A hypervisor's clock": "refclock phc unit 0",
     "Serving NTS, with the files of `ntp-keygen --nts`":
       "nts enable cert /etc/ntp/nts-cert.pem key /etc/ntp/nts-key.pem",
     "Statistics, with a file of offsets for each month": `statsdir /var/log/ntpstats

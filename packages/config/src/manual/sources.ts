@@ -3,25 +3,36 @@ import { type Entries, keyword, noEffect, type OptionName, withArguments } from 
 
 const SOURCE_SYNTAX = "[-4|-6] HOST[:PORT] [OPTION ...]";
 const UNPEER_SYNTAX = "HOST | clock DRIVER [unit N]";
-const NO_DEVICE = "neither supported driver opens a device";
 const IGNORED_BY_NTPSEC = "NTPsec ignores it too";
-const UNUSED_BY_DRIVERS = "neither supported driver uses it";
+const UNUSED_BY_DRIVERS = "no supported driver uses it";
 
 const FUDGE_OPTIONS: Entries<OptionName<"fudge">> = {
   stratum: withArguments(
     "N",
-    "The clock's stratum, from 0 to 16. It is 5 for the local clock, and 0 for shared memory, unless this is given.",
+    "The clock's stratum, from 0 to 16. It is 5 for the local clock, and 0 for the others, unless this is given.",
   ),
   refid: withArguments("TEXT", "The clock's reference ID, of up to four characters."),
-  time1: withArguments("SECONDS", "A correction that is added to each reading of shared memory."),
+  time1: withArguments(
+    "SECONDS",
+    "A correction that is added to each pulse, and to each reading of shared memory or a PTP clock.",
+  ),
   time2: withArguments(
     "SECONDS",
-    "How far a reading of shared memory may be from the system clock, from 1 to 86400. Otherwise the limit is 4 hours.",
+    "For NMEA and gpsd, how late the receiver's messages are. For shared memory, how far a reading may be from the system clock, from 1 to 86400; otherwise that limit is 4 hours.",
   ),
-  flag1: withArguments("0|1", "1 removes the limit of `time2`."),
-  flag2: noEffect("0|1", UNUSED_BY_DRIVERS),
-  flag3: noEffect("0|1", UNUSED_BY_DRIVERS),
-  flag4: noEffect("0|1", UNUSED_BY_DRIVERS),
+  flag1: withArguments(
+    "0|1",
+    "For NMEA, 1 also reads the receiver's pulse. For shared memory, 1 removes the limit of `time2`.",
+  ),
+  flag2: withArguments(
+    "0|1",
+    "For PPS and NMEA, 1 takes the pulse's clear (falling) edge. For gpsd, 1 ignores the pulses.",
+  ),
+  flag3: noEffect("0|1", "the kernel's own pulse discipline is never used"),
+  flag4: withArguments(
+    "0|1",
+    "For NMEA, 1 hides the position in `ntpq -c cv` and `clockstats`. For PPS and gpsd, 1 writes `clockstats`.",
+  ),
   minjitter: noEffect("SECONDS", "the daemon measures each clock's jitter"),
   abbrev: noEffect("TEXT", UNUSED_BY_DRIVERS),
 };
@@ -69,7 +80,7 @@ const SOURCE_OPTIONS: Entries<Exclude<OptionName<"server">, OptionName<"fudge">>
   ),
   mode: withArguments(
     "N",
-    "For a shared-memory clock, 1 makes a new segment private to the daemon's user. It has no effect on a network source.",
+    "For NMEA, the sum of the sentences to use (1 RMC, 2 GGA, 4 GLL, 8 ZDA; 0 is all) and of the speed (0 is 4800, 16 is 9600, 32 is 19200, 48 is 38400, 64 is 57600, 80 is 115200). For gpsd, 1 uses no message without its pulse. For a PTP clock, 1 means TAI and 2 means UTC. For shared memory, 1 makes a new segment private to the daemon's user. It has no effect on a network source.",
   ),
   xmtnonce: keyword("Is always on: a client's request carries a random number in place of its time."),
   aead: noEffect("NAME", "the algorithm is always AES_SIV_CMAC_256"),
@@ -80,10 +91,10 @@ const SOURCE_OPTIONS: Entries<Exclude<OptionName<"server">, OptionName<"fudge">>
   require: noEffect("ADDRESS", IGNORED_BY_NTPSEC),
   cert: noEffect("FILE", IGNORED_BY_NTPSEC),
   expire: noEffect("SECONDS", IGNORED_BY_NTPSEC),
-  path: noEffect("FILE", NO_DEVICE),
-  ppspath: noEffect("FILE", NO_DEVICE),
-  baud: noEffect("N", NO_DEVICE),
-  subtype: noEffect("N", NO_DEVICE),
+  path: withArguments("FILE", "A reference clock's device, if it is not the driver's default."),
+  ppspath: withArguments("FILE", "The device of a reference clock's pulse."),
+  baud: withArguments("N", "The speed of an NMEA receiver's port. It overrides `mode`."),
+  subtype: noEffect("N", UNUSED_BY_DRIVERS),
 };
 
 export const SOURCES = {
@@ -137,12 +148,13 @@ export const BROADCASTS = {
   mdnstries: noEffect("N", "the daemon is not announced by mDNS"),
 };
 
-const otherDrivers = Object.keys(DRIVER_NUMBERS).filter((name) => name !== "local" && name !== "shm");
+const SUPPORTED_DRIVERS = ["nmea", "pps", "gpsd", "phc", "shm", "local"];
+const otherDrivers = Object.keys(DRIVER_NUMBERS).filter((name) => !SUPPORTED_DRIVERS.includes(name));
 
 export const CLOCKS = {
   refclock: withArguments(
     "DRIVER [unit N] [OPTION ...]",
-    `NTPsec's form of a \`server\` and a \`fudge\` line together. The driver is \`local\` or \`shm\`, and the unit is 0 unless it is given. NTPsec's other drivers are recognised, but are reported as errors: ${otherDrivers.join(", ")}.`,
+    `NTPsec's form of a \`server\` and a \`fudge\` line together. The driver is one of ${SUPPORTED_DRIVERS.join(", ")}, and the unit is 0 unless it is given. NTPsec's other drivers are recognised, but are reported as errors: ${otherDrivers.join(", ")}.`,
   ),
   fudge: {
     syntax: "ADDRESS OPTION ...",
@@ -153,8 +165,8 @@ export const CLOCKS = {
     syntax: "ADDRESS OPTION ...",
     text: "Names the devices of a reference clock. A later line for the same clock replaces both paths.",
     words: {
-      timedata: noEffect("PATH", NO_DEVICE),
-      ppsdata: noEffect("PATH", NO_DEVICE),
+      timedata: withArguments("PATH", "The same as `path` on the clock's own line."),
+      ppsdata: withArguments("PATH", "The same as `ppspath`."),
     } satisfies Entries<OptionName<"device">>,
   },
   phone: noEffect("NUMBER ...", "there is no modem driver"),

@@ -1,31 +1,27 @@
 import { driverName } from "@ntpkit/packet";
 
 const GENERIC_DRIVER = 8;
-const PPS_DRIVER = 22;
-const GPSD_JSON_DRIVER = 46;
-/** The drivers whose devices gpsd can read, besides those with "GPS" in their names. */
-const OTHER_GPSD_DRIVERS = [GENERIC_DRIVER, PPS_DRIVER];
-/** In the GPSD_JSON driver, unit N + 128 is the same receiver as unit N. */
-const GPSD_JSON_RECEIVERS = 128;
 
-const formatShmLines = (unit: number, refid: string, extraOptions = ""): string =>
-  `"server 127.127.28.${unit} minpoll 4${extraOptions}" and "fudge 127.127.28.${unit} refid ${refid}"`;
+/** The drivers whose receivers gpsd can read, each with classic ntpd's name for its device, less the unit. */
+const GPSD_DEVICES: Readonly<Record<number, string>> = {
+  [GENERIC_DRIVER]: "/dev/refclock-",
+  29: "/dev/palisade",
+  30: "/dev/oncore.serial.",
+  31: "/dev/gps",
+};
 
-function formatGpsdCommand(driver: number, unit: number, device: string): string {
-  if (driver === GPSD_JSON_DRIVER) return "gpsd -n";
-  if (driver === PPS_DRIVER) return `gpsd -n /dev/gps${unit} /dev/pps${unit}`;
-  return `gpsd -n ${device}`;
-}
+const SHARED_MEMORY_ADVICE = 'have another program write its time to shared memory, and use "refclock shm"';
 
-/** The error message for an unsupported driver. It explains how to use the receiver through gpsd and shared memory. */
-export function describeUnsupportedDriver(driver: number, unit: number, device = `/dev/gps${unit}`): string {
+/** The error message for an unsupported driver, with another way to use the receiver. */
+export function describeUnsupportedDriver(driver: number, unit: number, path?: string): string {
   const name = driverName(driver) ?? "unknown";
   const problem = `reference clock driver ${driver}, ${name}, is not supported`;
-  if (!name.includes("GPS") && !OTHER_GPSD_DRIVERS.includes(driver))
-    return `${problem}; have gpsd, or another program that can read the receiver, write to shared memory, and use ${formatShmLines(0, "SHM")}`;
-  // gpsd gives each receiver two shared-memory units: one for its time messages, and the next for its pulses.
-  const messageUnit = driver === GPSD_JSON_DRIVER ? 2 * (unit % GPSD_JSON_RECEIVERS) : 0;
-  const messageLines = formatShmLines(messageUnit, "GPS");
-  const pulseLines = formatShmLines(messageUnit + 1, "PPS", " prefer");
-  return `${problem}; run "${formatGpsdCommand(driver, unit, device)}", and use ${messageLines}; for the PPS signal, add ${pulseLines}`;
+  if (!GPSD_DEVICES[driver])
+    return `${problem}; ${name.includes("GPS") ? 'if the receiver can send NMEA, use "refclock nmea"; otherwise ' : ""}${SHARED_MEMORY_ADVICE}`;
+  const device = path ?? `${GPSD_DEVICES[driver]}${unit}`;
+  // gpsd's socket names each device. Its shared-memory units depend on the order and the kind of its devices.
+  const gpsdAdvice = `run "gpsd -n ${device}", and use "refclock gpsd unit ${unit} path ${device}"; if the pulse has its own device, such as /dev/pps0, add that to gpsd's command`;
+  return driver === GENERIC_DRIVER
+    ? `${problem}; for a GPS receiver, ${gpsdAdvice}; for a radio clock, ${SHARED_MEMORY_ADVICE}`
+    : `${problem}; ${gpsdAdvice}`;
 }

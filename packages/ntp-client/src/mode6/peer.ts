@@ -1,5 +1,7 @@
 import {
   BROADCAST_CLIENT,
+  CLOCK_FAULTS,
+  type ClockFault,
   decodeFlash,
   decodeValues,
   type Flash,
@@ -70,6 +72,14 @@ export interface Peer {
   readonly ntsError: string | undefined;
   /** Why the daemon does not use a source that is fit but not authenticated. */
   readonly heldBack?: HeldBack | undefined;
+  /** Why a reference clock gives no time or no pulse, if the daemon reports it. */
+  readonly clockFault?: ClockFault | undefined;
+  /** The details of that fault. */
+  readonly clockError?: string | undefined;
+  /** How late a receiver's messages arrive, if the daemon has measured it. */
+  readonly messageDelay?: Seconds | undefined;
+  /** The `fudge` time that corrects for that delay. */
+  readonly messageCorrection?: Seconds | undefined;
   /** The source's state letter in `chronyc selectdata`. */
   readonly chronyState?: string | undefined;
   /** The setting by which chrony waits for this source: "require" or "authselectmode". */
@@ -142,6 +152,10 @@ export function toPeer(set: { association: number; status: number; variables: re
     ntsName: values.ntshost,
     ntsError: values.ntsfault,
     heldBack: HELD_BACK_CAUSES.find((cause) => cause === values.heldback),
+    clockFault: CLOCK_FAULTS.find((fault) => fault === values.clockfault),
+    clockError: values.clockerror,
+    messageDelay: values.msgdelay,
+    messageCorrection: values.msgfudge,
     chronyState: values.selstate,
     requiredBy: values.selrequired,
     isDelayed:

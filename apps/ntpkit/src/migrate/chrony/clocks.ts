@@ -65,21 +65,35 @@ const TRANSLATORS = new Map([
   ["PPS", translatePulse],
 ]);
 
-/** Returns the words of a `refclock` line for ntp.conf. */
-export function translateClock(line: Line, plan: Plan): string[] {
-  const [driver = "", argument = "", ...words] = line.words;
+const readOptions = ({ words }: Line): Options | undefined =>
+  parseOptions(words.slice(2), CLOCK_FLAGS, CLOCK_VALUES);
+
+/** Whether a pulse takes its seconds from this clock. chronyd's default refid is the driver and the clock's index. */
+function isLockTarget(line: Line, clocks: readonly Line[]): boolean {
+  const refid = readOptions(line)?.get("refid") ?? `${line.words[0]}${clocks.indexOf(line)}`;
+  return clocks.some((other) => other.words[0] === "PPS" && readOptions(other)?.get("lock") === refid);
+}
+
+/** Returns the words of a `refclock` line for ntp.conf. `clocks` are all the `refclock` lines. */
+export function translateClock(line: Line, clocks: readonly Line[], plan: Plan): string[] {
+  const [driver = "", argument = ""] = line.words;
   const translate = TRANSLATORS.get(driver);
   if (!translate)
     throw new SourceError(
       `ntpd has no such driver${driver === "SOCK" ? '; for gpsd, add "refclock gpsd"' : ""}`,
     );
-  const options = parseOptions(words, CLOCK_FLAGS, CLOCK_VALUES);
+  const options = readOptions(line);
   if (!options) throw new SourceError("it has an option that chronyd does not know, or a comment after it");
   if (options.has("local")) throw new SourceError("ntpd cannot use a clock for its frequency alone");
   const [parameter = "", ...driverOptions] = argument.split(":");
   const start = translate({ line, parameter, driverOptions, options }, plan);
   if (options.delete("lock"))
     plan.note(line, "lock is not carried: ntpd itself finds the source that numbers a pulse");
+  if (isLockTarget(line, clocks) && options.delete("noselect"))
+    plan.note(
+      line,
+      "noselect is not carried, so that this clock can number the pulse; it is followed if the pulse stops",
+    );
   const poll = take(options, "poll");
   const exponent = Math.max(0, Number(poll));
   const pollLimits = poll === undefined ? [] : [`minpoll ${exponent} maxpoll ${exponent}`];

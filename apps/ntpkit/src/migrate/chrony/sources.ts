@@ -78,10 +78,12 @@ function translateSource(line: Line, credentials: Credentials, plan: Plan): stri
 }
 
 /** Returns whether the source was carried. */
-function migrateSource(line: Line, credentials: Credentials, plan: Plan): boolean {
+function migrateSource(line: Line, clocks: readonly Line[], credentials: Credentials, plan: Plan): boolean {
   try {
     const words =
-      line.directive === "refclock" ? translateClock(line, plan) : translateSource(line, credentials, plan);
+      line.directive === "refclock"
+        ? translateClock(line, clocks, plan)
+        : translateSource(line, credentials, plan);
     const text = words.join(" ");
     for (const warning of parseLine(text, line)?.warnings ?? []) plan.note(line, warning);
     plan.sources.push(text);
@@ -105,7 +107,8 @@ const isAuthenticated = (line: Line): boolean =>
 /** Carries the sources and `authselectmode`. Returns the lines of the sources that were carried. */
 export function migrateSources(config: ChronyConfig, credentials: Credentials, plan: Plan): Line[] {
   const lines = config.take(...SOURCE_DIRECTIVES, "refclock");
-  const carried = lines.filter((line) => migrateSource(line, credentials, plan));
+  const clocks = lines.filter(({ directive }) => directive === "refclock");
+  const carried = lines.filter((line) => migrateSource(line, clocks, credentials, plan));
   const authenticated = lines.find(isAuthenticated);
   const modeLine = config.takeLast("authselectmode");
   let mode = modeLine?.words.join(" ").toLowerCase() ?? "mix";
