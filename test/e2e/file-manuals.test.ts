@@ -17,7 +17,7 @@ describe("ntp.conf(5)", () => {
   const LINE_PREFIXES = {
     server: "server 192.0.2.1",
     fudge: "fudge 127.127.28.0",
-    device: "device 127.127.28.0",
+    device: "device 127.127.20.0",
     restrict: "restrict default",
     filegen: "filegen loopstats",
   };

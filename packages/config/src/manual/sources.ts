@@ -26,12 +26,12 @@ const FUDGE_OPTIONS: Entries<OptionName<"fudge">> = {
   ),
   flag2: withArguments(
     "0|1",
-    "For PPS and NMEA, 1 takes the pulse's clear (falling) edge. For gpsd, 1 ignores the pulses.",
+    "For PPS and NMEA, 1 takes the pulse's clear (falling) edge. For gpsd, 1 ignores the pulses. It has no effect on other drivers.",
   ),
   flag3: noEffect("0|1", "the kernel's own pulse discipline is never used"),
   flag4: withArguments(
     "0|1",
-    "For NMEA, 1 hides the position in `ntpq -c cv` and `clockstats`. For PPS and gpsd, 1 writes `clockstats`.",
+    "For NMEA, 1 hides the position in `ntpq -c cv` and `clockstats`. For PPS and gpsd, 1 writes `clockstats`. It has no effect on other drivers.",
   ),
   minjitter: noEffect("SECONDS", "the daemon measures each clock's jitter"),
   abbrev: noEffect("TEXT", UNUSED_BY_DRIVERS),
@@ -91,9 +91,18 @@ const SOURCE_OPTIONS: Entries<Exclude<OptionName<"server">, OptionName<"fudge">>
   require: noEffect("ADDRESS", IGNORED_BY_NTPSEC),
   cert: noEffect("FILE", IGNORED_BY_NTPSEC),
   expire: noEffect("SECONDS", IGNORED_BY_NTPSEC),
-  path: withArguments("FILE", "A reference clock's device, if it is not the driver's default."),
-  ppspath: withArguments("FILE", "The device of a reference clock's pulse."),
-  baud: withArguments("N", "The speed of an NMEA receiver's port. It overrides `mode`."),
+  path: withArguments(
+    "FILE",
+    "A reference clock's device, if it is not the driver's default. It has no effect on a network source, shared memory or the local clock.",
+  ),
+  ppspath: withArguments(
+    "FILE",
+    "The device of the pulse, for NMEA, PPS and gpsd. It has no effect on other sources.",
+  ),
+  baud: withArguments(
+    "N",
+    "The speed of an NMEA receiver's port. It overrides `mode`, and has no effect on other sources.",
+  ),
   subtype: noEffect("N", UNUSED_BY_DRIVERS),
 };
 

@@ -22,6 +22,7 @@ import type {
 } from "../settings/reference-clocks.js";
 import type { Statistics } from "../statistics/statistics.js";
 import type { Timebase } from "../timekeeping/timebase.js";
+import { ClockCounters } from "./clock-counters.js";
 import { ClockHealth } from "./clock-health.js";
 import {
   AGREEING_MESSAGES,
@@ -61,15 +62,10 @@ const MAX_PULSE_INTERVAL_ERROR = 0.01;
 const DELAY_SAMPLES = 16;
 const TICKS_PER_SECOND = 2 ** 32;
 
-const createReadCounts = () => ({ total: 0, good: 0, notReady: 0, bad: 0 });
-
 /** One unit of a driver: its settings, its counters, and its samples since the last poll. */
 export class ReferenceClock {
-  /** `noReply` counts the polls with no data, `badFormat` malformed data, and `badData` an invalid time or date. */
-  readonly counters = { polls: 0, noReply: 0, badFormat: 0, badData: 0 };
+  readonly counters: ClockCounters;
   readonly createdAt: Instant;
-  /** The result of the last poll, as the clock status word names it. */
-  condition: "unspec" | "no_reply" | "bad_time" | "fault" = "unspec";
   timecode = "";
   readonly #health: ClockHealth;
   /** Undefined while the device is not open. */
@@ -77,8 +73,6 @@ export class ReferenceClock {
   /** Counts the times that the device was closed, so that a closed device's events can be ignored. */
   #closings = 0;
   #samples: Sample[] = [];
-  /** The results of the reads since the last poll. */
-  #readCounts = createReadCounts();
   /** The latest consecutive messages, oldest first. */
   #messages: Message[] = [];
   /** What the receiver last said of its fix. Undefined if the clock has never been seen to be a receiver. */
@@ -99,6 +93,10 @@ export class ReferenceClock {
   ) {
     this.createdAt = deps.timebase.now().instant;
     this.#steppedAt = deps.timebase.steppedAt;
+    this.counters = new ClockCounters(
+      () => this.settings,
+      (fields) => deps.statistics.record("clockstats", () => [address, ...fields]),
+    );
     this.#health = new ClockHealth((text) => deps.log.warn(`the clock ${address} ${text}`));
   }
 
@@ -112,6 +110,11 @@ export class ReferenceClock {
     if (this.#delays.length < AGREEING_MESSAGES) return undefined;
     const median = this.#delays.toSorted((a, b) => a - b)[this.#delays.length >> 1] ?? 0;
     return median - this.#messageCorrection;
+  }
+
+  /** The `fudge` time of the latest message. */
+  get messageCorrection(): Seconds {
+    return this.#messageCorrection;
   }
 
   /** What the next poll would report, if anything. */
@@ -160,10 +163,7 @@ export class ReferenceClock {
   /** Reads the clock once. This is called each second. */
   takeSample(): void {
     this.open();
-    const { good, bad } = this.#readCounts;
-    this.#callDriver(() => this.#device?.read?.());
-    this.#readCounts.total += 1;
-    if (this.#readCounts.good === good && this.#readCounts.bad === bad) this.#readCounts.notReady += 1;
+    this.counters.countRead(() => this.#callDriver(() => this.#device?.read?.()));
     if (this.#device) this.#health.checkForSilence(this.deps.timebase.now().instant);
   }
 
@@ -173,15 +173,11 @@ export class ReferenceClock {
     if (this.#samples.length === 0) this.takeSample();
     const latest = this.#samples.at(-1);
     const readings = this.#samples.splice(0).filter(({ signal }) => signal === latest?.signal);
-    const { total, good, notReady, bad } = this.#readCounts;
-    this.#readCounts = createReadCounts();
-
-    if (latest) this.condition = "unspec";
-    else if (!this.#device) this.condition = "fault";
-    else this.condition = bad > 0 ? "bad_time" : "no_reply";
-    this.counters.polls += 1;
-    if (this.condition === "no_reply") this.counters.noReply += 1;
-    this.deps.statistics.record("clockstats", () => [this.address, total, good, notReady, bad]);
+    this.counters.countPoll(
+      readings.map(({ signal }) => signal),
+      this.#device !== undefined,
+      this.timecode,
+    );
 
     if (!latest) return undefined;
     const { signal, leap, precision } = latest;
@@ -220,9 +216,7 @@ export class ReferenceClock {
     this.timecode = failure.timecode ?? this.timecode;
     if (fault === "no-device" && this.#device) this.close();
     else if (fault === "no-device") this.#closings += 1;
-    if (fault === "no-device" || fault === "no-data" || fault === "no-pulse") return;
-    this.#readCounts.bad += 1;
-    this.counters[fault === "bad-data" ? "badFormat" : "badData"] += 1;
+    this.counters.countFault(fault);
     if (fault === "no-fix") this.#hasFix = false;
     if (fault === "no-fix" || fault === "wrong-era") this.#messages = [];
   }
@@ -231,7 +225,8 @@ export class ReferenceClock {
     const { time, systemTime, leap, precision, isMessage } = event;
     const now = this.deps.timebase.now();
     this.#health.onSignal("time", now.instant);
-    this.#readCounts.good += 1;
+    this.counters.current.good += 1;
+    this.counters.current[isMessage ? "messages" : "pulses"] += 1;
     this.timecode = event.timecode ?? new Date(systemTimeToUnix(time) * 1000).toISOString();
     if (isMessage || this.#hasFix === false) this.#hasFix = true;
     const at = this.#locate(systemTime, now);
@@ -258,6 +253,7 @@ export class ReferenceClock {
   #onPulse({ systemTime, correction, precision }: ClockPulse): void {
     const now = this.deps.timebase.now();
     this.#health.onSignal("pulse", now.instant);
+    this.counters.current.pulses += 1;
     const at = this.#locate(systemTime, now);
     if (!at) return;
     const interval = at.instant - (this.#lastPulseAt ?? at.instant - 1);
@@ -271,7 +267,7 @@ export class ReferenceClock {
       this.#onFailure({ kind: "fault", fault: "unnumbered-pulse", detail: numbering.problem });
       return;
     }
-    this.#readCounts.good += 1;
+    this.counters.countNumberedPulse(numbering.offset);
     this.#lastNumberedPulseAt = at.instant;
     this.#addSample({ ...numbering, at, signal: "pulse", precision });
   }

@@ -14,6 +14,7 @@ import {
   UNSYNCHRONISED_STRATUM,
 } from "@ntpkit/packet";
 import type { DaemonView } from "../control/view.js";
+import { readClockPeerVariables } from "./clock-variables.js";
 import type { VariableSet } from "./variable-set.js";
 
 /** A reference ID is an address at strata 2 to 15, and otherwise text (RFC 5905 section 7.3). */
@@ -79,6 +80,7 @@ export function readPeerVariables(view: DaemonView, source: Source): VariableSet
   const stratum = header?.stratum ?? UNSYNCHRONISED_STRATUM;
   const listStageValues = (field: keyof (typeof stages)[number], emptyValue: Seconds): Seconds[] =>
     Array.from({ length: FILTER_STAGES }, (_, index) => stages[index]?.[field] ?? emptyValue);
+  const clock = view.clocks.get(spec.endpoint.address);
   const status = encodePeerStatus(source);
   return {
     status,
@@ -113,6 +115,7 @@ export function readPeerVariables(view: DaemonView, source: Source): VariableSet
       filtoffset: listStageValues("offset", 0),
       filtdisp: listStageValues("dispersion", MAX_DISPERSION),
       ...details.variables,
+      ...(clock && readClockPeerVariables(clock)),
     },
     extras: {
       config: Number(!spec.ephemeral),

@@ -1,5 +1,5 @@
 import { FILTER_STAGES, type Source } from "@ntpkit/engine";
-import { encodeFlash, SELECTIONS } from "@ntpkit/mode6";
+import { clockStatus, encodeFlash, SELECTIONS } from "@ntpkit/mode6";
 import type { PeerFlag, ReplyItem, RequestItem, RequestName } from "@ntpkit/mode7";
 import {
   type Address,
@@ -16,7 +16,6 @@ import {
 import { KERNEL_FLAGS, type KernelClockState, monotonicTime } from "@ntpkit/system";
 import { bitsToFlags } from "../access/restrictions.js";
 import type { DaemonView } from "../control/view.js";
-import { encodeClockStatus } from "../mode6/clock-variables.js";
 import { getInterfaceFlags } from "../mode6/ordered-lists.js";
 import { getHostMode, readSourceEstimate } from "../mode6/peer-variables.js";
 
@@ -163,14 +162,18 @@ function readClocks(view: DaemonView, requested: readonly RequestItem<"clocks">[
   return requested.flatMap(({ address }) => {
     const clock = view.clocks.get(address);
     if (!clock) return [];
-    const { counters } = clock;
+    const { polls, noReply, badFormat, badData, eventCount, condition } = clock.counters;
     const { fudge } = clock.settings;
     return {
       ...fudge,
-      ...counters,
+      polls,
+      noReply,
+      badFormat,
+      badData,
       address,
       driver: parseRefclockAddress(address)?.driver,
-      status: encodeClockStatus(clock),
+      lastEvent: eventCount,
+      status: clockStatus.encode({ reserved: 0, eventCount: 0, state: condition }),
       uptime: secondsSince(clock.createdAt),
       referenceId: textToReferenceId(fudge.refid),
     };

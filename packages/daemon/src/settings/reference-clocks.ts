@@ -83,6 +83,8 @@ export interface Driver {
   readonly ignoredDeviceOptions?: readonly ("path" | "ppspath" | "baud")[];
   /** The device has no time of its own, so other clocks and servers number its pulses. */
   readonly sendsOnlyPulses?: boolean;
+  /** What `clockstats` records, if not the counts of reads: as classic ntpd's driver does. */
+  readonly statistics?: "timecode" | "pulses" | "reports";
   /** Throws if the device is not there. It is then tried again each second. */
   open(context: DriverContext): ClockDevice;
 }

@@ -13,6 +13,7 @@ export const gpsd: Driver = {
   defaultStratum: 0,
   ignoredFudgeOptions: ["flag3"],
   ignoredDeviceOptions: ["baud"],
+  statistics: "reports",
   open({ host, settings, emit }) {
     const receiver = new GpsdReceiver(settings);
     const onLost = (reason: string): void =>

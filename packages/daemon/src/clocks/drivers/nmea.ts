@@ -50,6 +50,7 @@ export const nmea: Driver = {
   defaultRefid: "GPS",
   defaultStratum: 0,
   ignoredFudgeOptions: ["flag3"],
+  statistics: "timecode",
   open(context) {
     const { host, settings, emit } = context;
     if (!host.kernel) throw new Error(host.noKernelReason);

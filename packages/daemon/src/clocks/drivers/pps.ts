@@ -51,8 +51,9 @@ export const pulsePerSecond: Driver = {
   description: "PPS Clock Discipline",
   defaultRefid: "PPS",
   defaultStratum: 0,
+  ignoredFudgeOptions: ["time2", "flag1", "flag3"],
   ignoredDeviceOptions: ["baud"],
-  ignoredFudgeOptions: ["time2", "flag1", "flag3", "flag4"],
+  statistics: "pulses",
   sendsOnlyPulses: true,
   open(context) {
     const { unit, path, ppsPath } = context.settings();
