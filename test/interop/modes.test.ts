@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { test, vi } from "vitest";
 import { newHost, peer, startDaemon } from "../lab/lab.js";
+import { plugReceiver, sentencesAt } from "../support/gps.js";
 import { bin, commands } from "../support/process.js";
 
 const POLL = "key 1 minpoll 3 maxpoll 3";
@@ -83,4 +84,20 @@ test.concurrent("the shared-memory driver follows gpsd", async ({ expect }) => {
   expect(Number(/offset=([^,\s]+)/.exec(stdout)[1]) / 1000).toBeCloseTo(102, 0);
   expect(stdout).toMatch(/stratum=1,.*refid=GPS.*SHM.*fudgetime1=2000/s);
   expect(readFileSync(host.path("clockstats"), "utf8")).toMatch(/^\d+ [\d.]+ 127.127.28.0 \d+ [1-9]/m);
+});
+
+test.concurrent("the advice for a driver that we lack works with gpsd", async ({ expect }) => {
+  const host = await newHost();
+  plugReceiver(host.path("gps"), (second) => {
+    const { GGA, RMC } = sentencesAt(second + 100);
+    return GGA + RMC;
+  });
+  const config = host.write("old.conf", `refclock trimble unit 1 path ${host.path("gps")}`);
+  const { stderr } = await host.run(bin("ntpd"), ["--check", "-c", config]);
+  const [, args, line] = /run "gpsd (.*?)", and use "(.*?)"/.exec(stderr);
+  host.start(peer("gpsd"), ["-N", ...args.split(" ")]);
+  await startDaemon("ours", line, host);
+  await expect
+    .poll(async () => (await host.run(bin("ntpq"), ["-pn"])).stdout, { timeout: 60_000, interval: 1000 })
+    .toMatch(/^\*127\.127\.46\.1 .* \+?(99|100)\d{3}\b/m);
 });

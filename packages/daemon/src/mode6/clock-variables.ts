@@ -11,7 +11,7 @@ export function readClockPeerVariables(clock: Readonly<ReferenceClock>): PeerVal
   const { failure, messageDelay, messageCorrection } = clock;
   return {
     clockfault: failure?.fault,
-    clockerror: failure?.detail?.replaceAll('"', "'").slice(0, MAX_ERROR_LENGTH),
+    clockerror: failure?.detail?.split("\n")[0]?.replaceAll('"', "'").slice(0, MAX_ERROR_LENGTH),
     ...(messageDelay !== undefined && {
       msgdelay: messageDelay + messageCorrection,
       msgfudge: messageCorrection,

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { monotonicTime } from "@ntpkit/system";
-import { describeError } from "@ntpkit/text";
+import { describeError, describeFailure } from "@ntpkit/text";
 import type {
   ClockDevice,
   ClockEvent,
@@ -37,7 +37,7 @@ function followPulses(context: DriverContext, findPath: () => string): Required<
       else if (device) device.read?.();
       else device = openPulses({ ...context, emit }, findPath());
     } catch (error) {
-      emit({ kind: "fault", fault: "no-pulse", detail: describeError(error) });
+      emit({ kind: "fault", fault: "no-pulse", detail: describeFailure(error) });
     }
   }
   // The device is opened now, because the daemon may be about to drop root.
