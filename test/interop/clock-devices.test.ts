@@ -98,5 +98,6 @@ describe.concurrent("through gpsd", () => {
       limit: 120,
     });
     expect(sources["28.2"].tally, output).toMatch(/[*o]/);
+    expect(sources["28.0"].tally, output).not.toBe("x");
   });
 });

@@ -41,3 +41,13 @@ describe.each([
     expect(rig.log).toEqual([]);
   });
 });
+
+test("a reading that was taken before a step is not reported as old", () => {
+  const rig = start(TWO_DRIVERS);
+  for (let tries = 0; tries < 900 && rig.steps.length === 0; tries += 1) rig.run(0.1);
+  rig.emit(NMEA, { kind: "fault", fault: "old-data" });
+  expect(rig.log).toEqual([]);
+  rig.run(5);
+  rig.emit(NMEA, { kind: "fault", fault: "old-data" });
+  expect(rig.log).toEqual([expect.stringContaining("old data")]);
+});

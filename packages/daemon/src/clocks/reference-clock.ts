@@ -212,7 +212,11 @@ export class ReferenceClock {
 
   #onFailure(failure: ClockFailure): void {
     const { fault } = failure;
-    this.#health.onFailure(failure, this.deps.timebase.now().instant);
+    const { timebase } = this.deps;
+    const now = timebase.now().instant;
+    // A reading from just before a step only appears to be old.
+    if (fault === "old-data" && now - timebase.steppedAt < HOLD_OFF_AFTER_STEP) return;
+    this.#health.onFailure(failure, now);
     this.timecode = failure.timecode ?? this.timecode;
     if (fault === "no-device" && this.#device) this.close();
     else if (fault === "no-device") this.#closings += 1;
