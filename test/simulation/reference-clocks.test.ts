@@ -15,7 +15,7 @@ function measurePeakError(sim, seconds) {
   return peak;
 }
 
-test.for([{}, { minpoll: 0, maxpoll: 0 }])(
+test.for([{}, { minpoll: 0, maxpoll: 0 }, { minpoll: 4, maxpoll: 4 }])(
   "with polls %j, a clock that is 30 s wrong and 50 ppm off is within 100 µs after 20 s",
   (spec) => {
     for (const seed of [1, 2, 3]) {
@@ -46,6 +46,35 @@ test("at a poll of 1 s, each pulse gives one sample", () => {
 
 test("with the polls of shared memory, a clock that gives one reading a minute stays selected", () => {
   const isPresent = (time) => Math.round(time) % 60 === 0;
-  const { sim, clock } = createHost({ spec: { minpoll: 4, maxpoll: 6 }, isPresent });
+  const { sim, clock } = createHost({ spec: { minpoll: 4, maxpoll: 4 }, isPresent });
   sim.run(600).run(3000, () => expect(sim.state.peer?.id).toBe(clock.source.id));
+});
+
+test.for([0, 2, 4])("at poll %i, a fifth of the pulses coming 1 ms late does not move the clock", (poll) => {
+  const { sim, clock } = createHost({ spec: { minpoll: poll, maxpoll: poll } });
+  sim.run(200);
+  // Three in a row are more than a short poll holds.
+  clock.readError = (time) => sim.random.normal(10e-6) - (Math.round(time) % 15 < 3 ? 0.001 : 0);
+  expect(measurePeakError(sim, 600)).toBeLessThan(20e-6);
+  expect(sim.worstBound.ratio).toBeLessThan(1);
+});
+
+test.for([0, 2, 4])("at poll %i, real changes of offset and frequency are followed", (poll) => {
+  const { sim } = createHost({ spec: { minpoll: poll, maxpoll: poll } });
+  sim.run(300).frequency += 10e-6;
+  expect(measurePeakError(sim.run(90), 200)).toBeLessThan(50e-6);
+  sim.stepClock(500e-6);
+  expect(measurePeakError(sim.run(90), 200)).toBeLessThan(50e-6);
+  sim.stepClock(5);
+  expect(measurePeakError(sim.run(20), 200)).toBeLessThan(100e-6);
+  expect(sim.actions("source-event").map(({ event }) => event)).not.toContain("unreachable");
+});
+
+test("the error bound covers readings that scatter by 20 ms, at a poll of 1 s", () => {
+  const { sim, clock } = createHost({ spec: { minpoll: 0, maxpoll: 0 } });
+  clock.readError = () => sim.random.normal(0.02);
+  sim.checksBound = false;
+  sim.run(20).checksBound = true;
+  expect(sim.run(100).rms(500)).toBeLessThan(0.005);
+  expect(sim.worstBound.ratio).toBeLessThan(1);
 });

@@ -5,6 +5,8 @@ import type { Estimate } from "./kalman.js";
 /** A measurement whose offset is relative to the free-running oscillator. */
 export interface Sample extends Measurement {
   readonly at: RawTime;
+  /** The variance of the offset, if it was measured. Otherwise it is inferred from the delay and dispersion. */
+  readonly variance?: number | undefined;
 }
 
 /** The number of samples that the clock filter keeps (RFC 5905's NSTAGE). */

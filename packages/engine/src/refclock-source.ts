@@ -1,5 +1,7 @@
 import { addressToReferenceId, clientRequest, type Log2Seconds, Mode, type Seconds } from "@ntpkit/packet";
-import type { ClockTimes } from "./clock-times.js";
+import type { ClockTimes, RawTime } from "./clock-times.js";
+import { boundedErrorVariance } from "./kalman.js";
+import { median, type RawReading, ReadingNoise } from "./reading-noise.js";
 import { type ClockSignal, Source } from "./source.js";
 
 /** The readings of a reference clock during one poll interval. */
@@ -16,20 +18,33 @@ export interface ClockReport {
   readonly readings: readonly { readonly offset: Seconds; readonly at: ClockTimes }[];
 }
 
-/** A sample's dispersion includes this many median absolute deviations of the readings. The value is a design choice. */
+/** A sample's dispersion includes this multiple of the readings' scatter. The value is a design choice. */
 const DISPERSION_PER_DEVIATION = 2;
+/** A reading is left out if it is this many standard deviations from the median. The value is a design choice. */
+const OUTLIER_GATE = 4;
+/**
+ * The median covers at least this long, because spikes could be most of a short poll. A real change is left out
+ * for half as long, which must be under the eight polls that a source stays reachable. The value is a design choice.
+ */
+const MIN_MEDIAN_SPAN: Seconds = 12;
 
-/** For an even number of values, returns the upper of the middle two. */
-function median(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[values.length >> 1] ?? 0;
-}
+const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
 
-/** A reference clock. The engine's caller reads it, and each poll turns the median reading into a sample. */
+/** A reference clock. The engine's caller reads it, and each poll averages the readings into a sample. */
 export class RefclockSource extends Source {
+  #noise = new ReadingNoise();
+  /** The readings that the last median covered. */
+  #recent: readonly RawReading[] = [];
+
   override get referenceId(): number {
     return this.header?.stratum === 0
       ? this.header.referenceId
       : addressToReferenceId(this.spec.endpoint.address);
+  }
+
+  override onClockStep(amount: Seconds): void {
+    super.onClockStep(amount);
+    this.#recent = this.#recent.map(({ at, offset }) => ({ at, offset: offset - amount }));
   }
 
   protected override transmit(): void {
@@ -41,13 +56,11 @@ export class RefclockSource extends Source {
     // The difference between a receiver's messages and its pulse is not a change in the local clock.
     if (signal !== this.signal) this.filter.reset();
     this.signal = signal;
-    // Project each reading to the present, allowing for the oscillator's drift and for slewing since then.
-    const { frequency } = this.context.getFrequencyPrior();
-    const offsets = readings.map(
-      ({ offset, at }) => offset + at.slewed + frequency * (now.raw - at.raw) - now.slewed,
-    );
-    const offset = median(offsets);
-    const medianDeviation = median(offsets.map((each) => Math.abs(each - offset)));
+    const rawReadings = readings.map(({ offset, at }) => ({ at: at.raw, offset: offset + at.slewed }));
+    const average = this.#average(rawReadings, now.raw);
+    if (!average) return;
+    const { at, offset, scatter, sigma, count } = average;
+    const precision = 2 ** headerFields.precision;
     const header = {
       ...clientRequest(now.time, this.schedule.poll),
       ...headerFields,
@@ -55,12 +68,42 @@ export class RefclockSource extends Source {
       referenceTime: now.time,
     };
     const measurement = {
-      offset,
+      offset: offset - now.slewed,
       delay: 2 ** this.context.precision,
-      dispersion: 2 ** headerFields.precision + DISPERSION_PER_DEVIATION * medianDeviation,
+      dispersion: precision + DISPERSION_PER_DEVIATION * scatter,
+      variance: sigma === undefined ? undefined : Math.max(sigma ** 2, boundedErrorVariance(precision)) / count,
     };
     this.counters.received += 1;
     this.receivedAt = now;
-    this.accept(header, measurement, now);
+    this.accept(header, measurement, { ...now, raw: at });
+  }
+
+  /**
+   * Averages the readings that are not outliers, if there are any. The result is dated at their mean time,
+   * where an error in the frequency cancels.
+   */
+  #average(readings: readonly RawReading[], now: RawTime) {
+    // Whatever has reset the filter has made the earlier readings obsolete too.
+    if (this.filter.stages.length === 0) {
+      this.#noise = new ReadingNoise();
+      this.#recent = [];
+    }
+    for (const reading of readings) this.#noise.add(reading);
+    this.#recent = [...this.#recent.filter(({ at }) => now - at < MIN_MEDIAN_SPAN), ...readings];
+
+    const { sigma } = this.#noise;
+    const { frequency } = this.filter.read(now)?.estimate ?? this.context.getFrequencyPrior();
+    const project = ({ at, offset }: RawReading): Seconds => offset + frequency * (now - at);
+    const centre = median(this.#recent.map(project));
+    const deviation = (reading: RawReading): Seconds => project(reading) - centre;
+    const medianDeviation = median(this.#recent.map((each) => Math.abs(deviation(each))));
+    const scatter = Math.max(medianDeviation, sigma ?? 0, 2 ** this.context.precision);
+    const kept = readings.filter((each) => Math.abs(deviation(each)) <= OUTLIER_GATE * scatter);
+    if (kept.length === 0) return undefined;
+
+    // Differences are averaged, because summing offsets of decades would lose microseconds.
+    const age = mean(kept.map(({ at }) => now - at));
+    const offset = centre + (mean(kept.map(deviation)) - frequency * age);
+    return { at: now - age, offset, scatter, sigma, count: kept.length };
   }
 }

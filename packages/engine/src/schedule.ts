@@ -41,7 +41,7 @@ const OVERDUE_POLL_INTERVALS = 1.5;
 const SAMPLES_TO_RAISE_POLL = 8;
 /** The interval halves if the drift during it exceeds this multiple of the target. Chosen in simulation. */
 const DRIFT_RATIO_TO_LOWER_POLL = 2;
-/** Polling never aims to keep the drift between polls smaller than this. Chosen in simulation. */
+/** Polling a server never aims to keep the drift between polls smaller than this. Chosen in simulation. */
 const MIN_DRIFT_TARGET: Seconds = 10e-6;
 
 /** The standard deviation of the offset error that the frequency's uncertainty causes in one poll interval. */
@@ -171,7 +171,7 @@ export class Schedule {
   /** Adjusts the poll interval so that the clock's drift between polls is about the same as the samples' noise. */
   adjustPoll(estimate: Estimate, sampleNoise: Seconds): void {
     if (this.#isRemotelyPaced || this.#shortIntervals.length > 0) return;
-    const driftTarget = Math.max(sampleNoise, MIN_DRIFT_TARGET);
+    const driftTarget = this.#isClock ? sampleNoise : Math.max(sampleNoise, MIN_DRIFT_TARGET);
     if (predictDrift(estimate, this.poll) > DRIFT_RATIO_TO_LOWER_POLL * driftTarget) {
       this.#setPoll(this.poll - 1);
     } else if (predictDrift(estimate, this.poll + 1) > driftTarget) {

@@ -72,6 +72,8 @@ export class SourceFilter {
 
   /** The standard deviation of a typical sample's offset. */
   get sampleNoise(): Seconds {
+    const measuredVariance = this.stages[0]?.variance;
+    if (measuredVariance !== undefined) return Math.sqrt(measuredVariance);
     // The error from queueing is uniform, so its variance is width² / 12.
     const queueingVariance = (this.#asymmetry.unexplainedFraction * this.#delays.medianQueueing ** 2) / 12;
     const noise = Math.sqrt(queueingVariance + (this.#estimator?.sourceNoiseVariance ?? 0));
@@ -202,7 +204,8 @@ export class SourceFilter {
   }
 
   /** The variance of the sample's offset, from queueing and from the precision of the clocks. */
-  #measurementVariance({ delay, dispersion }: Sample): number {
+  #measurementVariance({ delay, dispersion, variance }: Sample): number {
+    if (variance !== undefined) return variance;
     const queueingVariance = this.#delays.offsetVariance(delay, this.#asymmetry.unexplainedFraction);
     return queueingVariance + boundedErrorVariance(dispersion);
   }

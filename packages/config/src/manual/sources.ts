@@ -46,7 +46,7 @@ const SOURCE_OPTIONS: Entries<Exclude<OptionName<"server">, OptionName<"fudge">>
   ),
   maxpoll: withArguments(
     "N",
-    "The longest poll interval is 2^N s. Default: 10, which is 1024 s. A reference clock has 4, shared memory 6, and the local clock 10.",
+    "The longest poll interval is 2^N s. Default: 10, which is 1024 s. A reference clock has 4, and the local clock 10.",
   ),
   prefer: keyword("Follows this source alone, as long as it agrees with the majority."),
   true: keyword(

@@ -46,7 +46,7 @@ const MAX_BLOCKED_ENDPOINTS = 1000;
 function getDefaultPolls(driver: number | undefined): { min: Log2Seconds; max: Log2Seconds } {
   if (driver === undefined || driver === LOCAL_DRIVER) return { min: 6, max: 10 };
   // A radio clock writes to shared memory once a minute, and must stay reachable, which lasts eight polls.
-  if (driver === SHM_DRIVER) return { min: 4, max: 6 };
+  if (driver === SHM_DRIVER) return { min: 4, max: 4 };
   return { min: 2, max: 4 };
 }
 
