@@ -31,7 +31,8 @@ function measureRmsMicroseconds({ wander, noise, spikes = 0 }, seed) {
 
 test("with a noisy pulse, the RMS clock error is lower than chrony's", { timeout: 170_000 }, () => {
   const rows = REFERENCE_RESULTS.map((row) => {
-    const ours = Math.hypot(...SEEDS.map((seed) => measureRmsMicroseconds(row, seed))) / Math.sqrt(SEEDS.length);
+    const ours =
+      Math.hypot(...SEEDS.map((seed) => measureRmsMicroseconds(row, seed))) / Math.sqrt(SEEDS.length);
     return { ...row, ours, ratio: ours / row.chrony };
   });
   const mean = rows.reduce((product, { ratio }) => product * ratio, 1) ** (1 / rows.length);

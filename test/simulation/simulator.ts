@@ -208,8 +208,8 @@ export class Simulator {
       this.log.push({ ...action, at: this.time });
       if (action.kind === "send") this.#send(action.source, action.request);
       if (action.kind === "read") this.#reportReadings(action.source);
-      if (action.kind === "step") {
-        this.stepClock(action.amount);
+      if (action.kind === "step") this.stepClock(action.amount);
+      if (action.kind === "step" || action.kind === "jumped") {
         for (const clock of this.#clocks) clock.readings = [];
       }
       if (action.kind === "rate") this.kernel.rate = action.rate / 1e6;

@@ -28,7 +28,8 @@ const OUTLIER_GATE = 4;
  */
 const MIN_MEDIAN_SPAN: Seconds = 12;
 
-const mean = (values: readonly number[]): number => values.reduce((sum, value) => sum + value, 0) / values.length;
+const mean = (values: readonly number[]): number =>
+  values.reduce((sum, value) => sum + value, 0) / values.length;
 
 /** A reference clock. The engine's caller reads it, and each poll averages the readings into a sample. */
 export class RefclockSource extends Source {
@@ -71,7 +72,8 @@ export class RefclockSource extends Source {
       offset: offset - now.slewed,
       delay: 2 ** this.context.precision,
       dispersion: precision + DISPERSION_PER_DEVIATION * scatter,
-      variance: sigma === undefined ? undefined : Math.max(sigma ** 2, boundedErrorVariance(precision)) / count,
+      variance:
+        sigma === undefined ? undefined : Math.max(sigma ** 2, boundedErrorVariance(precision)) / count,
     };
     this.counters.received += 1;
     this.receivedAt = now;

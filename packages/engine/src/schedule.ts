@@ -43,6 +43,8 @@ const SAMPLES_TO_RAISE_POLL = 8;
 const DRIFT_RATIO_TO_LOWER_POLL = 2;
 /** Polling a server never aims to keep the drift between polls smaller than this. Chosen in simulation. */
 const MIN_DRIFT_TARGET: Seconds = 10e-6;
+/** A reference clock costs little to poll, so its drift target is this fraction of the noise. Chosen in simulation. */
+const CLOCK_DRIFT_FRACTION = 1 / 4;
 
 /** The standard deviation of the offset error that the frequency's uncertainty causes in one poll interval. */
 function predictDrift(estimate: Estimate, poll: Log2Seconds): Seconds {
@@ -171,7 +173,7 @@ export class Schedule {
   /** Adjusts the poll interval so that the clock's drift between polls is about the same as the samples' noise. */
   adjustPoll(estimate: Estimate, sampleNoise: Seconds): void {
     if (this.#isRemotelyPaced || this.#shortIntervals.length > 0) return;
-    const driftTarget = this.#isClock ? sampleNoise : Math.max(sampleNoise, MIN_DRIFT_TARGET);
+    const driftTarget = this.#isClock ? CLOCK_DRIFT_FRACTION * sampleNoise : Math.max(sampleNoise, MIN_DRIFT_TARGET);
     if (predictDrift(estimate, this.poll) > DRIFT_RATIO_TO_LOWER_POLL * driftTarget) {
       this.#setPoll(this.poll - 1);
     } else if (predictDrift(estimate, this.poll + 1) > driftTarget) {
