@@ -12,10 +12,10 @@ const REFERENCE_RESULTS = [
   { wander: 1e-8, noise: 100e-6, chrony: 20.8 },
   { wander: 1e-9, noise: 10e-6, spikes: 0.05, chrony: 2.41 },
   // The engine was not tuned on these.
-  { wander: 3e-9, noise: 3e-6, chrony: 1.25 },
-  { wander: 3e-9, noise: 30e-6, chrony: 6.22 },
-  { wander: 2e-8, noise: 5e-6, chrony: 4.22 },
-  { wander: 5e-10, noise: 300e-6, chrony: 23.6 },
+  { wander: 2e-9, noise: 20e-6, chrony: 4.09 },
+  { wander: 5e-9, noise: 2e-6, chrony: 1.23 },
+  { wander: 3e-8, noise: 50e-6, chrony: 18.6 },
+  { wander: 2e-9, noise: 500e-6, chrony: 41.2 },
 ];
 const SEEDS = [11, 12, 13];
 
