@@ -173,7 +173,9 @@ export class Schedule {
   /** Adjusts the poll interval so that the clock's drift between polls is about the same as the samples' noise. */
   adjustPoll(estimate: Estimate, sampleNoise: Seconds): void {
     if (this.#isRemotelyPaced || this.#shortIntervals.length > 0) return;
-    const driftTarget = this.#isClock ? CLOCK_DRIFT_FRACTION * sampleNoise : Math.max(sampleNoise, MIN_DRIFT_TARGET);
+    const driftTarget = this.#isClock
+      ? CLOCK_DRIFT_FRACTION * sampleNoise
+      : Math.max(sampleNoise, MIN_DRIFT_TARGET);
     if (predictDrift(estimate, this.poll) > DRIFT_RATIO_TO_LOWER_POLL * driftTarget) {
       this.#setPoll(this.poll - 1);
     } else if (predictDrift(estimate, this.poll + 1) > driftTarget) {
