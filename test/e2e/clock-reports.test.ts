@@ -1,8 +1,9 @@
 import { appendFileSync, readFileSync } from "node:fs";
 import { test, vi } from "vitest";
 import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
-import { plugReceiver, sentencesAt } from "../support/gps.js";
+import { sentencesAt } from "../support/nmea.js";
 import { ours, scratch } from "../support/process.js";
+import { plugReceiver } from "../support/receiver.js";
 
 const SLOW = { tags: ["slow"], timeout: 90_000 };
 const eventually = (check) => vi.waitFor(check, { timeout: 40_000, interval: 500 });

@@ -3,8 +3,9 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:net";
 import { test, vi } from "vitest";
 import { newHost, peer, startDaemon } from "../lab/lab.js";
-import { plugReceiver, sentencesAt } from "../support/gps.js";
+import { sentencesAt } from "../support/nmea.js";
 import { bin, commands } from "../support/process.js";
+import { plugReceiver } from "../support/receiver.js";
 
 const POLL = "key 1 minpoll 3 maxpoll 3";
 const ORPHAN = "tos orphan 1 orphanwait 1\n";
