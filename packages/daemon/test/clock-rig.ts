@@ -1,11 +1,13 @@
 // Runs the real reference clocks and engine in simulated time, with drivers that a test feeds.
 
 import { Engine } from "@ntpkit/engine";
+import { readTimeFloor } from "@ntpkit/ntp-client";
 import { addSeconds, clientRequest, fromUnix, Leap, Mode } from "@ntpkit/packet";
 import { sharedMemory } from "../src/clocks/drivers/shared-memory.js";
 import { ReferenceClocks } from "../src/clocks/reference-clocks.js";
 
-const START = Date.UTC(2026, 5, 10) / 1000;
+/** A receiver's date must not be from before this release. On this day a leap second can be announced. */
+const START = Date.UTC(new Date(readTimeFloor([]).time * 1000).getUTCFullYear() + 1, 5, 30, 12) / 1000;
 /** Time moves in steps of 10 ms. */
 const TICKS = 100;
 export const [NMEA, PPS, SERVER] = ["127.127.20.0", "127.127.22.0", "192.0.2.1"];
@@ -30,7 +32,7 @@ function writeSegment(segment, { time, systemTime }) {
  * The system clock starts `error` seconds ahead, and gains 50 ppm.
  */
 export function createRig(lines, { error = 30, ...receiverOptions } = {}) {
-  let [tick, instant, rate, seed] = [0, 1000, 0, 1];
+  let [tick, instant, deadline, rate, seed] = [0, 1000, 0, 0, 1];
   const random = () => {
     seed = (seed * 48271) % 2147483647;
     return seed / 2147483647;
@@ -75,6 +77,7 @@ export function createRig(lines, { error = 30, ...receiverOptions } = {}) {
   const messagesDue = new Map();
   function runReceiver() {
     const { delay, jitter, hasFix, sendsMessages, sendsPulses, pulseTick, dateError } = rig.receiver;
+    if (tick % TICKS !== 0 && tick % TICKS !== pulseTick && !messagesDue.has(tick)) return;
     const time = addSeconds(trueTime(), dateError);
     const reading = { kind: "time", time, leap: Leap.none, precision: -20 };
     if (tick % TICKS === 0) messagesDue.set(tick + Math.round((delay + jitter * random()) * TICKS), reading);
@@ -156,8 +159,9 @@ export function createRig(lines, { error = 30, ...receiverOptions } = {}) {
         rig.error += gain;
         runReceiver();
         if (tick % TICKS === 37) clocks.takeSamples();
-        if (tick % TICKS !== 71 && engine.nextDeadline(now()) > instant) continue;
+        if (tick % TICKS !== 71 && deadline > instant) continue;
         runEngine();
+        deadline = engine.nextDeadline(now());
         maxError = Math.max(maxError, Math.abs(rig.error));
         const { leap, rootDelay, rootDispersion } = rig.state();
         if (

@@ -14,6 +14,8 @@ export interface ClockReport {
   readonly signal?: ClockSignal;
   /** The bound on an error that all the readings share. The default is 0. */
   readonly rootDispersion?: Seconds;
+  /** How late the messages were when a better source last showed that. The default is 0. */
+  readonly messageDelay?: Seconds;
   /** Each `offset` is the reference clock minus the system clock at time `at`. There is at least one. */
   readonly readings: readonly { readonly offset: Seconds; readonly at: ClockTimes }[];
 }
@@ -36,6 +38,9 @@ export class RefclockSource extends Source {
   #noise = new ReadingNoise();
   /** The readings that the last median covered. */
   #recent: readonly RawReading[] = [];
+  #messageDelay: Seconds = 0;
+  /** The part of that delay by which the samples are corrected at present. */
+  #delayCorrection: Seconds = 0;
 
   override get referenceId(): number {
     return this.header?.stratum === 0
@@ -48,14 +53,33 @@ export class RefclockSource extends Source {
     this.#recent = this.#recent.map(({ at, offset }) => ({ at, offset: offset - amount }));
   }
 
+  /**
+   * While messages give the time, their measured delay is taken out, so that the clock stays where the pulse
+   * left it. At other times their offset shows the delay. Returns whether the samples have changed.
+   */
+  setDelayCorrection(isEnabled: boolean): boolean {
+    const change = (isEnabled ? this.#messageDelay : 0) - this.#delayCorrection;
+    if (change === 0) return false;
+    this.filter.shiftOffsets(change);
+    this.#delayCorrection = isEnabled ? this.#messageDelay : 0;
+    return true;
+  }
+
   protected override transmit(): void {
     this.counters.sent += 1;
     this.context.emit({ kind: "read", source: this });
   }
 
-  onReport({ readings, signal = "time", ...headerFields }: ClockReport, now: ClockTimes): void {
+  onReport(
+    { readings, signal = "time", messageDelay = 0, ...headerFields }: ClockReport,
+    now: ClockTimes,
+  ): void {
     // The difference between a receiver's messages and its pulse is not a change in the local clock.
-    if (signal !== this.signal) this.filter.reset();
+    if (signal !== this.signal) {
+      this.filter.reset();
+      this.#delayCorrection = 0;
+    }
+    this.#messageDelay = messageDelay;
     this.signal = signal;
     const rawReadings = readings.map(({ offset, at }) => ({ at: at.raw, offset: offset + at.slewed }));
     const average = this.#average(rawReadings, now.raw);
@@ -69,7 +93,7 @@ export class RefclockSource extends Source {
       referenceTime: now.time,
     };
     const measurement = {
-      offset: offset - now.slewed,
+      offset: offset - now.slewed + this.#delayCorrection,
       delay: 2 ** this.context.precision,
       dispersion: precision + DISPERSION_PER_DEVIATION * scatter,
       variance:

@@ -7,6 +7,7 @@ import type { EventCounter } from "./event-counter.js";
 import { chooseFallback, type Fallback } from "./fallback.js";
 import { computeRootDistance } from "./fitness.js";
 import { type FrequencyPrior, predict } from "./kalman.js";
+import { RefclockSource } from "./refclock-source.js";
 import type { CorrectnessInterval } from "./selection.js";
 import type { Source } from "./source.js";
 import { type SelectionResult, selectSources } from "./source-selection.js";
@@ -146,8 +147,18 @@ export class SystemProcess {
     this.#hasHadTrustedTime = true;
   }
 
+  #selectSources(now: ClockTimes): SelectionResult | undefined {
+    const select = () => selectSources(this.sources, this.peer, this.authSelection, now, this.tuning);
+    const selection = select();
+    const followsMessages = selection?.systemPeer.signal === "message";
+    const changed = this.sources.filter(
+      (source) => source instanceof RefclockSource && source.setDelayCorrection(followsMessages),
+    );
+    return changed.length > 0 ? select() : selection;
+  }
+
   #findUsableSelection(now: ClockTimes): SelectionResult | undefined {
-    const selection = selectSources(this.sources, this.peer, this.authSelection, now, this.tuning);
+    const selection = this.#selectSources(now);
     this.reselectAt = this.authSelection.wait?.endsAt;
     // A local clock with `prefer` means that something else disciplines the system clock.
     const prefersLocalClock = this.sources.some(({ spec }) => spec.kind === "local" && spec.prefer);

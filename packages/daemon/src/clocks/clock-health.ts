@@ -44,6 +44,13 @@ export class ClockHealth {
     this.#failures.pulse = undefined;
   }
 
+  /** Stops expecting a pulse beside the time, until there is another. */
+  forgetPulse(): void {
+    if (!this.#expected.time) return;
+    delete this.#expected.pulse;
+    this.#failures.pulse = undefined;
+  }
+
   onStep(at: Instant): void {
     this.#restartedAt = at;
   }

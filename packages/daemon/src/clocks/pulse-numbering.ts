@@ -14,10 +14,11 @@ export interface Message extends Reading {
 /** The offset that a pulse gives once it is numbered, or why it cannot be numbered. */
 export type Numbering = { readonly offset: Seconds; readonly leap: number } | { readonly problem: string };
 
-/** This many consecutive messages must give a pulse the same number. */
-export const AGREEING_MESSAGES = 4;
-/** A pulse is not numbered by a message that is further from it than this. */
-const MAX_MESSAGE_AGE: Seconds = 5;
+/** All of a receiver's latest messages must give a pulse the same number, and there must be this many. */
+export const MIN_MESSAGES = 4;
+export const MAX_MESSAGES = 16;
+/** A pulse is not numbered by messages if the latest is further from it than this. */
+export const MAX_MESSAGE_AGE: Seconds = 5;
 /** A message that is less than this before the next pulse could belong to either pulse. */
 const PULSE_GUARD: Seconds = 0.05;
 /** A source whose error bound is half a second could mean either of two seconds. The rest is a margin. */
@@ -41,7 +42,7 @@ function findOffsetBetween(pulse: Reading, low: Seconds, high: Seconds): Seconds
 /** `messages` are the latest of one receiver, oldest first. Returns undefined if they are too few or too old. */
 export function numberByMessages(pulse: Reading, messages: readonly Message[]): Numbering | undefined {
   const latest = messages.at(-1);
-  if (!latest || messages.length < AGREEING_MESSAGES) return undefined;
+  if (!latest || messages.length < MIN_MESSAGES) return undefined;
   if (Math.abs(pulse.at.instant - latest.at.instant) > MAX_MESSAGE_AGE) return undefined;
   const [offset, ...others] = messages.map(({ offset, at, correction }) => {
     const low = offset + at.slewed - pulse.at.slewed - getEarlyAllowance(correction);

@@ -25,9 +25,11 @@ import type { Timebase } from "../timekeeping/timebase.js";
 import { ClockCounters } from "./clock-counters.js";
 import { ClockHealth } from "./clock-health.js";
 import {
-  AGREEING_MESSAGES,
   getMessageErrorBound,
+  MAX_MESSAGE_AGE,
+  MAX_MESSAGES,
   type Message,
+  MIN_MESSAGES,
   type Numbering,
   numberByMessages,
   numberBySources,
@@ -55,7 +57,7 @@ const HOLD_OFF_AFTER_STEP: Seconds = 2;
 /** Messages arrive with tens of milliseconds of jitter, whatever precision their driver states. */
 const MIN_MESSAGE_PRECISION: Log2Seconds = -5;
 /** A clock's messages become its samples when it has had no usable pulse for this long. */
-const MAX_PULSE_GAP: Seconds = 16;
+const MAX_PULSE_GAP: Seconds = 32;
 /** Two pulses are a whole number of seconds apart, to within this much for each second. */
 const MAX_PULSE_INTERVAL_ERROR = 0.01;
 /** The messages' delay is the median of this many. */
@@ -75,7 +77,7 @@ export class ReferenceClock {
   #samples: Sample[] = [];
   /** The latest consecutive messages, oldest first. */
   #messages: Message[] = [];
-  /** What the receiver last said of its fix. Undefined if the clock has never been seen to be a receiver. */
+  /** What the receiver last said of its fix. Undefined if the clock is not known to be a receiver. */
   #hasFix: boolean | undefined;
   #lastPulseAt: Instant | undefined;
   #lastNumberedPulseAt: Instant = Number.NEGATIVE_INFINITY;
@@ -107,7 +109,7 @@ export class ReferenceClock {
 
   /** How much later the messages are than `fudge` says, if a pulse or another source has shown that. */
   get messageDelay(): Seconds | undefined {
-    if (this.#delays.length < AGREEING_MESSAGES) return undefined;
+    if (this.#delays.length < MIN_MESSAGES) return undefined;
     const median = this.#delays.toSorted((a, b) => a - b)[this.#delays.length >> 1] ?? 0;
     return median - this.#messageCorrection;
   }
@@ -130,6 +132,8 @@ export class ReferenceClock {
       this.#samples = [];
       this.#delays = [];
     }
+    // A flag may have turned the pulse off.
+    if (settings.fudge.flags !== this.settings.fudge.flags) this.#health.forgetPulse();
     this.settings = settings;
   }
 
@@ -181,13 +185,17 @@ export class ReferenceClock {
 
     if (!latest) return undefined;
     const { signal, leap, precision } = latest;
+    const rootDispersion = signal === "message" ? getMessageErrorBound(this.#messageCorrection) : 0;
+    const { messageDelay = 0 } = this;
     return {
       signal,
       leap,
       precision,
       stratum: this.settings.fudge.stratum,
       referenceId: textToReferenceId(this.settings.fudge.refid),
-      rootDispersion: signal === "message" ? getMessageErrorBound(this.#messageCorrection) : 0,
+      rootDispersion,
+      // A larger difference is no delay: either the messages or the selected time was wrong.
+      messageDelay: Math.abs(messageDelay) < rootDispersion ? messageDelay : 0,
       readings,
     };
   }
@@ -232,7 +240,7 @@ export class ReferenceClock {
     this.counters.current.good += 1;
     this.counters.current[isMessage ? "messages" : "pulses"] += 1;
     this.timecode = event.timecode ?? new Date(systemTimeToUnix(time) * 1000).toISOString();
-    if (isMessage || this.#hasFix === false) this.#hasFix = true;
+    this.#hasFix = isMessage ? true : undefined;
     const at = this.#locate(systemTime, now);
     if (!at) return;
     const reading = { offset: difference(time, systemTime), at, leap };
@@ -243,14 +251,15 @@ export class ReferenceClock {
 
   #onMessage(message: Message, precision: Log2Seconds): void {
     const { offset, at, correction } = message;
-    this.#messages = [...this.#messages, message].slice(-AGREEING_MESSAGES);
+    const followsGap = at.instant - (this.#messages.at(-1)?.at.instant ?? at.instant) > MAX_MESSAGE_AGE;
+    this.#messages = followsGap ? [message] : [...this.#messages, message].slice(-MAX_MESSAGES);
     this.#messageCorrection = correction;
     const trueOffset = this.deps.engine.readSelectedTime(at).offset;
     if (trueOffset !== undefined)
       this.#delays = [...this.#delays, trueOffset - offset + correction].slice(-DELAY_SAMPLES);
-    // Messages wait as long as a pulse waits for them, so that they do not set the clock just before it does.
-    if (this.#messages.length < AGREEING_MESSAGES || at.instant - this.#lastNumberedPulseAt < MAX_PULSE_GAP)
-      return;
+    // The first messages wait until they could number a pulse, so that they do not set the clock just before it does.
+    const isEarly = this.#messages.length < MIN_MESSAGES && !followsGap;
+    if (isEarly || at.instant - this.#lastNumberedPulseAt < MAX_PULSE_GAP) return;
     this.#addSample({ ...message, signal: "message", precision: Math.max(precision, MIN_MESSAGE_PRECISION) });
   }
 
@@ -284,7 +293,8 @@ export class ReferenceClock {
     const { sources } = engine.readSelectedTime(pulse.at);
     for (const receiver of receivers) {
       const source = engine.sources.find(({ spec }) => spec.endpoint.address === receiver.address);
-      const isOutvoted = source?.selection === "falsetick" && sources.length > 0;
+      // One source is no majority against a receiver, even if it has numbered the pulse until now.
+      const isOutvoted = source?.selection === "falsetick" && sources.length > 1;
       if (receiver !== this && (isOutvoted || source?.spec.noselect)) continue;
       receiver.#discardIfStepped();
       const numbering = numberByMessages(pulse, receiver.#messages);

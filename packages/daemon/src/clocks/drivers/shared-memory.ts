@@ -15,6 +15,7 @@ import type {
   Driver,
   Fudge,
 } from "../../settings/reference-clocks.js";
+import { checkEra } from "../gps/message-check.js";
 
 /** The System V IPC key of unit 0, which is "NTP0" in ASCII. */
 const SHM_BASE_KEY = 0x4e545030;
@@ -41,12 +42,12 @@ const DEFAULT_MAX_OFFSET: Seconds = 4 * 3600;
 const MIN_TIME2: Seconds = 1;
 const MAX_TIME2: Seconds = 86_400;
 
-/** The week number of GPS last returned to zero on this date. */
-const GPS_ERA_START: Seconds = Date.UTC(2019, 3, 7) / 1000;
 /** gpsd writes its first receiver's messages to this unit. */
 const GPSD_MESSAGE_UNIT = 0;
 /** Two pulses are closer together than this, even through USB. */
 const MIN_MESSAGE_DELAY: Seconds = 0.01;
+/** After this many in a row, a unit holds messages even if their pulse stops. Fewer may be due to a clock step. */
+const MIN_LASTING_MESSAGES = 4;
 /** Older writers state a quarter or half of a second as the precision of a message. */
 const MIN_MESSAGE_PRECISION: Log2Seconds = -2;
 
@@ -82,7 +83,7 @@ function isRound(time: Timestamp): boolean {
 function followsPulse({ time, systemTime }: ClockReading): boolean {
   return [...roundReadings.values()].some((other) => {
     const delay = difference(systemTime, other.systemTime) - difference(time, other.time);
-    return Math.abs(difference(time, other.time)) < MAX_READING_AGE && delay > MIN_MESSAGE_DELAY && delay < 1;
+    return Math.abs(difference(time, other.time)) <= 1 && delay > MIN_MESSAGE_DELAY && delay < 1;
   });
 }
 
@@ -137,15 +138,16 @@ export const sharedMemory: Driver = {
     );
     Atomics.store(segment, SHM_FIELD.valid, 0);
     let hasAgreed = false;
-    // Messages are still messages after their pulse has stopped.
-    let holdsMessages = false;
+    let consecutiveMessages = 0;
 
     function checkReading(reading: ClockReading): ClockReading | ClockFailure {
       const { fudge } = settings();
       const offset = Math.abs(difference(reading.time, reading.systemTime));
       const maxOffset = getMaxOffset(fudge, hasAgreed);
-      if (offset > DEFAULT_MAX_OFFSET && systemTimeToUnix(reading.time) < GPS_ERA_START)
-        return { kind: "fault", fault: "wrong-era" };
+      const wrongEra =
+        offset > DEFAULT_MAX_OFFSET &&
+        checkEra(systemTimeToUnix(reading.time), systemTimeToUnix(reading.systemTime));
+      if (wrongEra) return wrongEra;
       if (offset > maxOffset)
         return {
           kind: "fault",
@@ -153,7 +155,10 @@ export const sharedMemory: Driver = {
           detail: `it is over ${maxOffset} s from the system clock`,
         };
       hasAgreed ||= offset <= DEFAULT_MAX_OFFSET;
-      holdsMessages = isRound(reading.time) && (holdsMessages || isMessage(reading, settings()));
+      const holdsMessages =
+        isRound(reading.time) &&
+        (consecutiveMessages >= MIN_LASTING_MESSAGES || isMessage(reading, settings()));
+      consecutiveMessages = holdsMessages ? consecutiveMessages + 1 : 0;
       if (isRound(reading.time)) roundReadings.set(unit, reading);
       const time = addSeconds(reading.time, fudge.time1);
       return { ...reading, time, isMessage: holdsMessages, correction: fudge.time1 };
