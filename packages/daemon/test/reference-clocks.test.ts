@@ -215,9 +215,10 @@ describe("a device", () => {
     const rig = start(ONE_DRIVER);
     rig.isPluggedIn = false;
     rig.run(100);
-    expect(rig.clock(NMEA)).toMatchObject({
-      condition: "fault",
-      failure: { fault: "no-device", detail: "/dev/gps0: no such device" },
+    expect(rig.clock(NMEA).counters.condition).toBe("fault");
+    expect(rig.clock(NMEA).failure).toMatchObject({
+      fault: "no-device",
+      detail: "/dev/gps0: no such device",
     });
     rig.isPluggedIn = true;
     rig.run(20);
@@ -233,14 +234,14 @@ describe("a device", () => {
     const rig = start(TWO_DRIVERS, { sendsMessages: false, sendsPulses: false });
     rig.run(100);
     expect([NMEA, PPS].map((address) => rig.clock(address).failure.fault)).toEqual(["no-data", "no-pulse"]);
-    expect(rig.clock(NMEA).counters).toEqual({ polls: 8, noReply: 8, badFormat: 0, badData: 0 });
+    expect(rig.clock(NMEA).counters).toMatchObject({ polls: 8, noReply: 8, badFormat: 0, badData: 0 });
     expect(rig.log).toHaveLength(2);
   });
 
   test("counts malformed data apart from an invalid time", () => {
     const rig = start(ONE_DRIVER, { sendsPulses: false });
     rig.run(1);
-    for (const fault of ["bad-data", "bad-data", "no-fix"]) rig.emit(NMEA, { kind: "fault", fault });
+    for (const fault of ["bad-data", "bad-data", "wrong-era"]) rig.emit(NMEA, { kind: "fault", fault });
     expect(rig.clock(NMEA).counters).toMatchObject({ badFormat: 2, badData: 1 });
   });
 

@@ -64,6 +64,11 @@ export class ClockHealth {
     if (!this.#expected.time) this.#failures.time = undefined;
   }
 
+  /** After an opening or a step, the first pulses come before there is anything to number them. */
+  isNormal(fault: ClockFault, now: Instant): boolean {
+    return fault === "unnumbered-pulse" && now - this.#restartedAt < MIN_SILENCE;
+  }
+
   onFailure(failure: ClockFailure, now: Instant): void {
     const { fault } = failure;
     const signal = fault === "no-pulse" || fault === "unnumbered-pulse" ? "pulse" : "time";
@@ -72,8 +77,7 @@ export class ClockHealth {
     // The driver's own account says more than silence does.
     const expected = this.#expected[signal];
     if (expected) this.#expected[signal] = { ...expected, by: Math.max(expected.by, now + MIN_SILENCE) };
-    // After an opening or a step, the first pulses come before there is anything to number them.
-    if (fault === "unnumbered-pulse" && now - this.#restartedAt < MIN_SILENCE) return;
+    if (this.isNormal(fault, now)) return;
     const absence = now - (this.#lastSeenAt.get(fault) ?? Number.NEGATIVE_INFINITY);
     this.#lastSeenAt.set(fault, now);
     if (absence > MIN_FAULT_ABSENCE) this.warn([FAULT_TEXTS[fault], failure.detail ?? []].flat().join(": "));

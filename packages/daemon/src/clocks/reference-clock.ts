@@ -228,7 +228,7 @@ export class ReferenceClock {
     this.timecode = failure.timecode ?? this.timecode;
     if (fault === "no-device" && this.#device) this.close();
     else if (fault === "no-device") this.#closings += 1;
-    this.counters.countFault(fault);
+    if (!this.#health.isNormal(fault, now)) this.counters.countFault(fault);
     if (fault === "no-fix") this.#hasFix = false;
     if (fault === "no-fix" || fault === "wrong-era") this.#messages = [];
   }
