@@ -18,7 +18,7 @@ const FUDGE_OPTIONS: Entries<OptionName<"fudge">> = {
   ),
   time2: withArguments(
     "SECONDS",
-    "For NMEA and gpsd, how late the receiver's messages are. For shared memory, how far a reading may be from the system clock, from 1 to 86400; otherwise that limit is 4 hours.",
+    "For NMEA and gpsd, how late the receiver's messages are. For shared memory, how far a reading may be from the system clock, from 1 to 86400; otherwise that limit is 4 hours, once the two have agreed.",
   ),
   flag1: withArguments(
     "0|1",
