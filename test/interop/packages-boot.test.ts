@@ -56,6 +56,11 @@ test.concurrent("the tools hold a boot beside chrony, and the daemon then takes 
          sntp ${addresses[0]} | grep -q ' [+-]0\\.[0-9]* +/-' && echo recovered && break; sleep 2
        done
        [ $pid = $(systemctl show -P MainPID ntpkit-ntpd) ] && echo "same process"
+       step devices; mknod -m 660 /dev/usb c 188 0; chgrp dialout /dev/usb; mknod -m 666 /dev/other c 240 0
+       printf 'refclock nmea unit 0 path /dev/usb\\nrefclock nmea unit 1 path /dev/other\\n' >>/etc/ntp.conf
+       systemctl reload ntpkit-ntpd
+       for try in $(seq 30); do ntpq -c why | grep -q /dev/other && break; sleep 1; done
+       ntpq -c why | tr -s ' \\n' ' '; echo
        step journal; journalctl -b -u ntpkit-ntpd -o cat
        step remove; apt purge ntpkit-daemon ntpkit
        step purged; ls -d /etc/default/ntpkit /usr/lib/ntpkit /etc/ntp.* /etc/systemd/system/*/ntpkit* 2>/dev/null`,
@@ -73,6 +78,8 @@ test.concurrent("the tools hold a boot beside chrony, and the daemon then takes 
     "restrict default ignore\nrestrict 10.1.0.0/16 nomodify nopeer noepeer noquery\nrestrict 10.1.2.0/24 ignore\n",
   );
   expect(seen.ours.match(/ yes +ok /g)).toHaveLength(3);
+  // Without root, the daemon reaches the serial port, which has no driver here, and not the other device.
+  expect(seen.devices).toMatch(/usb: no such device.*other: operation not permitted/s);
   expect(seen.purged).toBe("/etc/ntp.conf\n/etc/ntp.conf.dangling\n/etc/ntp.keys\n");
 });
 
