@@ -37,7 +37,7 @@ async function measure(daemon, config) {
   };
 }
 
-test.concurrent.for(Object.entries(CASES))("following %s", async ([name, configs]) => {
+test.for(Object.entries(CASES))("following %s", async ([name, configs]) => {
   const [ours, theirs] = await Promise.all([
     measure("ntpd", configs.ntpd),
     measure("chronyd", configs.chronyd),
