@@ -13,7 +13,7 @@ const ntpq = async (host, command) => (await ours("ntpq", ["-n", "-c", command, 
 test.concurrent("cv, clockstat, clockstats and why follow a receiver", SLOW, async ({ expect }) => {
   const device = scratch().path("gps");
   const { host, path } = await startNtpd(
-    `refclock nmea path ${device} minpoll 1 maxpoll 1 time2 0.1 flag3 1\nenable mode7\nstatsdir .\nstatistics clockstats`,
+    `refclock nmea path ${device} minpoll 1 maxpoll 1 time2 0.1 flag3 1 mode 196993\nenable mode7\nstatsdir .\nstatistics clockstats`,
   );
   const why = async () => (await ntpq(host, "why")).replace(/\s+/g, " ");
   await eventually(async () => expect(await why()).toMatch(/cannot open its device: .*gps: no such file/));
@@ -49,12 +49,13 @@ test.concurrent("doctor's fudge line removes the sentences' delay", SLOW, async 
     JSON.parse((await ours("ntpkit", ["doctor", "--json", host])).stdout).findings.find(
       ({ code }) => code === "message-delay",
     )?.advice;
-  const [, line, delay] = await eventually(async () => {
+  const [, line] = await eventually(async () => {
     const match = /"(fudge 127\.127\.20\.0 time2 (\S+))"/.exec(await findAdvice());
     expect(match).not.toBeNull();
+    // On a busy machine the first sentences are read late, so the measurement must settle.
+    expect(Math.abs(Number(match[2]) - 0.1)).toBeLessThan(0.015);
     return match;
   });
-  expect(Number(delay)).toBeCloseTo(0.1, 1);
 
   appendFileSync(path("ntp.conf"), `${line}\n`);
   daemon.child.kill("SIGHUP");

@@ -115,7 +115,7 @@ describe("a receiver", () => {
   ])("that sends %s, in mode %i, gives one reading a second across midnight", ([types, mode, delay]) => {
     for (const error of [0, -20 * 365 * DAY, 3 * DAY]) {
       const { run } = createReceiver({ mode, error });
-      expect(run(types, MIDNIGHT - 4, 2, { talker: "GN" })).not.toContainEqual(expect.any(String));
+      expect(run(types, MIDNIGHT - 10, 8, { talker: "GN" })).not.toContainEqual(expect.any(String));
       expect(run(types, MIDNIGHT - 2, 4)).toEqual(Array(4).fill(delay - error * 1000));
     }
   });
@@ -155,8 +155,21 @@ describe("a receiver", () => {
     const { run } = createReceiver({ mode: 8 });
     expect(run("ZDA RMC", NOON, 3, { hasFix: false })).toEqual(Array(3).fill("no-fix"));
     expect(run("ZDA", NOON + 3, 5)).toEqual([]);
-    expect(run("ZDA RMC", NOON + 8, 3)).toEqual([-100, -100]);
+    expect(run("ZDA RMC", NOON + 8, 4)).toEqual([-100, -100]);
   });
+
+  test.for(["RMC", "GGA", "GLL"])(
+    "whose %s says every fifth second that it has no fix is not believed in ZDA",
+    (type) => {
+      for (const mode of [0, 8]) {
+        const { run } = createReceiver({ mode });
+        for (const start of [NOON, NOON + 5, NOON + 10]) {
+          expect(run("ZDA", start, 4)).toEqual([]);
+          expect(run(`ZDA ${type}`, start + 4, 1, { hasFix: false })).toEqual(["no-fix"]);
+        }
+      }
+    },
+  );
 
   test("whose sentences disagree about the fix is not believed", () => {
     const { send, events } = createReceiver();
@@ -177,7 +190,7 @@ describe("a receiver", () => {
 
   test("gives no reading for a leap second, and no fault after it", () => {
     const { run, send } = createReceiver();
-    run("ZDA", MIDNIGHT - 3, 3);
+    run("ZDA", MIDNIGHT - 9, 9);
     send(withChecksum("GPZDA,235960.00,31,12,2036,00,00"), MIDNIGHT + 0.1);
     expect(run("ZDA", MIDNIGHT + 1, 3, { shift: -1 })).toEqual([-1100, -1100]);
   });

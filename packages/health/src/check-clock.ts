@@ -36,6 +36,13 @@ const ADVICE_BY_DRIVER: Readonly<Record<number, Partial<Record<ClockFault, strin
   },
 };
 
+/** These devices are made by a kernel module, so there is nothing to plug in. */
+// biome-ignore format: a table
+const ADVICE_FOR_MISSING_DEVICE: Readonly<Record<number, string>> = {
+  [DRIVER.pps]: "List the pulse devices with grep . /sys/class/pps/*/name, and name one with ppspath. If there is none on a Raspberry Pi, add dtoverlay=pps-gpio with the pulse's gpiopin to config.txt, and reboot.",
+  [DRIVER.phc]: "List the PTP clocks with grep . /sys/class/ptp/*/clock_name, and name one with path. If there is none under KVM, run modprobe ptp_kvm. The daemon tries again each second.",
+};
+
 /** One reading can have these faults while the clock works. */
 const TRANSIENT_FAULTS: readonly ClockFault[] = ["bad-data", "old-data"];
 /** The arrival of a receiver's messages varies by about this much, so a smaller delay is not worth correcting. */
@@ -50,6 +57,7 @@ function adviseOnFault(peer: Peer, fault: ClockFault, detail: string): string {
     return "Let the daemon's user read the device, and restart the daemon. For a serial port, add the user to the port's group, as with usermod -aG dialout ntp. For /dev/pps* and /dev/ptp*, install the udev rules 60-ntpkit-clocks.rules.";
   if (/not permitted/i.test(detail))
     return "Check that the path is the clock's device. If it is, and systemd runs the daemon, allow it with a DeviceAllow= line in systemctl edit ntpkit-ntpd.";
+  if (/no such file/i.test(detail)) return ADVICE_FOR_MISSING_DEVICE[getDriver(peer)] ?? FAULTS[fault][1];
   return FAULTS[fault][1];
 }
 

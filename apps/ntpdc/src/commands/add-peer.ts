@@ -14,11 +14,15 @@ const RANGES = {
   mode: [0, 255],
 } as const;
 type NumericOption = keyof typeof RANGES;
+type Ranges = Readonly<Record<NumericOption, readonly [number, number]>>;
+/** A reference clock may be read every second. */
+const CLOCK_RANGES: Ranges = { ...RANGES, minpoll: [0, 17], maxpoll: [0, 17] };
 
 /** Parses a new source's options. A number sets the option named just before it, or else the next of `positions`. */
 function parsePeerOptions(
   words: readonly string[],
   positions: readonly NumericOption[],
+  ranges: Ranges,
 ): Partial<RequestItem<"addPeer">> {
   const numbers = { keyid: 0, version: 3, minpoll: 6, maxpoll: 10, mode: 0 };
   const flags = FLAGS.filter((flag) => words.includes(flag));
@@ -26,7 +30,7 @@ function parsePeerOptions(
   for (const word of words.filter((candidate) => !flags.some((flag) => flag === candidate))) {
     if (Object.hasOwn(RANGES, word)) option = word as NumericOption;
     else if (option && /^\d+$/.test(word)) {
-      numbers[option] = parseUnsigned(word, RANGES[option][0], RANGES[option][1]);
+      numbers[option] = parseUnsigned(word, ...ranges[option]);
       option = positions.includes(option) ? positions[positions.indexOf(option) + 1] : undefined;
     } else throw new CommandError(`'${word}' not understood`);
   }
@@ -41,6 +45,7 @@ function defineAddPeerCommand(
   summary: string,
   mode: number,
   positions: readonly NumericOption[],
+  ranges: Ranges = RANGES,
 ): Command<Session> {
   const options = {
     name: `${positions.join(" ")} | minpoll N | maxpoll N | ${FLAGS.join(" | ")}`,
@@ -50,7 +55,7 @@ function defineAddPeerCommand(
   };
   return defineChange(name, summary, [{ name: "address" }, options], async (session, words, context) => {
     const addressWords = /^-[46]$/.test(words[0] ?? "") ? 2 : 1;
-    const settings = parsePeerOptions(words.slice(addressWords), positions);
+    const settings = parsePeerOptions(words.slice(addressWords), positions, ranges);
     const [address] = await resolveAddresses(session, words.slice(0, addressWords));
     await session.request(context, "addPeer", [{ ...settings, address, mode }]);
   });
@@ -64,5 +69,11 @@ export const ADD_PEER_COMMANDS: readonly Command<Session>[] = [
     "version",
     "minpoll",
   ]),
-  defineAddPeerCommand("addrefclock", "Add a reference clock", Mode.client, ["mode", "minpoll"]),
+  defineAddPeerCommand(
+    "addrefclock",
+    "Add a reference clock",
+    Mode.client,
+    ["mode", "minpoll"],
+    CLOCK_RANGES,
+  ),
 ];

@@ -22,7 +22,7 @@ const FUDGE_OPTIONS: Entries<OptionName<"fudge">> = {
   ),
   flag1: withArguments(
     "0|1",
-    "For NMEA, 1 also reads the receiver's pulse. For shared memory, 1 removes the limit of `time2`.",
+    "For NMEA, 1 also reads the receiver's pulse. For shared memory, 1 removes the limit of `time2`. It has no effect on other drivers.",
   ),
   flag2: withArguments(
     "0|1",
@@ -80,7 +80,7 @@ const SOURCE_OPTIONS: Entries<Exclude<OptionName<"server">, OptionName<"fudge">>
   ),
   mode: withArguments(
     "N",
-    "For NMEA, the sum of the sentences to use (1 RMC, 2 GGA, 4 GLL, 8 ZDA; 0 is all) and of the speed (0 is 4800, 16 is 9600, 32 is 19200, 48 is 38400, 64 is 57600, 80 is 115200); 262144 more trusts the system's date if the receiver sends none. For gpsd, 1 uses no message without its pulse. For a PTP clock, 1 means TAI and 2 means UTC. For shared memory, 1 makes a new segment private to the daemon's user. It has no effect on a network source.",
+    "For NMEA, the sum of the sentences to use (1 RMC, 2 GGA, 4 GLL, 8 ZDA; 0 is all) and of the speed (0 is 4800, 16 is 9600, 32 is 19200, 48 is 38400, 64 is 57600, 80 is 115200); 262144 more trusts the system's date if the receiver sends none. For gpsd, 1 uses no message without its pulse. For a PTP clock, 1 means TAI and 2 means UTC. For shared memory, 1 makes a new segment private to the daemon's user. Other bits get a warning. It has no effect on other sources.",
   ),
   xmtnonce: keyword("Is always on: a client's request carries a random number in place of its time."),
   aead: noEffect("NAME", "the algorithm is always AES_SIV_CMAC_256"),

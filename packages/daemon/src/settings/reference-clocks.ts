@@ -81,6 +81,8 @@ export interface Driver {
   readonly ignoredFudgeOptions: readonly (keyof FudgeOptions)[];
   /** Likewise for the options that describe a device. */
   readonly ignoredDeviceOptions?: readonly ("path" | "ppspath" | "baud")[];
+  /** Returns the bits of `mode` that this driver does not use. Without this method, it uses none. */
+  findIgnoredModeBits?(mode: number): number;
   /** The device has no time of its own, so other clocks and servers number its pulses. */
   readonly sendsOnlyPulses?: boolean;
   /** What `clockstats` records, if not the counts of reads: as classic ntpd's driver does. */

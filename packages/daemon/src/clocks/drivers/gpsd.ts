@@ -1,7 +1,7 @@
 import { monotonicTime } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import type { Driver } from "../../settings/reference-clocks.js";
-import { GpsdReceiver } from "../gps/gpsd-receiver.js";
+import { GpsdReceiver, MODE_MASK } from "../gps/gpsd-receiver.js";
 
 const GPSD = { host: "127.0.0.1", port: 2947 };
 /** All devices are watched, because a receiver's pulses may come from a device of their own. */
@@ -11,8 +11,10 @@ export const gpsd: Driver = {
   description: "GPSD JSON client clock",
   defaultRefid: "GPSD",
   defaultStratum: 0,
-  ignoredFudgeOptions: ["flag3"],
+  ignoredFudgeOptions: ["flag1", "flag3"],
   ignoredDeviceOptions: ["baud"],
+  // The two low bits hold one number, and 3 has no meaning.
+  findIgnoredModeBits: (mode) => ((mode & MODE_MASK) === MODE_MASK ? mode : mode & ~MODE_MASK),
   statistics: "reports",
   open({ host, settings, emit }) {
     const receiver = new GpsdReceiver(settings);

@@ -8,16 +8,17 @@ import type {
   Driver,
   DriverContext,
 } from "../../settings/reference-clocks.js";
-import { NmeaReceiver } from "../gps/nmea-receiver.js";
+import { MODE_SENTENCES, MODE_TRUST_DATE, NmeaReceiver } from "../gps/nmea-receiver.js";
 import { openPulses } from "./pps.js";
 
 /** The speeds that bits 4 to 6 of `mode` select. */
 const MODE_SPEEDS = [4800, 9600, 19_200, 38_400, 57_600, 115_200];
+const MODE_SPEED = 0x70;
 const DEFAULT_SPEED = 4800;
 const FLAG1_USE_PULSE = 1;
 
-const getSpeed = ({ baud, mode }: ClockSettings): number =>
-  baud ?? MODE_SPEEDS[(mode >> 4) & 7] ?? DEFAULT_SPEED;
+const findModeSpeed = (mode: number): number | undefined => MODE_SPEEDS[(mode & MODE_SPEED) >> 4];
+const getSpeed = ({ baud, mode }: ClockSettings): number => baud ?? findModeSpeed(mode) ?? DEFAULT_SPEED;
 
 /** Emits the pulses while `flag1` is set. Without their device the sentences are still used, and it is tried again. */
 function followPulses(context: DriverContext, findPath: () => string): Required<ClockDevice> {
@@ -50,6 +51,8 @@ export const nmea: Driver = {
   defaultRefid: "GPS",
   defaultStratum: 0,
   ignoredFudgeOptions: ["flag3"],
+  findIgnoredModeBits: (mode) =>
+    mode & ~(MODE_SENTENCES | MODE_TRUST_DATE | (findModeSpeed(mode) ? MODE_SPEED : 0)),
   statistics: "timecode",
   open(context) {
     const { host, settings, emit } = context;

@@ -37,6 +37,8 @@ export const ptpHardwareClock: Driver = {
   description: "PTP hardware clock",
   defaultRefid: "PHC",
   defaultStratum: 0,
+  // An unknown mode is not ignored: it leaves the time scale in doubt, so the readings are refused.
+  findIgnoredModeBits: () => 0,
   ignoredFudgeOptions: ["time2", "flag1", "flag2", "flag3", "flag4"],
   ignoredDeviceOptions: ["ppspath", "baud"],
   open(context) {

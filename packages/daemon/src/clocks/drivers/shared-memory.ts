@@ -125,6 +125,7 @@ export const sharedMemory: Driver = {
   description: "SHM/Shared memory interface",
   defaultRefid: "SHM",
   defaultStratum: 0,
+  findIgnoredModeBits: (mode) => mode & ~MODE_PRIVATE,
   ignoredFudgeOptions: ["flag2", "flag3", "flag4"],
   ignoredDeviceOptions: ["path", "ppspath", "baud"],
   open({ host, settings, emit }) {

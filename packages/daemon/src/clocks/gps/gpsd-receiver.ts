@@ -16,7 +16,7 @@ import { type Arrival, checkEra, fail, MessagePace } from "./message-check.js";
 
 /** Unit N + 128 gives only the pulses of the receiver of unit N. */
 const FIRST_PULSE_UNIT = 128;
-const MODE_MASK = 3;
+export const MODE_MASK = 3;
 /** In this mode, a message is never used without its pulse. */
 const MODE_STRICT = 1;
 const FLAG2_IGNORE_PULSES = 2;

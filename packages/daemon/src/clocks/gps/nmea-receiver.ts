@@ -19,12 +19,14 @@ const PRECISION: Log2Seconds = -9;
 const MAX_SENTENCE_LENGTH = 256;
 /** After one sentence reports no fix, the others of its second are not believed either. */
 const HOLD_OFF_AFTER_NO_FIX: Seconds = 1.5;
+/** A receiver may send its status only every fifth second, so ZDA waits this long for the first one. */
+const MAX_WAIT_FOR_STATUS: Seconds = 5.5;
 /** Some receivers send binary messages between their sentences, so only noise that lasts is a fault. */
 const MAX_NOISE_DURATION: Seconds = 3;
 
-const MODE_SENTENCES = 0xf;
+export const MODE_SENTENCES = 0xf;
 /** Classic's bit for trusting the date. Here it allows the system's date, for a receiver that sends none. */
-const MODE_TRUST_DATE = 0x40000;
+export const MODE_TRUST_DATE = 0x40000;
 const FLAG4_HIDE_POSITION = 8;
 const NO_DATE = `the receiver sends no date; turn on its RMC or ZDA, add a server, or add ${MODE_TRUST_DATE} to "mode" to trust the system's date`;
 
@@ -33,7 +35,8 @@ export class NmeaReceiver {
   readonly #lines = new LineSplitter(MAX_SENTENCE_LENGTH);
   readonly #pace = new MessagePace();
   /** What the latest sentence with a status said. A receiver that sends only ZDA never says. */
-  #hasFix = true;
+  #hasFix: boolean | undefined;
+  #firstSentenceAt: Instant | undefined;
   #noFixAt: Instant = Number.NEGATIVE_INFINITY;
   /** The receiver's Unix time less the monotonic time, once the date is known. */
   #epoch: Seconds | undefined;
@@ -69,7 +72,9 @@ export class NmeaReceiver {
       this.#noFixAt = arrival.instant;
       return fail("no-fix", `${type} says that the receiver has no fix`);
     }
-    if (!this.#hasFix || arrival.instant - this.#noFixAt < HOLD_OFF_AFTER_NO_FIX) return undefined;
+    this.#firstSentenceAt ??= arrival.instant;
+    const isBelieved = this.#hasFix ?? arrival.instant - this.#firstSentenceAt > MAX_WAIT_FOR_STATUS;
+    if (!isBelieved || arrival.instant - this.#noFixAt < HOLD_OFF_AFTER_NO_FIX) return undefined;
     if (timeOfDay === undefined) return fail("no-fix", `${type} has no time`);
     if (timeOfDay >= DAY) {
       // A leap second has no Unix time.

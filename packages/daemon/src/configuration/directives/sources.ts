@@ -90,6 +90,13 @@ function applyDeviceOptions(clock: ClockSettings, options: AssociationOptions, w
   return { ...clock, path, ppsPath, baud };
 }
 
+function warnOfIgnoredMode({ driver, mode }: ClockSettings, warn: Warn): void {
+  const ignored = (driver.findIgnoredModeBits?.(mode) ?? mode) >>> 0;
+  if (ignored === 0) return;
+  const part = ignored === mode ? "" : `the ${ignored} in `;
+  warn(`${part}mode ${mode} has no effect: ${NOT_USED_BY_DRIVER}`);
+}
+
 function checkAddress({ directive }: AssociationStatement, address: Address): void {
   if (parseRefclockAddress(address) && directive !== "server" && directive !== "refclock")
     throw new DirectiveError("a reference clock needs a server line");
@@ -134,6 +141,7 @@ const addSource: Apply<AssociationDirective> = (draft, statement, context) => {
     );
     // A second line for one unit must not move the first line's source to another device.
     if (!reasonToSkip) draft.clocks.set(address, applyFudgeOptions(clock, options, warn));
+    warnOfIgnoredMode(clock, warn);
     warnOfIgnoredOptions(options, IGNORED_FOR_CLOCKS, warn);
   } else warnOfIgnoredOptions(options, IGNORED_FOR_SERVERS, warn);
 
