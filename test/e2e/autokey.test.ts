@@ -2,7 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { chmodSync, copyFileSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
 import { startNtpd } from "../support/daemon.js";
-import { bin, ntpqJson, ours, preloading, run, scratch, until } from "../support/process.js";
+import { bin, clockDaysAgo, ntpqJson, ours, run, scratch, until } from "../support/process.js";
 import { loadFixture } from "../support/replay.js";
 import { inTerminal } from "../support/terminal.js";
 import { udpClient, udpServer } from "../support/udp.js";
@@ -16,7 +16,6 @@ const inspectFaults = async ({ folder }) =>
     ({ faults }) => faults,
   );
 const cryptoConfig = ({ folder }, name) => `keysdir ${folder}\ncrypto pw pw host ${name} ident grp\n`;
-const clockDaysAgo = (days) => preloading(`const now = Date.now; Date.now = () => now() - ${days} * 864e5`);
 
 test.concurrent.for(loadFixture("classic-keygen").map(({ args, files }) => [args.join(" "), files]))(
   "renewing the files from classic ntp-keygen %s keeps their keys",

@@ -2,7 +2,7 @@ import { copyFileSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { company } from "../support/authority.js";
 import { startNtsServer } from "../support/nts.js";
-import { bin, ours, preloading, scratch, start, until } from "../support/process.js";
+import { bin, clockDaysAgo, ours, scratch, start, until } from "../support/process.js";
 
 const keygen = ({ folder }, args, options = {}) =>
   ours("ntp-keygen", args.split(" "), { cwd: folder, ...options });
@@ -151,7 +151,7 @@ test("doctor and the exporter report a certificate's expiry", async () => {
   const codes = ({ findings }) => findings.map(({ code }) => code).filter((code) => code.startsWith("cert"));
   const renew = (daysAgo) =>
     keygen(server.keys, "--nts -l 100", {
-      env: preloading(`const now = Date.now; Date.now = () => now() - ${daysAgo * 864e5}`),
+      env: clockDaysAgo(daysAgo),
     });
   expect(codes(await doctor())).toEqual([]);
   await renew(90);

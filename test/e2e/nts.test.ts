@@ -5,7 +5,7 @@ import { decodePacket, tryDecode } from "@ntpkit/packet";
 import { expect, test } from "vitest";
 import { clientRequest, startNtpd, timeServer } from "../support/daemon.js";
 import { startNtsServer } from "../support/nts.js";
-import { ntpqJson, ours, preloading, scratch } from "../support/process.js";
+import { clockDaysAgo, ntpqJson, ours, scratch } from "../support/process.js";
 import { udpClient } from "../support/udp.js";
 
 const sntp = ({ ca, ke }, host = ke) => ours("sntp", ["--nts", "-4", "--ca", ca, host]);
@@ -30,11 +30,7 @@ test("a certificate with the wrong name, CA or dates is refused, and a renewal n
   await renew(server, ["--san", "localhost"]);
   expect((await sntp(server, `localhost:${server.kePort}`)).status).toBe(0);
   expect(await sntp(server)).toEqual(failureWith("not for 127.0.0.1"));
-  await renew(
-    server,
-    ["--san", "127.0.0.1", "-l", "1"],
-    preloading("const now = Date.now; Date.now = () => now() - 2e8"),
-  );
+  await renew(server, ["--san", "127.0.0.1", "-l", "1"], clockDaysAgo(2));
   expect(await sntp(server)).toEqual(failureWith("the certificate has expired"));
 });
 

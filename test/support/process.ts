@@ -82,6 +82,12 @@ export const preloading = (code) => ({
   NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(code)}`,
 });
 
+/** An environment in which the clock is behind, and the release date is 1970, so that ntp-keygen accepts that clock. */
+export const clockDaysAgo = (days) =>
+  preloading(`const { now, parse } = Date;
+    Date.now = () => now() - ${days * 864e5};
+    Date.parse = (text) => (/^[0-9-]{10}$/.test(text) ? 0 : parse(text));`);
+
 /** The result of one ntpq command, by way of `--json`. */
 export async function ntpqJson(host, command, ...options) {
   const { stdout } = await ours("ntpq", ["-n", "--json", ...options, "-c", command, host]);

@@ -20,6 +20,7 @@ import {
 import { print } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
+import { requirePlausibleClock } from "./clock.js";
 import type { Context } from "./context.js";
 import { DAY, isRenewalDue, readIfPresent, warnIfSmall, withProgress } from "./context.js";
 import { nothingChangedError } from "./errors.js";
@@ -122,6 +123,7 @@ export async function makeAutokeyFiles(context: Context): Promise<void> {
     );
 
   if (options.renewWithin !== undefined) {
+    requirePlausibleClock();
     const current = readCertificate();
     if (!current) checkNoOtherCertificate(context);
     if (!isRenewalDue(context, current)) return;
@@ -133,6 +135,7 @@ export async function makeAutokeyFiles(context: Context): Promise<void> {
     print(formatExport(context, existingGroupKeys, 0));
     return;
   }
+  requirePlausibleClock();
   const existingHostKey = wantsHostKey ? undefined : readKey("host");
   const existingSignKey = newSignKeyType ? undefined : readKey("sign");
   const previous = readCertificate();

@@ -1,7 +1,7 @@
 import { lstatSync } from "node:fs";
 import { hostname } from "node:os";
 import { join } from "node:path";
-import { type Certificate, canEncryptKeyWith } from "@ntpkit/certificates";
+import { type Certificate, canEncryptKeyWith, convertDerToPem } from "@ntpkit/certificates";
 import { isTerminal, STDERR, UsageError } from "@ntpkit/command-line";
 import { BatchConsole } from "@ntpkit/interpreter";
 import { DecodeError, formatIsoTime, type Seconds } from "@ntpkit/packet";
@@ -85,10 +85,10 @@ export interface Input {
 export const readInput = (file: string): Input =>
   file === "-" ? { name: STANDARD_INPUT, bytes: readBytes(0) } : { name: file, bytes: readBytes(file) };
 
-/** Calls `read` on the input's text, and adds the input's name to any {@link DecodeError} that it throws. */
+/** Calls `read` on the input's text, with DER converted to PEM, and adds the input's name to any {@link DecodeError} that it throws. */
 export function decodeInput<T>({ name, bytes }: Input, read: (text: string) => T): T {
   try {
-    return read(decodeText(bytes).text);
+    return read(convertDerToPem(bytes) ?? decodeText(bytes).text);
   } catch (error) {
     throw error instanceof DecodeError ? nothingChangedError(name, error.message) : error;
   }

@@ -1,11 +1,13 @@
 import { Program, UsageError } from "@ntpkit/command-line";
 import { makeAutokeyFiles } from "./autokey.js";
+import { requirePlausibleClock } from "./clock.js";
 import { type Context, createContext, readInput } from "./context.js";
 import { inspect } from "./inspect/inspect.js";
 import { inLockedDirectory } from "./key-directory.js";
 import { isNtsRenewalDue } from "./nts/files.js";
 import { installCertificate } from "./nts/install.js";
 import { renewCertificate } from "./nts/renew.js";
+import { repairCa } from "./nts/repair.js";
 import { signRequest, writeRequest } from "./nts/request.js";
 import { parseServerNames } from "./option-values.js";
 import { isFormat, OPTIONS, type Options } from "./options.js";
@@ -25,11 +27,14 @@ const program = new Program<Options>({
 
 async function runNtsAction(context: Context): Promise<void> {
   const { install, issue, csr, dir, renewWithin } = context.options;
+  // A request has no dates.
+  if (!csr || renewWithin !== undefined) requirePlausibleClock();
   if (renewWithin !== undefined && !isNtsRenewalDue(context)) return;
   const file = install ?? issue;
   // Read the input before taking the lock: it may be a pipe from another ntp-keygen that needs the same lock.
   const input = file === undefined ? undefined : readInput(file);
   return inLockedDirectory(dir, () => {
+    if (context.options.repairCa) return repairCa(context);
     if (input && install !== undefined) return installCertificate(context, input);
     if (input) return signRequest(context, input);
     return csr ? writeRequest(context) : renewCertificate(context);

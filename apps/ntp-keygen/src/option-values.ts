@@ -49,8 +49,12 @@ export function parseCipher(text: string): string {
   );
 }
 
+/** RFC 1035 section 2.3.4, without the final dot and the first length byte. */
+const MAX_HOST_NAME_LENGTH = 253;
+
 export const isServerName = (name: string): boolean =>
-  /^(?:\*\.)?(?:[a-z\d_-]{1,63}\.)*[a-z_][a-z\d_-]{0,62}$/i.test(name) ||
+  (name.length <= MAX_HOST_NAME_LENGTH &&
+    /^(?:\*\.)?(?:[a-z\d_-]{1,63}\.)*[a-z_][a-z\d_-]{0,62}$/i.test(name)) ||
   (parseAddress(name) !== undefined && !name.includes("%"));
 
 export function parseServerNames(text: string, previous: string[] = []): string[] {

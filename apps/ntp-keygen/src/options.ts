@@ -60,6 +60,7 @@ export interface Options {
   issue?: string;
   ca?: string;
   newKey?: boolean;
+  repairCa?: boolean;
   renewWithin?: number;
   debugLevel?: number;
   setDebugLevel?: number;
@@ -193,6 +194,12 @@ export const OPTIONS: readonly Option[] = [
     )
       .argParser(integerOption(0, MAX_DAYS))
       .conflicts(["md5key", "inspect"]),
+  ),
+  ...addedInMinorVersion(
+    3,
+    new Option("--repair-ca", "add the key identifiers that strict clients need to an older NTS CA")
+      .implies({ nts: true })
+      .conflicts(["san", "csr", "install", "issue", "newKey", "renewWithin"]),
   ),
   new Option(
     "--inspect",

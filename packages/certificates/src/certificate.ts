@@ -10,6 +10,7 @@ export const EXTENSION_OIDS = {
   keyUsage: "2.5.29.15",
   subjectAltName: "2.5.29.17",
   basicConstraints: "2.5.29.19",
+  authorityKeyIdentifier: "2.5.29.35",
   extendedKeyUsage: "2.5.29.37",
 } as const;
 
@@ -45,6 +46,7 @@ export interface Certificate {
   names: string[];
   /** The subject key identifier. Autokey's GQ scheme stores its public value here. */
   keyIdentifier: Buffer | undefined;
+  hasAuthorityKeyIdentifier: boolean;
 }
 
 export const COMMON_NAME_OID = "2.5.4.3";
@@ -117,6 +119,7 @@ export function parseCertificate(source: Uint8Array | string): Certificate {
     ),
     names: readAltNames(findExtension(extensions, "subjectAltName")),
     keyIdentifier: identifier && readContent(identifier),
+    hasAuthorityKeyIdentifier: findExtension(extensions, "authorityKeyIdentifier") !== undefined,
   };
 }
 

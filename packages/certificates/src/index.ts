@@ -1,5 +1,6 @@
 export * from "./certificate.js";
 export { bigIntToBytes, bytesToBigInt, decodeIntegers, encodeIntegers } from "./der.js";
+export * from "./der-file.js";
 export * from "./issue.js";
 export * from "./pem.js";
 export * from "./pem-file.js";

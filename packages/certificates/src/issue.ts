@@ -1,4 +1,4 @@
-import { type KeyObject, sign } from "node:crypto";
+import { createHash, type KeyObject, sign } from "node:crypto";
 import type { Seconds } from "@ntpkit/packet";
 import { addressBytes, parseAddress } from "@ntpkit/packet";
 import type { Certificate, Purpose } from "./certificate.js";
@@ -20,6 +20,8 @@ import {
   nullValue,
   octets,
   oid,
+  readChildren,
+  readContent,
   sequence,
   set,
   tagged,
@@ -43,6 +45,10 @@ export interface CertificateFields {
   purposes: readonly Purpose[];
   names?: readonly string[];
   keyIdentifier?: Uint8Array | undefined;
+  /** The issuer's subject key identifier. */
+  authorityKeyIdentifier?: Uint8Array | undefined;
+  /** RFC 5280 section 4.2.1.3 recommends this. Classic ntp-keygen's Autokey certificates do not have it. */
+  isKeyUsageCritical?: boolean;
 }
 
 export interface Issuer {
@@ -57,8 +63,21 @@ export interface Issuer {
 /** Builds a distinguished name that consists of a common name. */
 export const buildName = (name: string): Node => sequence(set(sequence(oid(COMMON_NAME_OID), utf8(name))));
 
-function buildExtension(name: keyof typeof EXTENSION_OIDS, value: Node): Node {
-  const criticalFlag = name === "basicConstraints" ? [booleanTrue()] : [];
+const KEY_IDENTIFIER_BYTES = 20;
+const KEY_IDENTIFIER_TAG = 0;
+
+/** The start of the SHA-256 hash of the public key's bits (RFC 7093 section 2, method 1). */
+export function computeKeyIdentifier(publicKey: KeyObject): Buffer {
+  const [, bits] = readChildren(decode(publicKey.export({ type: "spki", format: "der" })));
+  // A bit string's first byte counts its unused bits.
+  return createHash("sha256")
+    .update(readContent(bits).subarray(1))
+    .digest()
+    .subarray(0, KEY_IDENTIFIER_BYTES);
+}
+
+function buildExtension(name: keyof typeof EXTENSION_OIDS, value: Node, isCritical = false): Node {
+  const criticalFlag = isCritical ? [booleanTrue()] : [];
   return sequence(oid(EXTENSION_OIDS[name]), ...criticalFlag, octets(encode(value)));
 }
 
@@ -72,16 +91,22 @@ function buildGeneralName(name: string): Node {
 export function buildExtensions({
   isCa,
   keyIdentifier,
+  authorityKeyIdentifier,
+  isKeyUsageCritical,
   purposes,
   names = [],
-}: Pick<CertificateFields, "isCa" | "keyIdentifier" | "purposes" | "names">): Node[] {
+}: Omit<CertificateFields, "subject" | "publicKey" | "serial" | "notBefore" | "notAfter">): Node[] {
   // The key usage is digitalSignature (bit 0), and for a CA also keyCertSign (bit 5).
   const keyUsage = isCa ? bitString(Uint8Array.of(0x84), 2) : bitString(Uint8Array.of(0x80), 7);
   const extensions = [
-    buildExtension("basicConstraints", isCa ? sequence(booleanTrue()) : sequence()),
-    buildExtension("keyUsage", keyUsage),
+    buildExtension("basicConstraints", isCa ? sequence(booleanTrue()) : sequence(), true),
+    buildExtension("keyUsage", keyUsage, isKeyUsageCritical),
   ];
   if (keyIdentifier) extensions.push(buildExtension("subjectKeyIdentifier", octets(keyIdentifier)));
+  if (authorityKeyIdentifier)
+    extensions.push(
+      buildExtension("authorityKeyIdentifier", sequence(tagged(KEY_IDENTIFIER_TAG, authorityKeyIdentifier))),
+    );
   if (purposes.length > 0) {
     const purposeOids = purposes.map((purpose) => oid(PURPOSE_OIDS[purpose]));
     extensions.push(buildExtension("extendedKeyUsage", sequence(...purposeOids)));

@@ -18,9 +18,14 @@ function requireBlocks(text: string, label: RegExp, description: string): [PemBl
   if (first && beginLines.length <= others.length + 1) return [first, ...others];
   if (text.trim() === "") throw new DecodeError("the file is empty");
   if (beginLines.length > 0) throw new DecodeError(`the file contains a truncated ${description}`);
+  const [, bundle] = /^PKCS(7|12)$/.exec(allBlocks[0]?.label ?? "") ?? [];
+  if (bundle)
+    throw new DecodeError(
+      `the file is a PKCS #${bundle} bundle; ntp-keygen's --inspect shows how to convert it to PEM`,
+    );
   if (allBlocks[0])
     throw new DecodeError(`the file contains a ${allBlocks[0].label} block, but no ${description}`);
-  throw new DecodeError(`the file contains no ${description} in PEM format`);
+  throw new DecodeError(`the file contains no ${description} in PEM or DER format`);
 }
 
 export const parsePemCertificates = (text: string): Certificate[] =>

@@ -31,7 +31,7 @@ export function createRequestPem(
   key: KeyObject,
   scheme: SignatureScheme,
 ): string {
-  const extensions = buildExtensions({ isCa: false, purposes: ["server"], names });
+  const extensions = buildExtensions({ isCa: false, isKeyUsageCritical: true, purposes: ["server"], names });
   const body = sequence(
     integer(0n),
     buildName(subject),

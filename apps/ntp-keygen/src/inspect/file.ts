@@ -3,6 +3,7 @@ import { existsSync, lstatSync, readlinkSync, statSync } from "node:fs";
 import { IDENTITY_SCHEMES } from "@ntpkit/autokey";
 import type { PemBlock } from "@ntpkit/certificates";
 import {
+  convertDerToPem,
   decodePrivateKey,
   expiresSoon,
   findFirstToExpire,
@@ -16,7 +17,10 @@ import { CookieKeys } from "@ntpkit/nts";
 import { DecodeError, formatIsoTime, tryDecode } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { decodeText, describeError, InputError, readBytes } from "@ntpkit/text";
+import { findClockProblem } from "../clock.js";
 import { type Context, MIN_SAFE_BITS } from "../context.js";
+import { checkKeyIdentifiers } from "./identifiers.js";
+import { inspectOtherFile } from "./other-files.js";
 import { MAX_REPORTED_ERRORS, type Report } from "./report.js";
 import { inspectSymmetric } from "./symmetric.js";
 
@@ -70,6 +74,9 @@ function inspectCertificate(report: Report, blocks: readonly PemBlock[]): void {
   )
     report.errors.push("the certificate's self-signature is invalid");
   if (scheme && isWeak(scheme)) report.warnings.push(`${scheme.name} is weak`);
+  report.warnings.push(...checkKeyIdentifiers(report.path, certificate));
+  const clockProblem = findClockProblem();
+  if (clockProblem) report.warnings.push(`${clockProblem}, so it cannot judge the certificate's dates`);
 }
 
 /** The `kind` of a report, by the role in an Autokey file's name. */
@@ -113,9 +120,17 @@ function inspectKey(
 /** Adds what the file contains to the report. Returns whether the file holds a secret. */
 function inspectContent(report: Report, { password, host }: Context): boolean {
   const bytes = readBytes(report.path);
-  const file = decodeText(bytes);
+  const converted = convertDerToPem(bytes);
+  const file = converted ? { text: converted } : decodeText(bytes);
   const blocks = findPemBlocks(file.text);
   if (file.text.trim() === "") throw new DecodeError("the file is empty");
+  const isUsable = blocks.some(({ label }) => /^CERTIFICATE$|REQUEST$|(?<!OPENSSH )PRIVATE KEY$/.test(label));
+  if (!isUsable && inspectOtherFile(report, file.text, converted !== undefined)) return false;
+  if (converted) {
+    report.properties.encoding = "DER";
+    report.warnings.push("ntpkit reads DER, but chrony and NTPsec need PEM");
+  } else if (file.text.includes("\r"))
+    report.properties.lineEnds = file.text.includes("\r\n") ? "CRLF" : "CR";
   if (blocks.length === 1 && blocks[0]?.label.endsWith("REQUEST")) {
     const { subject, names, publicKey } = parsePemRequest(file.text);
     report.kind = "certificate request";
@@ -134,7 +149,7 @@ function inspectContent(report: Report, { password, host }: Context): boolean {
   else if (file.text.startsWith("ntpkit-time-floor")) {
     report.kind = "time floor";
     return false;
-  } else if (!file.text.includes("-----BEGIN")) inspectSymmetric(report, bytes);
+  } else if (!file.text.includes("-----BEGIN")) return inspectSymmetric(report, bytes);
   else if (!key && certificates.length === 0)
     throw new DecodeError("the file contains no complete key or certificate");
   return key ? report.kind !== "IFF group parameters" : certificates.length === 0;

@@ -7,7 +7,7 @@ import { PRIVATE_CA_NAME_PREFIX } from "../nts/local-ca.js";
 import { inspectFile } from "./file.js";
 import type { Report } from "./report.js";
 
-const KEY_FILE_PATTERN = /^ntpkey_|\.(?:keys?|pem|crt)$|nts-keys$/;
+const KEY_FILE_PATTERN = /^ntpkey_|\.(?:keys?|pem|crt|cer|der|csr)$|nts-keys$/;
 
 /**
  * Lists the key files that are in use. A file whose name ends with a filestamp is skipped: either a link

@@ -11,6 +11,7 @@ import {
 import { UsageError } from "@ntpkit/command-line";
 import { printableLines } from "@ntpkit/text";
 import { type Context, isRenewalDue, readIfPresent } from "../context.js";
+import { quoteForShell } from "../inspect/other-files.js";
 import { quoteConfigPath } from "../symmetric/config-advice.js";
 
 export const FILES = {
@@ -42,13 +43,31 @@ export const readRequest = (context: Context): SigningRequest | undefined =>
 
 /** The names from `--san`, or else `previousNames`. The first name is also the certificate's subject. */
 export function chooseNames(
-  { options }: Context,
+  { options, warn }: Context,
   previousNames: readonly string[] | undefined,
 ): [string, ...string[]] {
   const [first, ...others] = new Set(options.san ?? previousNames);
   if (first === undefined)
     throw new UsageError("--nts needs --san with each name or address that clients will use");
+  for (const name of [first, ...others].filter((each) => /_|(?:^|\.)-|-(?:\.|$)/.test(each)))
+    warn(
+      `clients may reject ${name}: RFC 5280 allows no underscore in a name, and no hyphen at either end of a label`,
+    );
   return [first, ...others];
+}
+
+/** Says which of the current certificate's names the next one lacks, since clients may still use them. */
+export function warnOfDroppedNames(
+  { warn }: Context,
+  previous: Certificate | undefined,
+  names: readonly string[],
+): void {
+  const kept = new Set(names.map((name) => name.toLowerCase()));
+  const dropped = previous?.names.filter((name) => !kept.has(name.toLowerCase())) ?? [];
+  if (dropped.length > 0)
+    warn(
+      `--san replaces the earlier names, so the new certificate drops ${dropped.join(", ")}; to keep every name, run this again with --san ${quoteForShell([...names, ...dropped].join(","))}`,
+    );
 }
 
 /** X.509's limit for a common name. */

@@ -21,12 +21,6 @@ import { FILES, formatInstructions, readCertificate, readPrivateKey, readRequest
 import { installKeyPair } from "./key-pair.js";
 import { tryHandshake } from "./trial-handshake.js";
 
-/** The first two bytes of a DER sequence with a 2-byte length, such as a certificate. */
-const DER_SEQUENCE_HEX = "3082";
-/** The object identifier 1.2.840.113549.1.7, which is near the start of both PKCS #7 and PKCS #12 bundles. */
-const PKCS7_OID_HEX = "2a864886f70d0107";
-const PKCS7_OID_SEARCH_BYTES = 32;
-
 /** The CA certificates that `--ca` names. By default, the CA in `--dir` and the system's trust store. */
 function readTrustedCertificates(context: Context): Certificate[] {
   const { ca } = context.options;
@@ -65,17 +59,6 @@ function checkChain(context: Context, chain: readonly Certificate[], top: Certif
   return top;
 }
 
-/** Parses PEM certificates, or a single DER certificate. `text` is `bytes`, decoded. */
-function parseCertificates(text: string, bytes: Buffer): Certificate[] {
-  const isDer = bytes.toString("hex", 0, 2) === DER_SEQUENCE_HEX;
-  const isDerBundle = isDer && bytes.subarray(0, PKCS7_OID_SEARCH_BYTES).includes(PKCS7_OID_HEX, "hex");
-  if (text.includes("BEGIN PKCS7") || isDerBundle)
-    throw new DecodeError(
-      'the file is a PKCS #7 or #12 bundle; extract its certificates with "openssl pkcs7 -print_certs" or "openssl pkcs12 -nokeys"',
-    );
-  return isDer ? [parseCertificate(bytes)] : parsePemCertificates(text);
-}
-
 /**
  * Checks that the certificate covers the names from `--san`. By default it must cover the names in the
  * pending request, if it matches that request, and otherwise every name in the current certificate.
@@ -105,7 +88,7 @@ export async function installCertificate(context: Context, input: Input): Promis
       "there is no such file; run --nts --csr first, to generate a key and a certificate request",
     );
   const { chain, leaf, key, matchesRequest, anchor } = decodeInput(input, (text) => {
-    const certificates = parseCertificates(text, input.bytes);
+    const certificates = parsePemCertificates(text);
     const findMatchingKey = ({ x509 }: Certificate): KeyObject | undefined =>
       keys.find((candidate) => x509.checkPrivateKey(candidate));
     const leaf = certificates.find(findMatchingKey);

@@ -4,6 +4,7 @@ import {
   bytesToBigInt,
   type Certificate,
   type CertificateFields,
+  computeKeyIdentifier,
   encodePrivateKeyPem,
   findSignatureScheme,
   type Issuer,
@@ -30,11 +31,22 @@ function generateCaName(host: string): string {
   return `${PRIVATE_CA_NAME_PREFIX}${host.slice(0, MAX_CA_HOST_NAME_LENGTH)} ${randomBytes(4).toString("hex")}`;
 }
 
+export const isPrivateRoot = (certificate: Certificate): boolean =>
+  certificate.subject.startsWith(PRIVATE_CA_NAME_PREFIX) && isSignedBy(certificate, certificate);
+
+/** Names a key identifier that RFC 5280 sections 4.2.1.1 and 4.2.1.2 require, and that the certificate lacks. */
+export function findMissingIdentifier(certificate: Certificate): string | undefined {
+  if (certificate.x509.ca && !certificate.keyIdentifier) return "subject key identifier";
+  const isExempt = certificate.hasAuthorityKeyIdentifier || isSignedBy(certificate, certificate);
+  return isExempt ? undefined : "authority key identifier";
+}
+
 /** The certificate authority (CA) whose files are in `--dir`. If there is none, it is created on first use. */
 export class LocalCa {
   readonly #issuer: Issuer;
   readonly #existingCertificate: Certificate | undefined;
   readonly #hasKeyFile: boolean;
+  readonly #keyIdentifier: Buffer;
 
   constructor(private readonly context: Context) {
     const { dir } = context.options;
@@ -52,6 +64,8 @@ export class LocalCa {
     this.#issuer = { name, nameDer: certificate?.subjectDer, key, scheme };
     this.#existingCertificate = certificate;
     this.#hasKeyFile = existingKey !== undefined;
+    // A CA certificate with no identifier gets this same one if it is repaired.
+    this.#keyIdentifier = certificate?.keyIdentifier ?? computeKeyIdentifier(createPublicKey(key));
   }
 
   /** Returns a new server certificate, followed by the CA's certificate. Writes the CA's own files if needed. */
@@ -63,7 +77,9 @@ export class LocalCa {
   ): Certificate[] {
     const lifetime = this.context.options.lifetime * DAY;
     const caCertificate = this.#ensureCaFiles(transaction, time, lifetime);
-    const serverCertificate = this.#issue(time, lifetime, {
+    const serverCertificate = this.#issue({
+      notBefore: time - BACKDATING,
+      notAfter: time + lifetime,
       subject: chooseSubject(names),
       publicKey,
       isCa: false,
@@ -71,6 +87,11 @@ export class LocalCa {
       purposes: ["server"],
     });
     return [serverCertificate, caCertificate];
+  }
+
+  /** Returns a certificate with the same names, key and dates as one that this CA has issued. */
+  reissue({ subject, publicKey, notBefore, notAfter, names, purposes, x509 }: Certificate): Certificate {
+    return this.#issue({ subject, publicKey, notBefore, notAfter, names, purposes, isCa: x509.ca });
   }
 
   /**
@@ -87,8 +108,7 @@ export class LocalCa {
     if (existing) {
       if (existing.notAfter >= time + serverLifetime) return existing;
       const expiry = formatIsoTime(existing.notAfter);
-      const isPrivateRoot = name.startsWith(PRIVATE_CA_NAME_PREFIX) && isSignedBy(existing, existing);
-      if (!isPrivateRoot) {
+      if (!isPrivateRoot(existing)) {
         warn(`${FILES.ca} expires at ${expiry}, and clients will reject the new certificate after that`);
         return existing;
       }
@@ -96,7 +116,9 @@ export class LocalCa {
         `${FILES.ca} is renewed so that it outlasts the server certificate; copy it to each client before ${expiry}`,
       );
     }
-    const certificate = this.#issue(time, Math.max(CA_LIFETIME, serverLifetime), {
+    const certificate = this.#issue({
+      notBefore: time - BACKDATING,
+      notAfter: time + Math.max(CA_LIFETIME, serverLifetime),
       subject: name,
       publicKey: createPublicKey(key),
       isCa: true,
@@ -106,14 +128,16 @@ export class LocalCa {
     return certificate;
   }
 
-  #issue(
-    time: Seconds,
-    lifetime: Seconds,
-    fields: Omit<CertificateFields, "serial" | "notBefore" | "notAfter">,
-  ): Certificate {
-    const serial = bytesToBigInt(randomBytes(SERIAL_BYTES));
+  #issue(fields: Omit<CertificateFields, "serial">): Certificate {
     return issueCertificate(
-      { ...fields, serial, notBefore: time - BACKDATING, notAfter: time + lifetime },
+      {
+        ...fields,
+        // RFC 5280 section 4.1.2.2 requires a positive number of at most 20 bytes.
+        serial: bytesToBigInt(randomBytes(SERIAL_BYTES)) + 1n,
+        keyIdentifier: fields.isCa ? this.#keyIdentifier : computeKeyIdentifier(fields.publicKey),
+        authorityKeyIdentifier: this.#keyIdentifier,
+        isKeyUsageCritical: true,
+      },
       this.#issuer,
     );
   }

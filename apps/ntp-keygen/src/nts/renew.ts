@@ -12,6 +12,7 @@ import {
   generateKey,
   readCertificate,
   readPrivateKey,
+  warnOfDroppedNames,
 } from "./files.js";
 import { installKeyPair } from "./key-pair.js";
 import { LocalCa } from "./local-ca.js";
@@ -40,6 +41,7 @@ export async function renewCertificate(context: Context): Promise<void> {
     const chain = ca.issueServerCertificate(transaction, time, names, createPublicKey(key));
     installKeyPair(transaction, toFilestamp(time), chain, existingKey ? undefined : key);
   });
+  warnOfDroppedNames(context, previous, names);
   print(
     `${formatInstructions(dir, names[0], FILES.ca)}\nOnly renewals need ${FILES.caKey}. Keep it secret.\n`,
   );

@@ -21,6 +21,7 @@ import {
   readCertificate,
   readPrivateKey,
   readRequest,
+  warnOfDroppedNames,
 } from "./files.js";
 import { LocalCa } from "./local-ca.js";
 
@@ -48,6 +49,7 @@ export async function writeRequest(context: Context): Promise<void> {
     const text = createRequestPem({ subject: chooseSubject(names), names }, key, scheme);
     transaction.writeFile(FILES.request, toFilestamp(time), text, PUBLIC_FILE_MODE);
   });
+  warnOfDroppedNames(context, previous, names);
   print(
     printableLines(`${join(dir, FILES.request)} is a certificate signing request for ${names.join(", ")}.
 Send it to the CA, and install the certificate that you receive with ntp-keygen --nts --install FILE.
@@ -74,6 +76,9 @@ export async function signRequest(context: Context, input: Input): Promise<void>
   const chain = await runTransaction(context, (transaction, time) =>
     ca.issueServerCertificate(transaction, time, names, request.publicKey),
   );
+  const omitted = request.names.filter((name) => !names.includes(name));
+  if (omitted.length > 0)
+    context.warn(`--san replaces the request's names, so the certificate is not for ${omitted.join(", ")}`);
   print(chain.map(({ x509 }) => x509.toString()).join(""));
   context.warn(
     `issued a certificate for ${names.join(", ")}; clients need ${join(context.options.dir, FILES.ca)}`,

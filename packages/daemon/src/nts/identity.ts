@@ -4,6 +4,7 @@ import {
   findValidityProblem,
   parsePemCertificates,
   parsePemPrivateKey,
+  toPemText,
 } from "@ntpkit/certificates";
 import { unixTime } from "@ntpkit/system";
 import { describeError, InputError, type TextFiles } from "@ntpkit/text";
@@ -13,8 +14,8 @@ import { toTlsOptions } from "./options.js";
 /** Reads the server's certificate chain and key. Returns `previous` if neither file has changed. Throws an {@link InputError}. */
 export function readIdentity(files: TextFiles, options: NtsOptions, previous?: NtsIdentity): NtsIdentity {
   const { cert: certFile = "", key: keyFile = certFile } = options;
-  const certText = files.read(certFile).text;
-  const keyText = files.read(keyFile).text;
+  const certText = toPemText(files.read(certFile));
+  const keyText = toPemText(files.read(keyFile));
   const text = certText + keyText;
   if (previous?.text === text) return previous;
   const chain = withErrorsInFile(certFile, () => parsePemCertificates(certText));

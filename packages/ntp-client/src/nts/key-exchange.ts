@@ -6,7 +6,7 @@ import { decodeRecords, exportKeys, KE_REQUEST, NTS_ALPN, NTS_KE_PORT, readKeRes
 import type { Endpoint, Family, Seconds, Target } from "@ntpkit/packet";
 import { addressFamily, concat, NTP_PORT, parseAddress } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
-import { describeError, errorCode, InputError, readTextFile, splitLines } from "@ntpkit/text";
+import { decodeText, describeError, errorCode, InputError, readBytes, splitLines } from "@ntpkit/text";
 import { resolveFullName, withoutFinalDot } from "../dns/resolve.js";
 import type { FailureCode } from "../errors.js";
 import { asQueryError, QueryError } from "../errors.js";
@@ -49,7 +49,29 @@ const SYSTEM_BUNDLES = [
 ];
 
 /** Whether a file of this name counts, in a directory of CA certificates. */
-export const isCaFileName = (name: string): boolean => /\.(?:pem|crt|\d)$/.test(name);
+export const isCaFileName = (name: string): boolean => /\.(?:pem|crt|cer|der|\d)$/.test(name);
+
+/** Returns each certificate of a PEM or DER file, as PEM. */
+function readCertificateFile(file: string): string[] {
+  const bytes = readBytes(file);
+  const blocks = splitLines(decodeText(bytes).text)
+    .map((line) => line.trim())
+    .join("\n")
+    .match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
+  if (blocks) return blocks;
+  const { X509Certificate } = process.getBuiltinModule("node:crypto");
+  const found: string[] = [];
+  try {
+    for (let offset = 0; offset < bytes.length; ) {
+      const certificate = new X509Certificate(bytes.subarray(offset));
+      found.push(certificate.toString().trim());
+      offset += certificate.raw.length;
+    }
+  } catch {
+    // As in a PEM file, whatever is not a certificate is ignored.
+  }
+  return found;
+}
 
 /** Reads CA certificates from a file or a directory. Throws an {@link InputError}. */
 export function readCaCertificates(path: string): string {
@@ -59,14 +81,9 @@ export function readCaCertificates(path: string): string {
         .map((name) => join(path, name))
         .filter(existsSync)
     : [path];
-  const found = files.flatMap(
-    (file) =>
-      splitLines(readTextFile(file).text)
-        .map((line) => line.trim())
-        .join("\n")
-        .match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g) ?? [],
-  );
-  if (found.length === 0) throw new InputError([{ file: path, message: "contains no certificate" }]);
+  const found = files.flatMap(readCertificateFile);
+  if (found.length === 0)
+    throw new InputError([{ file: path, message: "contains no certificate in PEM or DER format" }]);
   return found.join("\n");
 }
 
