@@ -22,7 +22,7 @@ test.concurrent("a new CA's certificates pass strict verification", async ({ exp
   await sh(
     keys,
     `ntp-keygen --san ${"a".repeat(63)}.example 192.0.2.7 -l 36500
-    ntp-keygen --csr --san b.example --dir other; ntp-keygen --issue other/nts-csr.pem >b.pem`,
+    mkdir other; ntp-keygen --csr --san b.example --dir other; ntp-keygen --issue other/nts-csr.pem >b.pem`,
   );
   for (const name of ["nts-cert.pem", "b.pem"])
     expect(await verify(keys, "-x509_strict", "nts-ca.pem", name)).toBe(0);

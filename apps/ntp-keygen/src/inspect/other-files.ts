@@ -36,7 +36,7 @@ const OTHER_FILES: readonly OtherFile[] = [
   {
     kind: "Base64 without PEM's BEGIN and END lines",
     pattern: /^\s*MI[A-Za-z\d+/]{60}[A-Za-z\d+/=\s]+$/,
-    advise: (path) => `to print it as DER, run: openssl base64 -d -A -in ${path}`,
+    advise: (path) => `to print it as DER, run: base64 -di ${path}`,
   },
   { kind: "chrony's NTS cookie keys", pattern: /^NKS\d\r?\n/ },
   { kind: "NTPsec's NTS cookie keys", pattern: /^T: \d+\r?\nL: \d+/ },
