@@ -16,7 +16,12 @@ function describeOption({ short, long, flags, description, required, argChoices,
 
 /** @param {import("../packages/command-line/src/program.js").ProgramSpec} spec */
 function describeProgram({ options, table = [], commands = [], ...rest }) {
-  const description = { ...rest, table, commands, options: options.map(describeOption) };
+  const aliases = Object.entries(rest.shortAliases ?? {});
+  const described = options.map((option) => ({
+    ...describeOption(option),
+    aliases: aliases.filter(([, long]) => long === option.long).map(([letter]) => `-${letter}`),
+  }));
+  const description = { ...rest, table, commands, options: described };
   require("node:fs").writeFileSync(1, JSON.stringify(description));
   process.exit();
 }

@@ -6,8 +6,8 @@ import type { Completion, DocumentedProgram, OptionDescription } from "./descrip
 const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 const fishQuoted = (text: string): string => `'${text.replace(/['\\]/g, "\\$&")}'`;
 /** A shell would take -?, -!, -< and -> for its own syntax, so only their long names are offered. */
-const optionNames = ({ short = "", long = "" }: OptionDescription): string[] =>
-  [short, long].filter((name) => /^-[\w-]+$/.test(name));
+const optionNames = ({ aliases, short = "", long = "" }: OptionDescription): string[] =>
+  [...aliases, short, long].filter((name) => /^-[\w-]+$/.test(name));
 const isLong = (name: string): boolean => name.startsWith("--");
 
 /** Replaces "table" by the names of the program's commands. */

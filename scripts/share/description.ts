@@ -1,5 +1,6 @@
 // What the manual pages and the completions are made from.
 import type { Manual } from "../../packages/command-line/src/manual.js";
+import type { Help } from "../../packages/command-line/src/options/help.js";
 import type { Completion as OptionCompletion } from "../../packages/command-line/src/options/option.js";
 
 /** A kind of thing that the shell can list, such as "file", or a list of words. */
@@ -8,6 +9,8 @@ export type Completion = Exclude<OptionCompletion, () => unknown>;
 export interface OptionDescription {
   readonly short?: string;
   readonly long?: string;
+  /** Other short names. */
+  readonly aliases: readonly string[];
   readonly description: string;
   /** The name of its value, if it takes one. */
   readonly value?: string;
@@ -42,6 +45,7 @@ export interface ProgramDescription {
   readonly options: readonly OptionDescription[];
   readonly table: readonly CommandDescription[];
   readonly commands: readonly { name: string }[];
+  readonly help?: Help;
   readonly glossary?: readonly GlossaryEntry[];
   readonly presets?: boolean;
   readonly runsCommand?: boolean;

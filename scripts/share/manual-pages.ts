@@ -1,5 +1,6 @@
 // The manual pages: of a program from its tables and its manual, and of a file from its manual.
 import type { Manual } from "../../packages/command-line/src/manual.js";
+import { type Groups, groupItems } from "../../packages/command-line/src/options/help.js";
 import type {
   CommandDescription,
   DirectiveEntry,
@@ -22,8 +23,8 @@ function formatOptionValue({ value, required }: OptionDescription): string {
 }
 
 function optionItem(option: OptionDescription): string {
-  const { short, long, offer, choices, defaultValue, description } = option;
-  const names = [short, long]
+  const { aliases, short, long, offer, choices, defaultValue, description } = option;
+  const names = [...aliases, short, long]
     .filter((name) => name !== undefined)
     .map(bold)
     .join(", ");
@@ -43,6 +44,21 @@ function commandItem({ name, aliases = [], params = [], summary }: CommandDescri
     return param.optional ? `[${word}]` : word;
   });
   return item([[name, ...aliases].map(bold).join(", "), ...words].join(" "), roff(summary));
+}
+
+/** A subsection for each of the groups that `--help` shows, or one list if there are none. */
+function groupedItems<Item>(
+  items: readonly Item[],
+  getName: (item: Item) => string | undefined,
+  groups: Groups | undefined,
+  otherTitle: string,
+  format: (item: Item) => string,
+): string[] {
+  if (!groups) return items.map(format);
+  return groupItems(items, getName, groups, otherTitle).flatMap(([title, members]) => [
+    `.SS "${roff(title)}"`,
+    ...members.map(format),
+  ]);
 }
 
 const subcommandItem = (subcommand: DocumentedProgram): string =>
@@ -120,7 +136,7 @@ export function commandPage(
   subcommands: readonly DocumentedProgram[],
   edition: Edition,
 ): string {
-  const { name, operands, options, table, presets, glossary } = program;
+  const { name, operands, options, table, presets, glossary, help } = program;
   const manual = presets ? withPresets(program.manual, name) : program.manual;
   const usage =
     subcommands.length > 0
@@ -129,10 +145,13 @@ export function commandPage(
   const body = [
     ...section("Synopsis", [`${bold(name)} ${usage}`.trim()]),
     ...section("Description", paragraphs(manual.description)),
-    ...section("Options", options.map(optionItem)),
+    ...section(
+      "Options",
+      groupedItems(options, ({ long }) => long, help?.optionGroups, "Other options", optionItem),
+    ),
     ...section("Commands", [
       ...subcommands.map(subcommandItem),
-      ...table.toSorted((a, b) => a.name.localeCompare(b.name)).map(commandItem),
+      ...groupedItems(table, (command) => command.name, help?.commandGroups, "Other commands", commandItem),
     ]),
     ...glossarySections(glossary),
     ...section("Exit status", terms(manual.statuses)),

@@ -120,6 +120,48 @@ test.concurrent("keys.md: a key is created and rotated, and no client loses sync
   for (const block of others) await server.sh(block);
 });
 
+test.concurrent("ntp-keygen --help: chrony follows ntpd with a key, with the next key, and with NTS", async ({
+  expect,
+}) => {
+  const [, examples] = /^Examples:\n(.*?)\n\n(?=\S)/ms.exec((await ours("ntp-keygen", ["--help"])).stdout);
+  const [add, merge, addNext, mergeNext, retire, serveNts, useNts, ...others] = examples.split("\n\n");
+  const server = await newHostWithEtc();
+  symlinkSync(server.etc("ntp.conf"), server.path("daemon.conf"));
+  await startServer("ours", "", server);
+  const client = await newHostWithEtc(`${server.address} time.example`);
+  writeFileSync(client.etc("chrony/chrony.conf"), "server time.example iburst\n");
+
+  let chronyd;
+  async function runOnClient(script, authentication) {
+    const restart = /\n *systemctl restart chronyd$/;
+    expect(script).toMatch(restart);
+    await client.sh(script.replace(restart, ""));
+    await chronyd?.stop();
+    chronyd = client.start(peer("chronyd"), ["-d", "-x", "-u", "root", "-f", "/etc/chrony/chrony.conf"]);
+    await until(
+      () => hasSelectedSource(client, "chrony"),
+      () => `chrony to synchronise:\n${chronyd.stderr}`,
+    );
+    expect((await client.run(peer("chronyc"), ["-c", "authdata"])).stdout).toMatch(authentication);
+  }
+  const copyKey = () => copyFileSync(server.path("new.key"), client.path("new.key"));
+
+  await server.sh(add);
+  copyKey();
+  await runOnClient(merge, /^[\d.]+,SK,1,.*\n$/);
+  await server.sh(addNext);
+  copyKey();
+  await runOnClient(mergeNext, /^[\d.]+,SK,2,.*\n$/);
+  await server.sh(retire);
+  const query = (id) =>
+    client.run(bin("sntp"), ["-t", "2", "-k", "/etc/chrony/chrony.keys", "-a", id, server.address]);
+  expect([(await query("2")).status, (await query("1")).status]).toEqual([0, 1]);
+  await server.sh(serveNts);
+  copyFileSync(server.etc("ntp/nts-ca.pem"), client.etc("chrony/nts-ca.pem"));
+  await runOnClient(useNts, /^[\d.]+,NTS,.*\n$/);
+  for (const script of others) await server.sh(script);
+});
+
 test.concurrent("keys.md: every daemon that reads ntp.keys loads the sample", async ({ expect }) => {
   const file = (await newHost()).write("ntp.keys", readCodeBlocks("keys.md", "")[0]);
   for (const kind of ["classic", "ntpsec"]) {

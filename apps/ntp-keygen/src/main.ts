@@ -21,6 +21,7 @@ const program = new Program<Options>({
   operands: "[--inspect path ...]",
   operandCompletion: "file",
   presets: true,
+  loadHelp: () => import("./help.js"),
   options: OPTIONS,
   notes: "If no option selects another action, ntp-keygen creates or renews this host's Autokey certificate.",
 });

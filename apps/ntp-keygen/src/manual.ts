@@ -1,4 +1,5 @@
 import type { Manuals } from "@ntpkit/command-line";
+import { HELP } from "./help.js";
 
 export const MANUALS: Manuals = {
   "ntp-keygen": {
@@ -29,17 +30,9 @@ export const MANUALS: Manuals = {
         "An Autokey file, or a key file written by `-M`. A symbolic link with a fixed name points to the newest version.",
     },
     examples: {
-      "Add a symmetric key on a server, and export key 1 for a client":
-        "mkdir -p /etc/ntp\nntp-keygen --add --dir /etc/ntp\n(umask 077; ntp-keygen --extract 1 --dir /etc/ntp >new.key)",
-      "Merge that key into the key file of a chrony client":
-        "ntp-keygen --import new.key --keys /etc/chrony/chrony.keys",
-      "Create an NTS certificate for a name and an address":
-        "ntp-keygen --nts --san clock.example 192.0.2.7 --dir /etc/ntp",
-      "Renew that certificate from a daily timer, once it has 30 days left":
-        "ntp-keygen --nts --renew-within 30 --dir /etc/ntp",
+      ...HELP.examples,
       "Create the Autokey files of a trusted host, with an IFF group key":
         "ntp-keygen -T -I -s alice@group --password-file pw",
-      "Check every key and certificate in a directory": "ntp-keygen --inspect /etc/ntp",
     },
     seeAlso: ["ntp.keys(5)", "ntp.conf(5)", "ntpd(1)"],
     guide: "keys.md",

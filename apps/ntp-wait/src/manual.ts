@@ -5,6 +5,7 @@ import {
   type Manuals,
   NTS_TRUST_ENVIRONMENT,
 } from "@ntpkit/command-line";
+import { HELP } from "./ntpd/help.js";
 
 export const MANUALS: Manuals = {
   ntpd: {
@@ -42,12 +43,7 @@ export const MANUALS: Manuals = {
       "/var/NTP": "The directory for statistics files, unless `statsdir` or `-s` names another directory.",
       "/run/ntpkit/ntpd-reload": "The socket that `--reload` uses, unless `RUNTIME_DIRECTORY` is set.",
     },
-    examples: {
-      "Check a configuration": "ntpd --check -c /etc/ntp.conf",
-      "Run in the background as the user ntp, with a first correction of any size": "ntpd -g -u ntp",
-      "Set the clock once, and exit": "ntpd -gq a.example b.example c.example",
-      "Track and serve the time without privileges": "ntpd -n --no-clock --port 1123 a.example",
-    },
+    examples: HELP.examples,
     seeAlso: ["ntp.conf(5)", "ntp.keys(5)", "ntpq(1)", "ntp-wait(1)", "ntp-keygen(1)", "ntpkit-doctor(1)"],
     guide: "ntpd.md",
   },

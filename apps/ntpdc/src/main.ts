@@ -22,7 +22,11 @@ const commands: readonly Command<Session>[] = [
   ...CLOCK_COMMANDS,
   ...ADD_PEER_COMMANDS,
   ...CHANGE_COMMANDS,
-  ...createCommonCommands("ntpdc", () => commands),
+  ...createCommonCommands(
+    "ntpdc",
+    () => commands,
+    () => import("./help.js"),
+  ),
 ];
 
 const program = new Program<ConsoleOptions>({
@@ -32,13 +36,14 @@ const program = new Program<ConsoleOptions>({
   operands: "[host[:port] ...]",
   operandCompletion: "host",
   presets: true,
+  loadHelp: () => import("./help.js"),
   table: commands,
   options: createConsoleOptions([
     new Option("-l, --listpeers", "list the associations, as -c listpeers does"),
     new Option("-p, --peers", "list the time sources, as -c peers does"),
     new Option("-s, --showpeers", "list the time sources with their selection state, as -c dmpeers does"),
   ]),
-  notes: 'Run "ntpdc -c help" for the commands.',
+  notes: "Run \"ntpdc -c 'help COMMAND'\" for what a command does, and its arguments.",
 });
 
 await program.run((invocation) =>

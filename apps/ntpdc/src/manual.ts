@@ -1,4 +1,5 @@
 import { consoleManual, HOST_SYNTAX, type Manuals } from "@ntpkit/command-line";
+import { HELP } from "./help.js";
 
 export const MANUALS: Manuals = {
   ntpdc: {
@@ -10,11 +11,7 @@ export const MANUALS: Manuals = {
       `${HOST_SYNTAX} The default is localhost.`,
       "A change needs the daemon's `requestkey`, and the two clocks must be within 10 s of each other.",
     ],
-    examples: {
-      "List a daemon's peers, by address": "ntpdc -np old-server.example",
-      "Show the state of this machine's daemon and of its clock discipline": "ntpdc -c sysinfo -c loopinfo",
-      "Add a server, with request key 1": "ntpdc -k /etc/ntp.keys -a 1 -c 'addserver 192.0.2.7 iburst'",
-    },
+    examples: HELP.examples,
     seeAlso: ["ntpq(1)", "ntpd(1)", "ntp.conf(5)", "ntp.keys(5)"],
     guide: "ntpdc.md",
   },

@@ -1,6 +1,7 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { Program, UsageError } from "@ntpkit/command-line";
+import { formatSuggestions, Program, UsageError } from "@ntpkit/command-line";
+import { nearestWords } from "@ntpkit/text";
 
 /** Each is a program of its own, and loads only what it needs. */
 const SUBCOMMANDS: Readonly<Record<string, { summary: string; run(): Promise<unknown> }>> = {
@@ -38,10 +39,12 @@ const program = new Program({
 // `ntpkit help doctor` is `ntpkit doctor --help`.
 if (process.argv[2] === "help") process.argv.splice(2, 2, ...process.argv.slice(3, 4), "--help");
 
+const binDirectory = join(import.meta.dirname, "..", "bin");
+const listToolkitCommands = (): string[] => readdirSync(binDirectory).filter((name) => name !== "ntpkit");
+
 /** A command such as ntpq runs in this process, as if it had been started by its own name. */
 function findToolkitCommand(name: string | undefined): { run(): unknown } | undefined {
-  const binDirectory = join(import.meta.dirname, "..", "bin");
-  if (name === undefined || name === "ntpkit" || !readdirSync(binDirectory).includes(name)) return undefined;
+  if (name === undefined || !listToolkitCommands().includes(name)) return undefined;
   const launcher = join(binDirectory, name);
   return {
     run: () => {
@@ -51,13 +54,24 @@ function findToolkitCommand(name: string | undefined): { run(): unknown } | unde
   };
 }
 
+function describeUnknownCommand(word: string): string {
+  const names = [...Object.keys(SUBCOMMANDS), ...listToolkitCommands()];
+  const nearest = nearestWords(word, names);
+  // "doc" and "keygen" are parts of names, and too far from them to be misspellings.
+  const containing = names.filter((name) => word.length > 2 && name.includes(word));
+  return `unknown command "${word}"${formatSuggestions(nearest.length > 0 ? nearest : containing)}`;
+}
+
 const subcommand =
   Object.entries(SUBCOMMANDS).find(([name]) => name === process.argv[2])?.[1] ??
   findToolkitCommand(process.argv[2]);
 
+// The options after an unknown command were meant for that command, so they must not hide the error.
+if (!subcommand && !process.argv[2]?.startsWith("-")) process.argv.splice(3);
+
 await (subcommand?.run() ??
   program.run(({ operands: [command] }) => {
     throw new UsageError(
-      command === undefined ? "give a command, such as doctor" : `unknown command "${command}"`,
+      command === undefined ? "give a command, such as doctor" : describeUnknownCommand(command),
     );
   }));

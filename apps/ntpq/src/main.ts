@@ -28,9 +28,10 @@ const program = new Program<Options>({
   operands: "[host[:port] ...]",
   operandCompletion: "host",
   presets: true,
+  loadHelp: () => import("./help.js"),
   table: COMMANDS,
   glossary: loadEntries,
-  shortAliases: { h: "--help", V: "--version" },
+  shortAliases: { V: "--version" },
   options: createConsoleOptions(
     [new Option("-p, --peers", "list the time sources, as -c peers does")],
     [
@@ -53,7 +54,7 @@ const program = new Program<Options>({
       ),
     ],
   ),
-  notes: 'Run "ntpq -c help" for the commands.',
+  notes: "Run \"ntpq -c 'help COMMAND'\" for what a command does, and its arguments.",
 });
 
 await program.run((invocation) =>

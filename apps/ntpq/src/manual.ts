@@ -1,4 +1,5 @@
 import { CHRONY_SOCKET_FILE, consoleManual, HOST_SYNTAX, type Manuals } from "@ntpkit/command-line";
+import { HELP } from "./help.js";
 
 const shared = consoleManual("ntpq");
 
@@ -13,15 +14,7 @@ export const MANUALS: Manuals = {
       "A command that changes the daemon needs its `controlkey`. Supply the key with `-a` and `-k`, or ntpq prompts for it.",
     ],
     files: { ...shared.files, ...CHRONY_SOCKET_FILE },
-    examples: {
-      "List this machine's time sources, by address": "ntpq -pn",
-      "Read two system variables from each of two hosts": "ntpq -c 'rv 0 offset,stratum' a.example b.example",
-      "Find out why a source is not followed, and what a value means":
-        "ntpq -c 'why 192.0.2.9'\nntpq -c 'explain reach=175'",
-      "Print the peers as JSON, for a script": "ntpq --json -p time.example",
-      "Add a server to the running daemon, with control key 1":
-        "ntpq -k /etc/ntp.keys -a 1 -c ':config server a.example iburst'",
-    },
+    examples: HELP.examples,
     seeAlso: ["ntpd(1)", "ntpdc(1)", "ntpkit-doctor(1)", "ntp.conf(5)", "ntp.keys(5)"],
     guide: "ntpq.md",
   },

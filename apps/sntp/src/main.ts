@@ -16,6 +16,7 @@ const program = new Program<Options>({
   operands: "host[:port] ...",
   operandCompletion: "host",
   presets: true,
+  loadHelp: () => import("./help.js"),
   options: OPTIONS,
 });
 

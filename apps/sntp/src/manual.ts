@@ -1,4 +1,5 @@
 import { HOST_SYNTAX, KEY_FILE, type Manuals, NTS_TRUST_ENVIRONMENT } from "@ntpkit/command-line";
+import { HELP } from "./help.js";
 
 export const MANUALS: Manuals = {
   sntp: {
@@ -14,13 +15,7 @@ export const MANUALS: Manuals = {
     },
     environment: NTS_TRUST_ENVIRONMENT,
     files: KEY_FILE,
-    examples: {
-      "Show how far this clock is from a server's": "sntp time.example",
-      "Slew an offset below 128 ms, and step a larger one": "sntp -S -s -M 128 time.example",
-      "Authenticate the server with NTS, or with symmetric key 1":
-        "sntp --nts time.example\nsntp -a 1 -k /etc/ntp/ntp.keys time.example",
-      "Query every address of a name, and print JSON": "sntp --json -c pool.example",
-    },
+    examples: HELP.examples,
     seeAlso: ["ntpd(1)", "ntp-wait(1)", "htpdate(1)", "ntp.keys(5)"],
     guide: "sntp.md",
   },

@@ -9,7 +9,7 @@ export {
   type Manuals,
   NTS_TRUST_ENVIRONMENT,
 } from "./manual.js";
-export { addedInMinorVersion, UsageError } from "./options/arguments.js";
+export { addedInMinorVersion, formatSuggestions, UsageError } from "./options/arguments.js";
 export {
   allowLocalOption,
   debugOptions,
@@ -17,7 +17,8 @@ export {
   getAddressFamily,
   protocolOption,
 } from "./options/common-options.js";
+export { type Definition, formatDefinitions, type Groups, groupItems, type Help } from "./options/help.js";
 export { InvalidArgumentError, Option } from "./options/option.js";
 export { collect, durationOption, integerOption } from "./options/value-parsers.js";
-export { isStdoutOpen, isTerminal, print, printError, STDERR, STDOUT } from "./output.js";
+export { getTerminalWidth, isStdoutOpen, isTerminal, print, printError, STDERR, STDOUT } from "./output.js";
 export { type Invocation, Program } from "./program.js";

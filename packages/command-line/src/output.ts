@@ -47,3 +47,7 @@ export function isTerminal(descriptor: number): boolean {
     process.getBuiltinModule("node:tty").isatty(descriptor)
   );
 }
+
+/** Undefined unless standard output is a terminal that reports its size. */
+export const getTerminalWidth = (): number | undefined =>
+  (isTerminal(STDOUT) && process.stdout.columns) || undefined;

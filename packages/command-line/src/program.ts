@@ -3,36 +3,27 @@ import { describeFailure, describeInternalError, printable, printableLines, VERS
 import { applySettings, conflicts } from "./options/apply-settings.js";
 import { type Setting, scanArguments, UsageError } from "./options/arguments.js";
 import { isDebugging } from "./options/common-options.js";
-import { formatHelp, type Usage } from "./options/help.js";
+import { formatHelp, type Help, type Usage } from "./options/help.js";
 import { type Completion, Option } from "./options/option.js";
-import { print, printError } from "./output.js";
+import { getTerminalWidth, print, printError } from "./output.js";
 import { loadPresets, PresetLoadError, readDefaultPresets, savePresets } from "./presets/presets.js";
 
-/** One command of ntpq or ntpdc, with the fields that the manual page and shell completion need. */
-interface TableRow {
-  readonly name: string;
-  readonly aliases?: readonly string[];
-  readonly summary: string;
-}
-
 export interface ProgramSpec extends Usage {
-  /** The commands that `-c` accepts, for the manual page and for shell completion. */
-  readonly table?: readonly TableRow[];
+  /** Loads the examples and groups. Only `--help` does so, which keeps them out of the start-up time. */
+  readonly loadHelp?: () => Promise<{ HELP: Help }>;
   /** How the shell completes an operand. */
   readonly operandCompletion?: Completion;
   /** Whether the words after `--` are the command line of another program, for shell completion. */
   readonly runsCommand?: boolean;
   /** Loads the glossary entries for the manual page. */
   readonly glossary?: () => Promise<readonly object[]>;
-  /** Additional short options. Maps each letter to the long option that it stands for. */
-  readonly shortAliases?: Readonly<Record<string, string>>;
   /** Whether `.ntprc` and the environment can set options. */
   readonly presets?: boolean;
   /** The exit status when the program fails. Default: 1. */
   readonly failureStatus?: number;
   /** The exit status for a wrong command line. Default: `failureStatus`. */
   readonly usageStatus?: number;
-  /** Accept -h and -V, as GNU programs do, instead of classic NTP's -?. */
+  /** Accept -V, as GNU programs do, and not classic NTP's -?. Every command accepts -h. */
   readonly gnuShortOptions?: boolean;
 }
 
@@ -81,6 +72,7 @@ function mergeSettings(layers: readonly (readonly Setting[])[]): Setting[] {
 /** One of the toolkit's commands: parses its options, prints its help, and sets its exit status. */
 export class Program<Options extends object> {
   readonly #options: readonly Option[];
+  readonly #shortAliases: Readonly<Record<string, string>>;
 
   constructor(private readonly spec: ProgramSpec) {
     this.#options = [
@@ -88,6 +80,8 @@ export class Program<Options extends object> {
       ...(spec.presets ? PRESET_OPTIONS : []),
       ...helpOptions(spec.gnuShortOptions),
     ];
+    const hasShortH = this.#options.some(({ short }) => short === "-h");
+    this.#shortAliases = { ...(hasShortH ? {} : { h: "--help" }), ...spec.shortAliases };
   }
 
   warn = (message: string): void => {
@@ -136,7 +130,7 @@ export class Program<Options extends object> {
       settings: commandLine,
       operands,
       trailing,
-    } = scanArguments(this.#options, argv, this.spec.shortAliases);
+    } = scanArguments(this.#options, argv, this.#shortAliases);
     const given = (long: string): Setting[] => commandLine.filter(({ option }) => option.long === long);
     const [version] = given("--version");
     if (version) return this.#showVersion(version.value);
@@ -168,11 +162,12 @@ export class Program<Options extends object> {
   }
 
   async #showHelp(paged: boolean): Promise<undefined> {
-    const usage = { ...this.spec, options: this.#options };
+    const usage = { ...this.spec, options: this.#options, shortAliases: this.#shortAliases };
+    const help = (await this.spec.loadHelp?.())?.HELP;
     // The build installs this hook to generate the manual pages and shell completions.
     const describeHook = Reflect.get(globalThis, Symbol.for("ntpkit.describe"));
-    describeHook?.({ ...usage, glossary: await this.spec.glossary?.() });
-    const text = formatHelp(usage);
+    describeHook?.({ ...usage, help, glossary: await this.spec.glossary?.() });
+    const text = formatHelp(usage, help, getTerminalWidth());
     if (paged && process.stdout.isTTY) {
       const { spawnSync } = process.getBuiltinModule("node:child_process");
       const pager = spawnSync(process.env.PAGER || "more", {

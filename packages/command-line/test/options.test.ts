@@ -110,7 +110,7 @@ describe("findLongOption", () => {
 
   test.for([
     ["ip", "--ip could be --ipv4 or --ipv6"],
-    ["timeouts", "unknown option --timeouts"],
+    ["timeouts", "unknown option --timeouts (did you mean --timeout?)"],
     ["", "unknown option --"],
   ])("refuses %j", ([name, message]) => {
     expect(() => findLongOption(options, name)).toThrow(new UsageError(message));

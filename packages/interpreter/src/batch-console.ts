@@ -1,5 +1,6 @@
 import { openSync } from "node:fs";
-import { isTerminal, print, printError, STDERR } from "@ntpkit/command-line";
+import { getTerminalWidth, isTerminal, print, printError, STDERR } from "@ntpkit/command-line";
+import type { Line } from "@ntpkit/format";
 import { streamLines } from "@ntpkit/text";
 import { CommandError, type Console } from "./command.js";
 
@@ -38,6 +39,14 @@ export class BatchConsole implements Console {
   readonly signal: AbortSignal = this.#interrupted.signal;
   #input: AsyncIterator<string> | undefined;
   #progressShown = false;
+
+  get terminalWidth(): number | undefined {
+    return getTerminalWidth();
+  }
+
+  show(lines: readonly Line[]): void {
+    this.print(lines.map(({ text }) => `${text}\n`).join(""));
+  }
 
   print(text: string): void {
     this.progress("");

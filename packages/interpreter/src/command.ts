@@ -23,9 +23,11 @@ export interface Screen {
 /** The input and output of commands: the standard streams in a script, or the interactive shell. */
 export interface Console extends Context {
   print(text: string): void;
-  /** Only the interactive shell defines `width` and `show`. */
+  /** Only the interactive shell defines `width`. */
   readonly width?: number;
   show?(lines: readonly Line[]): void;
+  /** Outside the shell, the width of standard output, if that is a terminal. */
+  readonly terminalWidth?: number | undefined;
 }
 
 /** One parameter of a command. */
@@ -67,6 +69,8 @@ export interface Command<Session, Result = unknown> {
   json?(result: Result): unknown;
   /** Formats the result for the interactive shell. If it is absent or returns undefined, `text` is used. */
   view?(result: Result, session: Session, width: number): View | Promise<View>;
+  /** Whether `view` is also used outside the shell, when standard output is a terminal. */
+  readonly showsViewOnTerminal?: boolean;
 }
 
 /** `defineCommand<Session>()` returns a function that infers each row's result from its `run`. */

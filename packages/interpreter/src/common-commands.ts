@@ -1,4 +1,5 @@
-import { layoutTable } from "@ntpkit/format";
+import { type Definition, formatDefinitions, type Groups, groupItems, type Help } from "@ntpkit/command-line";
+import type { Line } from "@ntpkit/format";
 import { type Command, CommandError, defineCommand } from "./command.js";
 import { commandNames, findCommand, formatUsage, matchCommands } from "./parse-line.js";
 
@@ -15,14 +16,44 @@ function formatColumns(names: readonly string[]): string {
   return Array.from({ length: rowCount }, (_, row) => formatRow(row)).join("");
 }
 
+export interface ConsoleHelp extends Help {
+  /** The examples that `help` starts with. Each key is a command line, and its value says what it does. */
+  readonly commonCommands: Readonly<Record<string, string>>;
+  readonly commandGroups: Groups;
+}
+
+const listedNames = <Session>(command: Command<Session>): string[] =>
+  commandNames(command).filter((name) => name !== "?");
+
+function formatByTask<Session>(
+  commands: readonly Command<Session>[],
+  help: ConsoleHelp,
+  width: number,
+): Line[] {
+  const define = (command: Command<Session>): Definition => [
+    listedNames(command).join(", "),
+    command.summary,
+  ];
+  const groups = groupItems(commands, ({ name }) => name, help.commandGroups, "Other commands");
+  const sections: [string, Definition[]][] = [
+    ["Examples", Object.entries(help.commonCommands)],
+    ...groups.map(([title, members]): [string, Definition[]] => [title, members.map(define)]),
+  ];
+  const allRows = sections.flatMap(([, rows]) => rows);
+  return sections.flatMap(([title, rows], index): Line[] => [
+    ...(index > 0 ? [{ text: "" }] : []),
+    { text: title, tone: "heading" },
+    ...formatDefinitions(rows, width, allRows).map((text) => ({ text })),
+  ]);
+}
+
 /** Builds the `help` command. A word that matches no command is passed to `fallback`. */
 export function helpCommand<Session>(
   program: string,
   table: () => readonly Command<Session>[],
+  loadHelp: () => Promise<{ HELP: ConsoleHelp }>,
   fallback?: Command<Session>,
 ): Command<Session> {
-  const listedNames = (command: Command<Session>): string[] =>
-    commandNames(command).filter((name) => name !== "?");
   return defineCommand<Session>()({
     name: "help",
     aliases: ["?"],
@@ -60,14 +91,11 @@ export function helpCommand<Session>(
         return { name, aliases, summary, usage: formatUsage(command) };
       }),
     }),
-    view({ word, commands, fallbackResult }, session, width) {
+    showsViewOnTerminal: true,
+    async view({ word, commands, fallbackResult }, session, width) {
       if (word !== undefined)
         return fallbackResult ? fallback?.view?.(fallbackResult, session, width) : undefined;
-      const columns = [
-        { title: "command", cell: (command: Command<Session>) => listedNames(command).join(", ") },
-        { title: "purpose", cell: (command: Command<Session>) => command.summary, minWidth: 20 },
-      ];
-      return layoutTable(columns, commands, width);
+      return formatByTask(commands, (await loadHelp()).HELP, width);
     },
   });
 }

@@ -9,5 +9,5 @@ export {
   type Param,
   type Screen,
 } from "./command.js";
-export { helpCommand, quitCommand, shellCommands } from "./common-commands.js";
+export { type ConsoleHelp, helpCommand, quitCommand, shellCommands } from "./common-commands.js";
 export { type Failure, Interpreter, type Outcome } from "./interpreter.js";

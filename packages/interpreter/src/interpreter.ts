@@ -113,8 +113,8 @@ export class Interpreter<Session = unknown> {
       }
       return;
     }
-    const view =
-      console.width !== undefined && !envelope && (await command.view?.(result, session, console.width));
+    const width = console.width ?? (command.showsViewOnTerminal ? console.terminalWidth : undefined);
+    const view = width !== undefined && !envelope && (await command.view?.(result, session, width));
     if (view) console.show?.(view);
     else console.print(formatOutput());
   }

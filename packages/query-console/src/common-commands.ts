@@ -2,6 +2,7 @@ import { VERSION } from "@ntpkit/command-line";
 import {
   type Command,
   CommandError,
+  type ConsoleHelp,
   defineCommand,
   helpCommand,
   quitCommand,
@@ -125,6 +126,7 @@ const SETTINGS: readonly Command<ConsoleSession>[] = [
 export function createCommonCommands<Session extends ConsoleSession>(
   program: string,
   table: () => readonly Command<Session>[],
+  loadHelp: () => Promise<{ HELP: ConsoleHelp }>,
 ): Command<Session>[] {
   const version = command({
     name: "version",
@@ -135,7 +137,7 @@ export function createCommonCommands<Session extends ConsoleSession>(
   return [
     ...SETTINGS,
     version,
-    helpCommand(program, table, createExplainCommand(program)),
+    helpCommand(program, table, loadHelp, createExplainCommand(program)),
     createExplainCommand(program),
     whyCommand,
     ...shellCommands<Session>(),

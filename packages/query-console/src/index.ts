@@ -1,3 +1,4 @@
+export type { ConsoleHelp } from "@ntpkit/interpreter";
 export { createCommonCommands } from "./common-commands.js";
 export { loadEntries } from "./explain/commands.js";
 export { formatHealthyRange, interpretVariable, type Meaning } from "./explain/meanings.js";

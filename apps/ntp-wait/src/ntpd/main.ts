@@ -31,6 +31,7 @@ const program = new Program<Options>({
   operands: "[server ...]",
   operandCompletion: "host",
   presets: true,
+  loadHelp: () => import("./help.js"),
   options: OPTIONS,
 });
 

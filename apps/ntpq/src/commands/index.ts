@@ -25,5 +25,9 @@ export const COMMANDS: readonly Command<Session>[] = [
   ...CONFIGURE_COMMANDS,
   ...SETTING_COMMANDS,
   ...NTPSEC_SETTINGS,
-  ...createCommonCommands("ntpq", () => COMMANDS),
+  ...createCommonCommands(
+    "ntpq",
+    () => COMMANDS,
+    () => import("../help.js"),
+  ),
 ];

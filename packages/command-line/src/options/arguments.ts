@@ -1,3 +1,4 @@
+import { nearestWords } from "@ntpkit/text";
 import type { Option } from "./option.js";
 
 /** One use of an option, from the command line or a preset. */
@@ -17,6 +18,10 @@ export interface Arguments {
 export class UsageError extends Error {
   override readonly name = "UsageError";
 }
+
+/** The end of a message about an unknown word. It is empty if nothing is similar. */
+export const formatSuggestions = (words: readonly string[]): string =>
+  words.length > 0 ? ` (did you mean ${words.join(" or ")}?)` : "";
 
 const addedInRelease = new WeakMap<Option, number>();
 
@@ -44,8 +49,10 @@ export function findLongOption(options: readonly Option[], name: string): Option
     : keepOldest(options.filter(({ long }) => name !== "" && long?.startsWith(wanted)));
   if (matches.length > 1)
     throw new UsageError(`--${name} could be ${matches.map(({ long }) => long).join(" or ")}`);
-  if (!matches[0]) throw new UsageError(`unknown option --${name}`);
-  return matches[0];
+  if (matches[0]) return matches[0];
+  const names = options.flatMap(({ long }) => long?.slice("--".length) ?? []);
+  const similar = nearestWords(name, names).map((each) => `--${each}`);
+  throw new UsageError(`unknown option --${name}${formatSuggestions(similar)}`);
 }
 
 /** Splits a command line into settings, so that they can be merged with presets and saved. */

@@ -1,0 +1,71 @@
+import type { ConsoleHelp } from "@ntpkit/query-console";
+
+export const HELP: ConsoleHelp = {
+  examples: {
+    "List this machine's time sources, by address": "ntpq -pn",
+    "Read two system variables from each of two hosts": "ntpq -c 'rv 0 offset,stratum' a.example b.example",
+    "Find out why a source is not followed, and what a value means":
+      "ntpq -c 'why 192.0.2.9'\nntpq -c 'explain reach=175'",
+    "Print the peers as JSON, for a script": "ntpq --json -p time.example",
+    "Add a server to the running daemon, with control key 1":
+      "ntpq -k /etc/ntp.keys -a 1 -c ':config server a.example iburst'",
+  },
+  optionGroups: {
+    "Run commands": ["--peers", "--command", "--interactive"],
+    "Format the output": ["--numeric", "--wide", "--width", "--units", "--refid", "--old-rv", "--json"],
+    "Connect and authenticate": ["--ipv4", "--ipv6", "--protocol", "--authentication", "--keyfile"],
+    Debug: ["--debug-level", "--set-debug-level", "--logfile"],
+  },
+  commonCommands: {
+    peers: "List the time sources",
+    why: "Say why each source is or is not followed",
+    sysinfo: "Show whether the daemon is synchronised",
+    "rv &1": "Read the first source's variables",
+    "explain reach": "Say what a column or variable means",
+    "help mrulist": "Show a command's arguments",
+  },
+  commandGroups: {
+    "Find out what is wrong": ["why", "explain", "sysinfo", "poll"],
+    "List sources": [
+      "peers",
+      "lpeers",
+      "apeers",
+      "rpeers",
+      "opeers",
+      "lopeers",
+      "associations",
+      "lassociations",
+      "passociations",
+      "lpassociations",
+    ],
+    "Read variables": ["readvar", "mreadvar", "clockvar"],
+    "Show clients and counters": [
+      "mrulist",
+      "sysstats",
+      "pstats",
+      "ntsinfo",
+      "authinfo",
+      "kerninfo",
+      "monstats",
+      "iostats",
+      "timerstats",
+      "mssntpinfo",
+      "ifstats",
+      "reslist",
+    ],
+    "Change the daemon": [":config", "config-from-file", "saveconfig", "writevar", "writelist"],
+    "Supply the control key": ["keyid", "keytype", "passwd", "authenticate"],
+    "Keep a list of variables": [
+      "addvars",
+      "rmvars",
+      "clearvars",
+      "showvars",
+      "readlist",
+      "mreadlist",
+      "clocklist",
+    ],
+    "Format the output": ["hostnames", "units", "drefid", "raw", "cooked", "direct"],
+    "Connect and debug": ["host", "timeout", "ntpversion", "delay", "debug", "logfile", "doflake", "noflake"],
+    "Use the shell": ["help", "watch", "clear", "version", "quit"],
+  },
+};
