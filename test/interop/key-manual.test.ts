@@ -120,11 +120,38 @@ test.concurrent("keys.md: a key is created and rotated, and no client loses sync
   for (const block of others) await server.sh(block);
 });
 
+async function readHelpExamples() {
+  const { stdout } = await ours("ntp-keygen", ["--help"]);
+  return /^Examples:\n(.*?)\n\n(?=\S)/ms.exec(stdout)[1].split("\n\n");
+}
+
+/** Runs a script that ends by restarting chronyd, and returns the new daemon. */
+async function runAndRestartChronyd(host, script, previous?) {
+  const restart = /\n *systemctl restart chronyd$/;
+  if (!restart.test(script)) throw new Error(`${script}\ndoes not restart chronyd`);
+  await host.sh(script.replace(restart, ""));
+  await previous?.stop();
+  return host.start(peer("chronyd"), ["-d", "-x", "-u", "root", "-f", "/etc/chrony/chrony.conf"]);
+}
+
+test.concurrent("ntp-keygen --help: ntpd follows chrony with a key", async ({ expect }) => {
+  const [add, merge] = (await readHelpExamples()).slice(7);
+  const server = await newHostWithEtc();
+  writeFileSync(server.etc("chrony/chrony.conf"), "allow\nlocal stratum 1\n");
+  await runAndRestartChronyd(server, add);
+  const client = await newHostWithEtc(`${server.address} time.example`);
+  symlinkSync(client.etc("ntp.conf"), client.path("daemon.conf"));
+  await startDaemon("ours", "", client);
+  copyFileSync(server.path("new.key"), client.path("new.key"));
+  await client.sh(merge);
+  await until(() => hasSelectedSource(client, "ours"), "ntpd to synchronise");
+  expect((await client.run(bin("ntpq"), ["-c", "rv &1 keyid"])).stdout).toMatch(/keyid=1\b/);
+});
+
 test.concurrent("ntp-keygen --help: chrony follows ntpd with a key, with the next key, and with NTS", async ({
   expect,
 }) => {
-  const [, examples] = /^Examples:\n(.*?)\n\n(?=\S)/ms.exec((await ours("ntp-keygen", ["--help"])).stdout);
-  const [add, merge, addNext, mergeNext, retire, serveNts, useNts, ...others] = examples.split("\n\n");
+  const [add, merge, addNext, mergeNext, retire, serveNts, useNts, , , ...others] = await readHelpExamples();
   const server = await newHostWithEtc();
   symlinkSync(server.etc("ntp.conf"), server.path("daemon.conf"));
   await startServer("ours", "", server);
@@ -133,11 +160,7 @@ test.concurrent("ntp-keygen --help: chrony follows ntpd with a key, with the nex
 
   let chronyd;
   async function runOnClient(script, authentication) {
-    const restart = /\n *systemctl restart chronyd$/;
-    expect(script).toMatch(restart);
-    await client.sh(script.replace(restart, ""));
-    await chronyd?.stop();
-    chronyd = client.start(peer("chronyd"), ["-d", "-x", "-u", "root", "-f", "/etc/chrony/chrony.conf"]);
+    chronyd = await runAndRestartChronyd(client, script, chronyd);
     await until(
       () => hasSelectedSource(client, "chrony"),
       () => `chrony to synchronise:\n${chronyd.stderr}`,

@@ -33,6 +33,18 @@ sed -i '/^server time.example\\b/d' $conf
 echo 'ntstrustedcerts /etc/chrony/nts-ca.pem' >>$conf
 echo 'server time.example iburst nts' >>$conf
 systemctl restart chronyd`,
+    "If chrony is the server, create the key there instead": `keys=/etc/chrony/chrony.keys
+ntp-keygen --add --format chrony --keys $keys
+(umask 077; ntp-keygen --extract 1 --keys $keys >new.key)
+echo "keyfile $keys" >>/etc/chrony/chrony.conf
+systemctl restart chronyd`,
+    "Then move new.key securely to the ntpd client, and run there": `mkdir -p /etc/ntp
+ntp-keygen --import new.key --dir /etc/ntp
+sed -i '/^server time.example\\b/d' /etc/ntp.conf
+echo 'keys /etc/ntp/ntp.keys' >>/etc/ntp.conf
+echo 'trustedkey 1' >>/etc/ntp.conf
+echo 'server time.example iburst key 1' >>/etc/ntp.conf
+systemctl reload ntpkit-ntpd`,
     "Renew the NTS certificate from a daily timer, once it has 30 days left":
       "ntp-keygen --nts --renew-within 30 --dir /etc/ntp",
     "Check every key and certificate in a directory": "ntp-keygen --inspect /etc/ntp",
@@ -49,7 +61,14 @@ systemctl restart chronyd`,
       "--keys",
     ],
     "Replace every symmetric key": ["--md5key", "--count"],
-    "Create and renew an NTS certificate": ["--nts", "--san", "--renew-within", "--new-key", "--lifetime"],
+    "Create and renew an NTS certificate": [
+      "--nts",
+      "--san",
+      "--renew-within",
+      "--new-key",
+      "--repair-ca",
+      "--lifetime",
+    ],
     "Use a certificate authority on another host": ["--csr", "--issue", "--install", "--ca"],
     "Check keys and certificates": ["--inspect", "--json"],
     "Store and encrypt files": ["--dir", "--ask-password", "--password-file", "--password", "--cipher"],

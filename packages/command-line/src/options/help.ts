@@ -131,6 +131,8 @@ export function formatHelp(usage: Usage, help: Help | undefined, columns = DEFAU
       ...formatDefinitions(members.map(defineOption), width, options.map(defineOption)),
     ]),
     notes ? formatParagraph(notes) : [],
+    // The start of a long help has scrolled off the screen by now.
+    help ? formatParagraph(`Examples are at the top. "${name} --more-help" shows this text in a pager.`) : [],
   ];
   return sections
     .filter((lines) => lines.length > 0)
