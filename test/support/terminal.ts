@@ -4,7 +4,12 @@ import { atEnd, environment, until } from "./process.js";
 
 /** A program on a real pseudo-terminal, and the screen that a person would see. */
 export function inTerminal(file, args, { columns = 80, env = {}, cwd = undefined } = {}) {
-  const screen = new xterm.Terminal({ cols: columns, rows: 24, allowProposedApi: true });
+  const screen = new xterm.Terminal({
+    cols: columns,
+    rows: 24,
+    allowProposedApi: true,
+    reflowCursorLine: true,
+  });
   const pty = spawn(file, args, {
     name: "xterm-256color",
     cols: columns,

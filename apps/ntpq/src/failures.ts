@@ -2,7 +2,18 @@ import type { Failure } from "@ntpkit/interpreter";
 import { ErrorCode } from "@ntpkit/mode6";
 import { ControlError } from "@ntpkit/ntp-client";
 import { explainCommonFailure } from "@ntpkit/query-console";
+import { printable } from "@ntpkit/text";
 import type { Session } from "./session.js";
+
+/** An unknown-variable error, with a sentence about each variable that caused it. */
+export class UnknownVariablesError extends ControlError {
+  constructor(
+    association: number,
+    readonly problems: readonly string[],
+  ) {
+    super(ErrorCode.unknownVariable, association);
+  }
+}
 
 /** Returns the JSON error code and the message. The wording is classic ntpq's, which scripts match. */
 function describeRejection({ errorCode, association }: ControlError): [code: string, message: string] {
@@ -33,5 +44,6 @@ export async function explainFailure(error: unknown, session: Session): Promise<
     });
   const [code, message] = describeRejection(error);
   if (code === "permission") session.credentials.forgetPromptedPassword();
-  return { code, message, text: `${prefix}***${message}` };
+  const lines = error instanceof UnknownVariablesError ? error.problems.map(printable) : [message];
+  return { code, message, text: lines.map((line) => `${prefix}***${line}`).join("\n") };
 }

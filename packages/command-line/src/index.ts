@@ -21,4 +21,5 @@ export { type Definition, formatDefinitions, type Groups, groupItems, type Help 
 export { InvalidArgumentError, Option } from "./options/option.js";
 export { collect, durationOption, integerOption } from "./options/value-parsers.js";
 export { getTerminalWidth, isStdoutOpen, isTerminal, print, printError, STDERR, STDOUT } from "./output.js";
+export { findPager, pagerEnvironment } from "./pager.js";
 export { type Invocation, Program } from "./program.js";

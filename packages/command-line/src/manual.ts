@@ -67,7 +67,8 @@ export const consoleManual = (
       "Cancels the running command and exits. The interactive shell ignores this signal; there, Ctrl-C cancels only the current command or line.",
   },
   environment: {
-    PAGER: "The pager for long output in the interactive shell. If it is empty, nothing is paged.",
+    PAGER:
+      "The pager for long output in the interactive shell. The default is less, or else more. If it is empty, nothing is paged.",
     NO_COLOR: "Turns colour off.",
   },
   files: {

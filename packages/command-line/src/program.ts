@@ -6,6 +6,7 @@ import { isDebugging } from "./options/common-options.js";
 import { formatHelp, type Help, type Usage } from "./options/help.js";
 import { type Completion, Option } from "./options/option.js";
 import { getTerminalWidth, print, printError } from "./output.js";
+import { findPager, pagerEnvironment } from "./pager.js";
 import { loadPresets, PresetLoadError, readDefaultPresets, savePresets } from "./presets/presets.js";
 
 export interface ProgramSpec extends Usage {
@@ -168,9 +169,11 @@ export class Program<Options extends object> {
     const describeHook = Reflect.get(globalThis, Symbol.for("ntpkit.describe"));
     describeHook?.({ ...usage, help, glossary: await this.spec.glossary?.() });
     const text = formatHelp(usage, help, getTerminalWidth());
-    if (paged && process.stdout.isTTY) {
+    const command = paged && process.stdout.isTTY && findPager();
+    if (command) {
       const { spawnSync } = process.getBuiltinModule("node:child_process");
-      const pager = spawnSync(process.env.PAGER || "more", {
+      const pager = spawnSync(command, {
+        env: pagerEnvironment(),
         shell: true,
         input: text,
         stdio: ["pipe", "inherit", "inherit"],

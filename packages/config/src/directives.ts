@@ -1,4 +1,5 @@
 import { LOCAL_DRIVER, parseAddress, parseRefclockAddress, parseSubnet, type Subnet } from "@ntpkit/packet";
+import { explainPollInSeconds } from "@ntpkit/text";
 import { deleteRestriction, restrict } from "./restrict.js";
 import {
   address,
@@ -38,8 +39,8 @@ function oneOrMoreOptions<Table extends Record<string, Reader<unknown>>>(table: 
   };
 }
 
-const pollExponent = clamped(3, 17);
-const clockPollExponent = clamped(0, 17);
+const pollExponent = clamped(3, 17, explainPollInSeconds);
+const clockPollExponent = clamped(0, 17, explainPollInSeconds);
 const stratum = clamped(0, 16);
 
 const signedNumber = number(-MAX_UINT32);

@@ -45,12 +45,19 @@ export function number(min = 0, max = MAX_UINT32): Reader<number> {
 }
 
 /** An integer that is clamped with a warning. Classic ntpd clamps these values, so existing files have some that are out of range. */
-export function clamped(min: number, max: number): Reader<number> {
+export function clamped(
+  min: number,
+  max: number,
+  explain?: (value: number) => string | undefined,
+): Reader<number> {
   return (words, label) => {
     const value = integer(-MAX_UINT32)(words, label);
     const used = Math.max(min, Math.min(value, max));
-    if (used !== value)
-      words.warnings.push(`${label} ${value} is outside the range ${min} to ${max}, so ${used} is used`);
+    if (used === value) return value;
+    const hint = explain?.(value);
+    words.warnings.push(
+      `${label} ${value} is outside the range ${min} to ${max}, so ${used} is used${hint ? `; ${hint}` : ""}`,
+    );
     return used;
   };
 }

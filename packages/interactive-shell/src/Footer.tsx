@@ -1,7 +1,9 @@
+import { stripVTControlCharacters } from "node:util";
 import { Box, Text, Transform, useCursor } from "ink";
 import { type ReactElement, useEffect, useState } from "react";
 import type { FooterContent } from "./display.js";
 import { paint } from "./paint.js";
+import type { Frame } from "./resize.js";
 
 const SPINNER = "⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const FRAME_MS = 100;
@@ -36,24 +38,40 @@ function formatCandidates(candidates: readonly string[], width: number): string[
   return rows;
 }
 
-function Input({
-  content,
-  width,
-}: {
-  content: Extract<FooterContent, { kind: "input" }>;
-  width: number;
-}): ReactElement {
+type InputContent = Extract<FooterContent, { kind: "input" }>;
+
+function layOutInput(content: InputContent, width: number): Frame {
   // Wrap at the margin rather than between words, so that the cursor position is easy to calculate.
   const whole = `${content.prompt}${content.text} `;
   const rows = Array.from({ length: Math.ceil(whole.length / width) }, (_, row) =>
     whole.slice(row * width, (row + 1) * width),
   );
   const at = content.prompt.length + content.cursor;
-  useCursor().setCursorPosition({ x: at % width, y: Math.floor(at / width) });
   const hints = formatCandidates(content.candidates, width).map((text) => paint({ text, tone: "faint" }));
+  return { rows: [...rows, ...hints], cursor: { x: at % width, y: Math.floor(at / width) } };
+}
+
+/** Cuts lines that were laid out for a wider terminal. Those lose their colours until they are next drawn. */
+function fitLines(lines: readonly string[], width: number): string[] {
+  return lines.map((line) => {
+    const text = stripVTControlCharacters(line);
+    return text.length > width ? text.slice(0, width) : line;
+  });
+}
+
+/** The footer's rows and cursor. Undefined for the spinner, which comes and goes by itself. */
+export function layOutFooter(content: FooterContent, width: number): Frame | undefined {
+  if (content.kind === "input") return layOutInput(content, width);
+  if (content.kind === "busy" || content.lines.length === 0) return undefined;
+  return { rows: fitLines(content.lines, width), cursor: { x: 0, y: content.lines.length } };
+}
+
+function Input({ content, width }: { content: InputContent; width: number }): ReactElement {
+  const { rows, cursor } = layOutInput(content, width);
+  useCursor().setCursorPosition(cursor);
   return (
     <Box flexDirection="column">
-      <Text>{[...rows, ...hints].join("\n")}</Text>
+      <Text>{rows.join("\n")}</Text>
     </Box>
   );
 }
@@ -69,7 +87,8 @@ export function Lines({ lines }: { lines: readonly string[] }): ReactElement {
 
 /** The only part of the screen that Ink redraws. Everything above it is ordinary scrollback. */
 export function Footer({ content, width }: { content: FooterContent; width: number }): ReactElement | null {
-  if (content.kind === "lines") return content.lines.length > 0 ? <Lines lines={content.lines} /> : null;
+  if (content.kind === "lines")
+    return content.lines.length > 0 ? <Lines lines={fitLines(content.lines, width)} /> : null;
   return content.kind === "busy" ? (
     <Busy progress={content.progress} />
   ) : (

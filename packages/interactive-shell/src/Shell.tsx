@@ -2,7 +2,8 @@ import { type Instance, render, useStdout } from "ink";
 import type { ReactElement } from "react";
 import type { FooterContent } from "./display.js";
 import { ignoreTerminalSignals } from "./external.js";
-import { Footer } from "./Footer.js";
+import { Footer, layOutFooter } from "./Footer.js";
+import { blankResizedFrame } from "./resize.js";
 import { ShellConsole, type ShellOptions } from "./shell-console.js";
 
 const writeToStdout = (text: string): void => void process.stdout.write(text);
@@ -11,11 +12,14 @@ const writeToStdout = (text: string): void => void process.stdout.write(text);
 export async function runShell(options: ShellOptions): Promise<void> {
   let content: FooterContent = { kind: "busy", progress: "" };
   let writeAbove = writeToStdout;
+  let drawnWidth = 80;
+  let isResizing = false;
 
-  function Root(): ReactElement {
+  function Root(): ReactElement | null {
     const { write, stdout } = useStdout();
     writeAbove = write;
-    return <Footer content={content} width={stdout.columns || 80} />;
+    drawnWidth = stdout.columns || 80;
+    return isResizing ? null : <Footer content={content} width={drawnWidth} />;
   }
 
   // Unthrottled, so that a stale prompt is never redrawn under new output.
@@ -28,8 +32,20 @@ export async function runShell(options: ShellOptions): Promise<void> {
     ink = undefined;
     writeAbove = writeToStdout;
   }
+  /** Runs before Ink's own listener, which then has an empty footer to redraw. */
+  function onResize(): void {
+    const frame = ink && !isResizing && layOutFooter(content, drawnWidth);
+    if (!frame) return;
+    writeToStdout(blankResizedFrame(frame, process.stdout.columns || 80));
+    isResizing = true;
+    redraw();
+    queueMicrotask(() => {
+      isResizing = false;
+      redraw();
+    });
+  }
   const restoreSignals = ignoreTerminalSignals();
-  process.stdout.on("resize", redraw);
+  process.stdout.prependListener("resize", onResize);
   try {
     await new ShellConsole(options, {
       write: (text) => writeAbove(text),
@@ -47,7 +63,7 @@ export async function runShell(options: ShellOptions): Promise<void> {
       },
     }).run();
   } finally {
-    process.stdout.off("resize", redraw);
+    process.stdout.off("resize", onResize);
     unmount();
     restoreSignals();
   }

@@ -10,6 +10,7 @@ export function toLines(text: string): Line[] {
 
 /** Captures a command's output, for a pipe or for `watch`. It has no `screen`, so shell-only commands are unavailable. */
 export class CapturedConsole implements Console {
+  readonly isTerminal = true;
   readonly lines: Line[] = [];
 
   /** If `isInteractive`, notes and prompts go to `outer`. Otherwise notes are captured, and a prompt is an error. */

@@ -1,4 +1,4 @@
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 
 /**
@@ -12,17 +12,36 @@ export function ignoreTerminalSignals(): () => void {
   return () => void process.off("SIGINT", ignore).off("SIGQUIT", ignore);
 }
 
+/** A shell reports a command that a signal ended as this status plus the signal's number. */
+const SIGNAL_STATUS = 128;
+/** Makes sh wait for a command that handles Ctrl-C itself, as less does. Otherwise both it and the prompt would read keys. */
+const WAIT_ON_INTERRUPT = process.platform === "win32" ? "" : "trap 'exit 130' INT QUIT; ";
+
+/** Returns a function that restores the terminal's modes, which a command that crashes may leave changed. */
+function saveTerminalModes(): () => void {
+  const stty = (argument: string): string | undefined =>
+    spawnSync("stty", [argument], { stdio: ["inherit", "pipe", "ignore"], encoding: "utf8" }).stdout?.trim();
+  const modes = stty("-g");
+  return () => void (modes && stty(modes));
+}
+
 /** Runs a command in the system shell with `input` on its standard input. Returns its exit status, or null if a signal ended it. */
-export async function runExternal(command: string, input: string): Promise<number | null> {
-  // LESS=FRX is git's default: colours are passed through, and the text stays on the screen.
-  const child = spawn(command, {
+export async function runExternal(
+  command: string,
+  input: string,
+  env: NodeJS.ProcessEnv,
+): Promise<number | null> {
+  const restoreModes = saveTerminalModes();
+  const child = spawn(WAIT_ON_INTERRUPT + command, {
     shell: true,
     stdio: ["pipe", "inherit", "inherit"],
-    env: { LESS: "FRX", ...process.env },
+    env,
   });
   // The command may exit without reading all of its input.
   child.stdin.on("error", () => {}).end(input);
-  return (await once(child, "exit"))[0];
+  const [status] = await once(child, "exit");
+  restoreModes();
+  return status > SIGNAL_STATUS ? null : status;
 }
 
 /** Suspends the process group, as Ctrl-Z does when the terminal is not in raw mode. Returns when the job resumes. */

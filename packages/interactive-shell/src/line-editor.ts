@@ -36,7 +36,7 @@ export class LineEditor {
   /** Whether Tab and Ctrl-R work. They are off while the user answers a prompt. */
   isCompletionEnabled = true;
   search: HistorySearch | undefined;
-  /** Receives each key before the editor does. The pager and `watch` set this. */
+  /** Receives each key before the editor does. `watch` sets this. */
   keyInterceptor: KeyHandler | undefined;
 
   constructor(

@@ -7,7 +7,6 @@ import { type Display, terminalSize, wrapToTerminal } from "./display.js";
 import { runExternal, stopJob } from "./external.js";
 import { History } from "./history.js";
 import { LineEditor } from "./line-editor.js";
-import { page } from "./pager.js";
 import { paint } from "./paint.js";
 import { watch } from "./watch.js";
 
@@ -17,13 +16,17 @@ export interface ShellOptions {
     "execute" | "complete" | "findSecretStart" | "redactForHistory" | "findPipeStart"
   >;
   readonly historyFile: string | undefined;
+  /** The command that shows long output, if there is one. */
+  readonly pager: string | undefined;
+  /** The environment of the pager, and of a command after `|`. */
+  readonly environment: NodeJS.ProcessEnv;
   prompt(): string;
   /** Called after each command. The shell exits when it returns true. */
   finished(): boolean;
 }
 
 /**
- * While "suspended", the pager, `watch` or another program controls the screen. The state is an object while
+ * While "suspended", `watch` or another program controls the screen. The state is an object while
  * a command waits for the answer to a prompt.
  */
 type State = "command" | "busy" | "suspended" | { readonly prompt: string; readonly hidden: boolean };
@@ -31,9 +34,12 @@ type State = "command" | "busy" | "suspended" | { readonly prompt: string; reado
 const CLEAR = "\x1b[H\x1b[2J";
 /** Wide enough that piped tables keep every column. */
 const PIPE_WIDTH = 250;
+/** Another pager may show colour codes as text. */
+const COLOUR_PAGER = /^(?:\S*\/)?less(?:\s|$)/;
 
 /** The shell's read-run loop, and the console that its commands see. */
 export class ShellConsole implements Console {
+  readonly isTerminal = true;
   readonly #history: History;
   readonly #editor: LineEditor;
   #commandAbort = new AbortController();
@@ -135,21 +141,25 @@ export class ShellConsole implements Console {
 
   /** Shows a command's output, in a pager if it is long. The pager is skipped if the user has typed ahead. */
   async #showOutput(lines: readonly Line[]): Promise<void> {
-    const { PAGER } = process.env;
-    const painted = lines.map(paint);
-    if (lines.length < terminalSize().rows || PAGER === "" || this.#editor.isTypedAhead)
-      return this.#write(painted);
-    if (PAGER && (await this.#pipe(PAGER, painted))) return;
-    if (PAGER) this.note(printable(`***The PAGER command '${PAGER}' failed`));
-    this.#setState("suspended");
-    await page(painted, this.#editor, this.display);
+    const { pager } = this.options;
+    if (pager && lines.length >= terminalSize().rows && !this.#editor.isTypedAhead) {
+      const input = lines.map((line) => paint(COLOUR_PAGER.test(pager) ? line : { text: line.text }));
+      if (await this.#pipe(pager, input)) return;
+      this.#write(lines.map(paint));
+      return this.note(printable(`***The pager '${pager}' failed; set PAGER to another, or to nothing`));
+    }
+    this.#write(lines.map(paint));
   }
 
   /** Returns false if the command failed. A command that a signal ended has not failed. */
   async #pipe(command: string, lines: readonly string[]): Promise<boolean> {
     let status: number | null = 1;
     await this.#releaseTerminal(async () => {
-      status = await runExternal(command, lines.map((line) => `${line}\n`).join(""));
+      status = await runExternal(
+        command,
+        lines.map((line) => `${line}\n`).join(""),
+        this.options.environment,
+      );
     }).catch((error: unknown) => this.note(printable(`***${command}: ${describeError(error)}`)));
     return !status;
   }

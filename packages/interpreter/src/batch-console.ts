@@ -1,5 +1,5 @@
 import { openSync } from "node:fs";
-import { getTerminalWidth, isTerminal, print, printError, STDERR } from "@ntpkit/command-line";
+import { getTerminalWidth, isTerminal, print, printError, STDERR, STDOUT } from "@ntpkit/command-line";
 import type { Line } from "@ntpkit/format";
 import { streamLines } from "@ntpkit/text";
 import { CommandError, type Console } from "./command.js";
@@ -39,6 +39,10 @@ export class BatchConsole implements Console {
   readonly signal: AbortSignal = this.#interrupted.signal;
   #input: AsyncIterator<string> | undefined;
   #progressShown = false;
+
+  get isTerminal(): boolean {
+    return isTerminal(STDOUT) && isTerminal(STDERR);
+  }
 
   get terminalWidth(): number | undefined {
     return getTerminalWidth();

@@ -9,6 +9,8 @@ export interface Context {
   /** Replaces the progress message. It is shown only on a terminal. */
   progress(text: string): void;
   ask(prompt: string, options?: { hidden?: boolean }): Promise<string>;
+  /** Whether a person reads the output. If so, errors have hints that the classic tools do not give. */
+  readonly isTerminal?: boolean;
   /** Defined only in the interactive shell. */
   readonly screen?: Screen | undefined;
 }

@@ -44,6 +44,8 @@ export interface InterpreterSpec<Session> {
   readonly envelope?: (() => object) | undefined;
   /** Whether the report of an internal error has a stack trace. */
   isDebugging(): boolean;
+  /** Returns a hint for an unknown command that another tool has. */
+  hint?(word: string): string | undefined;
   /** Converts the program's own error classes. Returns undefined for any other error. */
   explain(error: unknown): Promise<Failure | undefined>;
 }
@@ -75,7 +77,7 @@ export class Interpreter<Session = unknown> {
       return { ok, ...started };
     } catch (error) {
       await this.report(error, console, command?.name);
-      if (!command && console.screen) this.#suggest(first.text, console);
+      if (!command && console.isTerminal) this.#suggest(first.text, console);
       return { ok: false, ...started };
     }
   }
@@ -85,9 +87,15 @@ export class Interpreter<Session = unknown> {
   }
 
   #suggest(word: string, console: Console): void {
-    const prefixMatches = matchCommands(this.spec.commands, word).map(({ name }) => name);
+    const hint = this.spec.hint?.(word);
+    if (hint) {
+      console.note(hint);
+      return;
+    }
+    const commands = this.#availableCommands(console);
+    const prefixMatches = matchCommands(commands, word).map(({ name }) => name);
     const suggestions =
-      prefixMatches.length > 0 ? prefixMatches : nearestWords(word, this.spec.commands.flatMap(commandNames));
+      prefixMatches.length > 0 ? prefixMatches : nearestWords(word, commands.flatMap(commandNames));
     if (suggestions.length > 0) console.note(`Did you mean ${suggestions.join(" or ")}?`);
   }
 

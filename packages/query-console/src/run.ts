@@ -1,8 +1,17 @@
-import { type Invocation, isTerminal, STDERR, STDOUT, UsageError } from "@ntpkit/command-line";
+import {
+  findPager,
+  type Invocation,
+  isTerminal,
+  pagerEnvironment,
+  STDERR,
+  STDOUT,
+  UsageError,
+} from "@ntpkit/command-line";
 import { Batch, type Command, type Failure, Interpreter } from "@ntpkit/interpreter";
 import { parseDaemonTarget } from "@ntpkit/ntp-client";
 import { exitNow } from "@ntpkit/system";
 import { printable } from "@ntpkit/text";
+import { pointFromChronyc } from "./chronyc-commands.js";
 import type { ConsoleOptions } from "./options.js";
 import type { ConsoleSession } from "./session.js";
 
@@ -41,6 +50,11 @@ export async function runConsole<Session extends ConsoleSession>(
     session,
     envelope: options.json ? () => ({ schema: spec.schema, host: session.hostName }) : undefined,
     isDebugging: () => session.debug > 0,
+    hint: (word) =>
+      pointFromChronyc(
+        word,
+        spec.commands.map(({ name }) => name),
+      ),
     explain: (error) => spec.explain(error, session),
   });
   const batch = new Batch(session, interpreter);
@@ -57,6 +71,8 @@ export async function runConsole<Session extends ConsoleSession>(
       await runShell({
         interpreter,
         prompt: () => (session.remoteName ? `${spec.name} ${printable(session.remoteName)}> ` : prompt),
+        pager: findPager(),
+        environment: pagerEnvironment(),
         historyFile: historyFile(spec.name),
         finished: () => session.finished,
       });

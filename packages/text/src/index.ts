@@ -1,6 +1,7 @@
 export { editLines } from "./edit-lines.js";
 export { describeInternalError, isInternalError } from "./internal-error.js";
 export { streamLines } from "./line-stream.js";
+export { explainPollInSeconds } from "./poll.js";
 export { printable, printableBytes, printableLines, toJson } from "./printable.js";
 export {
   describeError,

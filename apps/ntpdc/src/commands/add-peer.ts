@@ -2,6 +2,7 @@ import { type Command, CommandError } from "@ntpkit/interpreter";
 import type { RequestItem } from "@ntpkit/mode7";
 import { Mode, NTP_VERSION } from "@ntpkit/packet";
 import { parseUnsigned } from "@ntpkit/query-console";
+import { explainPollInSeconds } from "@ntpkit/text";
 import type { Session } from "../session.js";
 import { defineChange, resolveAddresses } from "./define.js";
 
@@ -30,6 +31,8 @@ function parsePeerOptions(
   for (const word of words.filter((candidate) => !flags.some((flag) => flag === candidate))) {
     if (Object.hasOwn(RANGES, word)) option = word as NumericOption;
     else if (option && /^\d+$/.test(word)) {
+      const hint = option.endsWith("poll") && explainPollInSeconds(Number(word));
+      if (hint) throw new CommandError(`${option} ${word} is out of range; ${hint}`);
       numbers[option] = parseUnsigned(word, ...ranges[option]);
       option = positions.includes(option) ? positions[positions.indexOf(option) + 1] : undefined;
     } else throw new CommandError(`'${word}' not understood`);

@@ -1,7 +1,7 @@
 import { joinLines } from "@ntpkit/format";
-import type { Command } from "@ntpkit/interpreter";
+import type { Command, Context } from "@ntpkit/interpreter";
 import { QueryError } from "@ntpkit/ntp-client";
-import { printable, readTextFile, splitLines } from "@ntpkit/text";
+import { explainPollInSeconds, printable, readTextFile, splitLines } from "@ntpkit/text";
 import { explainFailure } from "../failures.js";
 import { formatRawText } from "../format/variables.js";
 import type { Session } from "../session.js";
@@ -31,6 +31,15 @@ function formatErrorPointer(line: string, reply: string): string[] {
   return column <= line.length + 1 ? [printable(line), `${"_".repeat(column)}^`] : [];
 }
 
+/** Other daemons accept a poll interval in seconds without a word in their reply, and use their longest interval. */
+function notePollsInSeconds(line: string, reply: string, context: Context): void {
+  if (!context.isTerminal) return;
+  for (const [option, value] of line.matchAll(/\bm(?:in|ax)poll\s+(\d+)/g)) {
+    const hint = explainPollInSeconds(Number(value));
+    if (hint && !reply.includes(hint)) context.note(printable(`***${option} is out of range; ${hint}`));
+  }
+}
+
 const config = command({
   name: ":config",
   summary: "Send the daemon a line of ntp.conf (needs the control key)",
@@ -38,6 +47,7 @@ const config = command({
   sensitive: ([text = ""]) => maskPassword(text) !== text,
   async run(session, [text = ""], context) {
     const reply = (await (await session.getClient(context, { signed: true })).configure(text)).trimEnd();
+    notePollsInSeconds(text, reply, context);
     return { text: maskPassword(text), reply, accepted: isAccepted(reply) };
   },
   failed: ({ accepted }) => !accepted,
@@ -63,6 +73,7 @@ const configFromFile = command({
       const location = { line: index + 1, text: maskPassword(text) };
       try {
         const reply = (await daemon.configure(text)).trimEnd();
+        notePollsInSeconds(text, reply, context);
         sent.push({ ...location, reply, accepted: isAccepted(reply) });
       } catch (error) {
         // Earlier lines have taken effect, and the user needs to know which.

@@ -9,6 +9,7 @@ import { variablesToJson } from "../format/json.js";
 import { formatCookedVariables, formatRawText } from "../format/variables.js";
 import type { Session } from "../session.js";
 import { command, resolveAssociationId, resolvePeerId } from "./define.js";
+import { nameUnknownVariables } from "./unknown-variables.js";
 import { parseVariableArguments } from "./variable-list.js";
 
 interface VariablesResult {
@@ -100,7 +101,10 @@ const createReader =
     requested: readonly Variable[],
   ): Promise<VariablesResult> => {
     const association = await resolveAssociationId(session, context, id);
-    const set = await (await session.getClient(context))[method](association, getNames(requested));
+    const client = await session.getClient(context);
+    const names = getNames(requested);
+    const asked = { client, association, names, isClock: method === "readClockVariables" };
+    const set = await nameUnknownVariables(client[method](association, names), asked, context);
     return buildResult(session, context, [set], requested);
   };
 const read = createReader("readVariables");
@@ -121,12 +125,11 @@ async function readRange(
     positions.push(position);
   }
   const range = associations.slice(Math.min(...positions), Math.max(...positions) + 1);
-  return buildResult(
-    session,
-    context,
-    await (await session.getClient(context)).readEach(range, getNames(requested)),
-    requested,
-  );
+  const client = await session.getClient(context);
+  const names = getNames(requested);
+  const asked = { client, association: range[0]?.id ?? 0, names };
+  const sets = await nameUnknownVariables(client.readEach(range, names), asked, context);
+  return buildResult(session, context, sets, requested);
 }
 
 async function write(
@@ -136,10 +139,9 @@ async function write(
   variables: readonly Variable[],
 ): Promise<VariablesResult> {
   const association = await resolveAssociationId(session, context, id);
-  const set = await (await session.getClient(context, { signed: true })).writeVariables(
-    association,
-    variables,
-  );
+  const client = await session.getClient(context, { signed: true });
+  const asked = { client, association, names: getNames(variables) };
+  const set = await nameUnknownVariables(client.writeVariables(association, variables), asked, context);
   return buildResult(session, context, [set], "written");
 }
 

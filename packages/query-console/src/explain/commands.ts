@@ -65,10 +65,15 @@ export const whyCommand: Command<ConsoleSession> = command({
     const peers = word === undefined ? report.peers : await findSources(session, context, word, report.peers);
     // Loaded on demand, because it may need TLS, which would slow the start of every other command.
     const { explainSources } = await import("./why.js");
-    return explainSources(peers, report, {
-      timeout: Math.min(session.timeout, MAX_PROBE_TIMEOUT),
-      daemon: session.endpoints,
-    });
+    return explainSources(
+      peers,
+      report,
+      {
+        timeout: Math.min(session.timeout, MAX_PROBE_TIMEOUT),
+        daemon: session.endpoints,
+      },
+      word,
+    );
   },
   text: (reasons) =>
     joinLines(reasons.flatMap(({ message, advice }) => (advice ? [message, `  ${advice}`] : message))) ||

@@ -11,6 +11,7 @@ import {
 } from "@ntpkit/health";
 import type { Selection } from "@ntpkit/mode6";
 import { formatSourceName, listSources, mapConcurrently, type Peer } from "@ntpkit/ntp-client";
+import { printable } from "@ntpkit/text";
 import { CHRONY_STATES, FLASH_MEANINGS } from "./glossary.js";
 
 /** Why the daemon does or does not follow one source. */
@@ -75,11 +76,22 @@ function describeSelection(peer: Peer, report: Report): string {
     : selectionText;
 }
 
+/** Names a source as the user did, followed by the daemon's name for it if that differs. An ID or `&N` is not a name. */
+function formatSubject(source: string, typed: string | undefined): string {
+  if (typed === undefined || /^&?\d+$/.test(typed)) return source;
+  const isSame = source
+    .toLowerCase()
+    .split(/[\s()]+/)
+    .includes(typed.toLowerCase());
+  return isSame ? source : `${printable(typed)} (${source})`;
+}
+
 /** Explains the selection state of each peer. It may send a request to one that is unreachable. */
 export function explainSources(
   peers: readonly Peer[],
   report: Report,
   options: SourceProbeOptions,
+  typedName?: string,
 ): Promise<SourceExplanation[]> {
   return mapConcurrently(peers, MAX_CONCURRENT_PROBES, async (peer) => {
     const source = formatSourceName(peer);
@@ -88,9 +100,10 @@ export function explainSources(
     const disagreement = cause?.code === "falseticker" && !peer.heldBack && describeDisagreement(report);
     const finding = disagreement ? createFinding("sources-disagree", disagreement) : cause;
     const followed = peer.status.selection.endsWith(".peer");
+    const subject = formatSubject(source, typedName);
     const message = finding
-      ? `${source} is ${followed ? "still followed, but" : "not followed:"} ${withPronoun(finding.message, source)}.`
-      : `${source} ${describeSelection(peer, report)}.`;
+      ? `${subject} is ${followed ? "still followed, but" : "not followed:"} ${withPronoun(finding.message, source)}.`
+      : `${subject} ${describeSelection(peer, report)}.`;
     return {
       association: peer.association,
       source,
