@@ -21,8 +21,9 @@ export class QueryError extends Error {
   constructor(
     readonly code: FailureCode,
     message: string,
+    options?: ErrorOptions,
   ) {
-    super(message);
+    super(message, options);
   }
 }
 

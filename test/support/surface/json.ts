@@ -165,7 +165,8 @@ export const DOCUMENTS = {
   ntptime: () => json("ntptime", "--json", "--raw"),
   "ntpkit doctor": (_, { daemon, dead }) =>
     all(...[daemon.host, dead].map((host) => json("ntpkit", "doctor", "--json", host))),
-  "ntpkit sweep": (_, { daemon, dead }) => json("ntpkit", "sweep", "--json", daemon.host, dead),
+  "ntpkit sweep": (_, { daemon, dead }) =>
+    json("ntpkit", "sweep", "--json", daemon.host, dead, dead.replace(":", "/32:")),
   "ntpkit trace": (_, { daemon }) => json("ntpkit", "trace", "--json", "--max-hosts", "1", daemon.host),
 };
 

@@ -1,4 +1,5 @@
 import { formatDuration } from "@ntpkit/health";
+import type { QueryError } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import type { Row } from "./rows.js";
 
@@ -9,6 +10,7 @@ const MAX_DEVIATION: Seconds = 1;
 export interface Measurement {
   readonly row: Row;
   readonly error: Seconds;
+  readonly failure?: QueryError;
 }
 
 /** A clock's time minus this machine's. */

@@ -24,7 +24,8 @@ export async function measureHost(
     return report;
   });
   const row = toRow(host, result, requirements);
-  if (result instanceof QueryError || row.clockDifference !== null) return { row, error: queryTime };
+  if (result instanceof QueryError) return { row, error: queryTime, failure: result };
+  if (row.clockDifference !== null) return { row, error: queryTime };
   const reading = await queryHost(endpoints, { timeout: options.timeout / 2 }).catch(asQueryError);
   return reading instanceof QueryError
     ? { row, error: 0 }

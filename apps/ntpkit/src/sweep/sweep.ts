@@ -2,6 +2,7 @@ import {
   addedInMinorVersion,
   allowLocalOption,
   collect,
+  getAddressFamily,
   integerOption,
   isTerminal,
   Option,
@@ -11,7 +12,7 @@ import {
 } from "@ntpkit/command-line";
 import { BatchConsole } from "@ntpkit/interpreter";
 import { mapConcurrently } from "@ntpkit/ntp-client";
-import { formatTarget } from "@ntpkit/packet";
+import { formatTarget, type Target } from "@ntpkit/packet";
 import { toJson } from "@ntpkit/text";
 import { readHostList } from "../host-list.js";
 import { parseListedHost } from "../listed-host.js";
@@ -20,6 +21,7 @@ import { createQueryFlags, enlargeThreadPool, toQueryOptions } from "../query-fl
 import { compareHosts } from "./compare.js";
 import { measureHost } from "./measure.js";
 import { formatCsv, formatTable } from "./rows.js";
+import { isEmptyAddress, MAX_SUBNET_SIZE, parseSweptSubnet, type SweptSubnet } from "./subnet.js";
 
 interface Options extends QueryFlags {
   readonly file?: readonly string[];
@@ -33,13 +35,13 @@ const BAR_WIDTH = 30;
 
 const program = new Program<Options>({
   name: "ntpkit sweep",
-  summary: "Check many hosts at once. Exits 0 if all are synchronised, and 1 otherwise.",
-  operands: "[host[:port] ...]",
+  summary: `Check many hosts at once, or those that answer in a subnet of up to ${MAX_SUBNET_SIZE} addresses. Exits 0 if all are synchronised, and 1 otherwise.`,
+  operands: "[host[:port] | address/bits[:port] ...]",
   operandCompletion: "host",
   options: [
     new Option(
       "-f, --file <file>",
-      "read hosts from this file, or with - from standard input; may be repeated",
+      "read hosts and subnets from this file, or with - from standard input; may be repeated",
     )
       .completeWith("file")
       .argParser(collect),
@@ -53,12 +55,27 @@ const program = new Program<Options>({
   ],
 });
 
+const parseEntry = (text: string): Target | SweptSubnet =>
+  text.includes("/") ? parseSweptSubnet(text) : parseListedHost(text);
+
 await program.run(async ({ options, operands }) => {
-  const named = [
-    ...operands.map(parseListedHost),
-    ...(options.file ?? []).flatMap((file) => readHostList(file, parseListedHost)),
+  const entries = [
+    ...operands.map(parseEntry),
+    ...(options.file ?? []).flatMap((file) => readHostList(file, parseEntry)),
   ];
-  const targets = [...new Map(named.map((target) => [formatTarget(target), target]))];
+  const named = new Set(entries.flatMap((entry) => ("targets" in entry ? [] : formatTarget(entry))));
+  const subnets = new Map(entries.flatMap((entry) => ("targets" in entry ? [[entry.name, entry]] : [])));
+  const targets = [
+    ...new Map(
+      entries
+        .flatMap((entry) => ("targets" in entry ? entry.targets : entry))
+        .map((target) => [formatTarget(target), target]),
+    ),
+  ];
+  const onlyFamily = getAddressFamily(options);
+  for (const { name, family } of subnets.values())
+    if (onlyFamily && family !== onlyFamily)
+      throw new UsageError(`${name} is an IPv${family} subnet; leave out -${onlyFamily}`);
   if (targets.length === 0)
     throw new UsageError("no hosts to check; list them on the command line, or in a file with -f");
   const queryOptions = toQueryOptions(options);
@@ -73,11 +90,31 @@ await program.run(async ({ options, operands }) => {
     );
     return measurement;
   });
-  const { rows, warning } = compareHosts(measurements);
-  const ok = rows.every(({ state }) => state === "synchronised");
+  const found = measurements.filter(
+    ({ row, failure }) => !failure || !isEmptyAddress(failure) || named.has(row.host),
+  );
+  const { rows, warning } = compareHosts(found);
+  const answering = new Set(
+    found.flatMap(({ row, failure }) =>
+      failure && (isEmptyAddress(failure) || failure.code === "unreachable") ? [] : row.host,
+    ),
+  );
+  const counts = [...subnets.values()].map(({ name, targets }) => ({
+    subnet: name,
+    addresses: targets.length,
+    answered: targets.filter((target) => answering.has(formatTarget(target))).length,
+  }));
+  const ok =
+    rows.every(({ state }) => state === "synchronised") && counts.every(({ answered }) => answered > 0);
   const width = (isTerminal(STDOUT) && process.stdout.columns) || Number.POSITIVE_INFINITY;
-  if (options.json) console.print(`${toJson({ schema: 1, ok, hosts: rows })}\n`);
-  else console.print(options.csv ? formatCsv(rows) : formatTable(rows, width));
+  if (options.json) console.print(`${toJson({ schema: 1, ok, hosts: rows, subnets: counts })}\n`);
+  else if (options.csv) console.print(formatCsv(rows));
+  else if (rows.length > 0) console.print(formatTable(rows, width));
+  for (const { subnet, addresses, answered } of counts) {
+    if (answered === 0) program.warn(`no address in ${subnet} answered`);
+    else if (!options.json && !options.csv)
+      console.print(`${subnet}: ${answered} of ${addresses} answered\n`);
+  }
   if (warning) program.warn(warning);
   return ok ? 0 : 1;
 });

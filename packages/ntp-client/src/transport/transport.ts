@@ -24,8 +24,9 @@ export class BlockedError extends QueryError {}
 export function toNetworkError(error: unknown): QueryError {
   const code = errorCode(error);
   if (code === "ECONNREFUSED") return new QueryError("refused", "connection refused");
-  if (code === "EPERM" || code === "EACCES") return new BlockedError("unreachable", describeError(error));
-  return new QueryError("unreachable", describeError(error));
+  if (code === "EPERM" || code === "EACCES")
+    return new BlockedError("unreachable", describeError(error), { cause: error });
+  return new QueryError("unreachable", describeError(error), { cause: error });
 }
 
 /**
