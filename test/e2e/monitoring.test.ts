@@ -159,8 +159,9 @@ describe("watch", () => {
     terminal.type("r");
     await terminal.shows(/source +state.*\n>x /);
     terminal.type("s?");
-    await terminal.shows(/next source.*sort: state reversed/s);
+    await terminal.shows(/next source.*Esc back/s);
     terminal.type("?");
+    await terminal.shows(/sort: state reversed/);
     terminal.resize(140, 40);
     await terminal.shows(/offset trend.*─{110}/s);
     terminal.resize(80, 24);

@@ -11,7 +11,7 @@ export { readAnyDaemon, readKernelReport } from "./kernel-report.js";
 export { checkLeasedServers } from "./leased-servers.js";
 export { type ClockRequirements, checkLimits, formatDuration, type OffsetMeasurement } from "./limits.js";
 export { readLocalPanicThreshold } from "./panic-threshold.js";
-export { diagnoseSource, diagnoseSources, type SourceProbeOptions } from "./probes.js";
+export { diagnoseEachSource, diagnoseSource, diagnoseSources, type SourceProbeOptions } from "./probes.js";
 export { diagnoseQueryFailure, probeAddresses } from "./query-failure.js";
 export {
   buildReportFromReply,

@@ -247,16 +247,28 @@ export async function diagnoseSource(
     : known;
 }
 
-/** Diagnoses every source, sending at most one test request to each. */
-export async function diagnoseSources(report: Report, options: SourceProbeOptions): Promise<Finding[]> {
+/** Diagnoses every source, sending at most one test request to each. One that the daemon does not list has no `peer`. */
+export async function diagnoseEachSource(
+  report: Report,
+  options: SourceProbeOptions,
+): Promise<{ peer?: Peer; finding: Finding }[]> {
   let probes = 0;
-  const listedFindings = [...listUpstreamSources(report), ...findEmptyPools(report)].map(async (peer) => {
+  const listed = [...listUpstreamSources(report), ...findEmptyPools(report)].map(async (peer) => {
     const known = checkSource(peer, report);
-    return known && isWorthProbing(peer, known) && probes++ < MAX_PROBES
-      ? withDaemonAdvice(await probe(peer, known, report, options), report)
-      : (known ?? []);
+    if (!known) return [];
+    return isWorthProbing(peer, known) && probes++ < MAX_PROBES
+      ? { peer, finding: withDaemonAdvice(await probe(peer, known, report, options), report) }
+      : { peer, finding: known };
   });
-  const all = (await Promise.all([...listedFindings, diagnoseUnlistedSources(report, options)])).flat();
+  const unlisted = diagnoseUnlistedSources(report, options).then((all) =>
+    all.map((finding) => ({ finding })),
+  );
+  return (await Promise.all([...listed, unlisted])).flat();
+}
+
+/** Returns the distinct findings of {@link diagnoseEachSource}. */
+export async function diagnoseSources(report: Report, options: SourceProbeOptions): Promise<Finding[]> {
+  const all = await diagnoseEachSource(report, options);
   // chrony lists a pool once for each of its source slots, so remove duplicates.
-  return [...new Map(all.map((each) => [each.message, each])).values()];
+  return [...new Map(all.map(({ finding }) => [finding.message, finding])).values()];
 }

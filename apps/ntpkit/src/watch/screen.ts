@@ -1,44 +1,24 @@
-import type { Column, Line, Tone } from "@ntpkit/format";
-import {
-  formatMilliseconds,
-  formatReachDots,
-  formatSignedMilliseconds,
-  layoutTable,
-  SELECTION_STYLES,
-} from "@ntpkit/format";
-import {
-  assessClock,
-  checkDaemon,
-  checkSource,
-  type Finding,
-  type Report,
-  type Severity,
-} from "@ntpkit/health";
-import type { Selection } from "@ntpkit/mode6";
-import type { Peer } from "@ntpkit/ntp-client";
-import { formatSourceName, toPlainTime } from "@ntpkit/ntp-client";
-import type { Seconds } from "@ntpkit/packet";
+import { formatSignedMilliseconds, type Line, type Tone } from "@ntpkit/format";
+import { assessClock, type Finding, type Severity } from "@ntpkit/health";
 import { formatTarget } from "@ntpkit/packet";
-import { monotonicTime, unixTime } from "@ntpkit/system";
+import { monotonicTime } from "@ntpkit/system";
 import { printableBytes } from "@ntpkit/text";
-import { renderBars, renderChart } from "./chart.js";
+import { BLANK, formatMs, truncate, wrap } from "./lines.js";
+import { renderSource, renderSources } from "./sources.js";
 import { KEYS, type View } from "./view.js";
-import type { Trend } from "./watched-daemon.js";
-import { getSourceKey, type WatchedDaemon } from "./watched-daemon.js";
+import type { WatchedDaemon } from "./watched-daemon.js";
 
-const TREND_WIDTH = 16;
-const MAX_CHART_ROWS = 10;
+/** In a short window, the header gives up lines to leave these. */
+const MIN_BODY_LINES = 3;
 const TONES: Readonly<Record<Severity, Tone>> = {
   ok: "good",
   warning: "warning",
   critical: "bad",
   unknown: "bad",
 };
-const BLANK: Line = { text: "" };
 
-const formatMs = (value: Seconds | undefined, show = formatMilliseconds): string =>
-  value === undefined ? "-" : show(value, 3);
-const listFindings = ({ state }: WatchedDaemon): Finding[] => (state ? checkDaemon(state, unixTime()) : []);
+const listFindings = ({ state, diagnosis }: WatchedDaemon): Finding[] =>
+  state ? diagnosis.listFindings(state) : [];
 
 function chooseStatusMark(daemon: WatchedDaemon): string {
   if (daemon.failure) return "✗";
@@ -56,7 +36,7 @@ function renderHostTabs({ daemons, hostIndex: host }: View, width: number): Line
   return daemons.length > 1 ? [{ text: tabs.slice(first).join(" "), tone: "heading" }] : [];
 }
 
-function renderHeader(daemon: WatchedDaemon): Line[] {
+function renderHeader(daemon: WatchedDaemon, width: number): Line[] {
   const { state, failure, target, answeredAt } = daemon;
   const name = formatTarget(target);
   if (failure) {
@@ -72,6 +52,7 @@ function renderHeader(daemon: WatchedDaemon): Line[] {
   const tone = TONES[worst?.severity ?? "ok"];
   const { implementation, stratum, referenceId, offset, jitter, frequency, rootDistance, leap } = state;
   const leapNote = leap.endsWith("_sec") ? ", leap second due" : "";
+  const more = others.length > 0 ? ` (f: ${others.length} more)` : "";
   return [
     {
       text: `${name}: ${assessClock(state).ok ? "SYNCHRONISED" : "NOT SYNCHRONISED"}  ${implementation}, stratum ${stratum}, refid ${printableBytes(referenceId)}${leapNote}`,
@@ -80,123 +61,80 @@ function renderHeader(daemon: WatchedDaemon): Line[] {
     {
       text: `offset ${formatMs(offset, formatSignedMilliseconds)} ms  jitter ${formatMs(jitter)} ms  distance ${formatMs(rootDistance)} ms  freq ${frequency?.toFixed(3) ?? "-"} ppm`,
     },
-    worst
-      ? { text: `! ${worst.message}${others.length > 0 ? ` (and ${others.length} more)` : ""}`, tone }
-      : BLANK,
+    worst ? { text: truncate(`! ${worst.message}`, width - more.length) + more, tone } : BLANK,
   ];
 }
 
-function renderSourceTable(view: View, width: number, height: number): Line[] {
-  const { rows, rowIndex: row, daemon } = view;
-  const first = Math.max(0, Math.min(row - (height >> 1), rows.length - height));
-  const selectionStyle = ({ status }: Peer): (typeof SELECTION_STYLES)[Selection] =>
-    SELECTION_STYLES[status.selection];
-  const ifReachable = (peer: Peer, text: string): string => (peer.reach === 0 ? "-" : text);
-  const columns: Column<Peer>[] = [
-    {
-      title: "   source",
-      cell: (peer) =>
-        `${peer === rows[row] ? ">" : " "}${selectionStyle(peer).tally} ${formatSourceName(peer)}`,
-      minWidth: 14,
-    },
-    {
-      title: "state",
-      cell: (peer) => (peer.reach === 0 ? "unreachable" : selectionStyle(peer).meaning),
-      priority: 3,
-    },
-    { title: "st", cell: ({ stratum }) => `${stratum}`, alignRight: true, priority: 2 },
-    { title: "reach", cell: ({ reach }) => formatReachDots(reach) },
-    {
-      title: "offset",
-      cell: (peer) => ifReachable(peer, formatSignedMilliseconds(peer.offset, 3)),
-      alignRight: true,
-    },
-    {
-      title: "jitter",
-      cell: (peer) => ifReachable(peer, formatMs(peer.jitter)),
-      alignRight: true,
-      priority: 1,
-    },
-    {
-      title: "delay",
-      cell: (peer) => ifReachable(peer, formatMs(peer.delay)),
-      alignRight: true,
-      optional: true,
-    },
-    {
-      title: "offset trend".padEnd(TREND_WIDTH),
-      cell: (peer) =>
-        renderBars(daemon.trends.get(getSourceKey(peer))?.offset.downsample(TREND_WIDTH) ?? [], 1).join(""),
-      optional: true,
-    },
-  ];
-  return layoutTable(columns, rows.slice(first, first + height), width, (peer) =>
-    daemon.failure ? "faint" : selectionStyle(peer).tone,
-  );
-}
-
-function renderSourceDetails(peer: Peer, report: Report, width: number): Line[] {
-  const { association, type, referenceId = "-", poll, dispersion, status, flash } = peer;
-  const heardAt = toPlainTime(peer.lastHeard);
-  const problem = checkSource(peer, report);
+function renderHelp(width: number): Line[] {
   return [
-    { text: `── ${formatSourceName(peer)} `.padEnd(width, "─"), tone: "heading" },
-    {
-      text: `${type} ${association}, refid ${printableBytes(referenceId)}, poll ${poll} s, ${heardAt ? `heard ${Math.max(0, Math.round(unixTime() - heardAt))} s ago` : "never heard"}, dispersion ${formatMs(dispersion)} ms`,
-    },
-    problem
-      ? { text: `${problem.message}. ${problem.advice}`, tone: "warning" }
-      : { text: `last event: ${status.lastEvent}; failed checks: ${flash.join(", ") || "none"}` },
+    ...KEYS.flatMap(({ label, help }) => wrap({ text: help }, width, `  ${label.padEnd(12)}`)),
+    BLANK,
+    ...[
+      "Times are in ms. Reach is the last 8 polls, newest on the right.",
+      "> cursor   * selected   + candidate   - outlier   x falseticker",
+    ].flatMap((text) => wrap({ text }, width, "  ")),
   ];
 }
 
-function renderCharts(trend: Trend | undefined, width: number, height: number): Line[] {
-  if (!trend || height < 2) return [];
-  const [left = [], right = []] = (["offset", "jitter"] as const).map((statistic) =>
-    renderChart(statistic, trend[statistic], width >> 1, height),
-  );
-  return left.map((text, row) => ({ text: text + right[row], tone: row === 0 ? "heading" : "normal" }));
+function renderFindings(daemon: WatchedDaemon, width: number): Line[] {
+  const lines = listFindings(daemon).flatMap(({ severity, message, advice }) => [
+    ...wrap({ text: `${severity === "ok" ? "note" : severity}: ${message}`, tone: TONES[severity] }, width),
+    ...wrap({ text: advice }, width, "  "),
+  ]);
+  return lines.length > 0 || !daemon.state ? lines : [{ text: "No findings." }];
 }
 
-function renderBody(view: View, width: number, height: number): Line[] {
-  const { rows, rowIndex: row, daemon } = view;
-  const peer = rows[row];
-  if (view.showsHelp)
-    return [
-      ...KEYS.map(({ label, help }) => ({ text: `  ${label.padEnd(10)}${help}` })),
-      BLANK,
-      { text: "  Times are in ms. Reach is the last 8 polls, newest on the right." },
-      { text: "  * selected   + candidate   - outlier   x falseticker" },
-    ];
-  if (!peer || !daemon.state)
-    return daemon.state && !daemon.state.hidesSources ? [{ text: "The daemon has no sources." }] : [];
-  const top = [
-    ...renderSourceTable(view, width, Math.max(3, height - 11)),
-    BLANK,
-    ...renderSourceDetails(peer, daemon.state, width),
-    BLANK,
+/** Returns the whole page. Only the sources are always fitted to `height`. */
+function renderPage(view: View, width: number, height: number): Line[] {
+  switch (view.page) {
+    case "sources":
+      return renderSources(view, width, height);
+    case "details":
+      return renderSource(view, width, height);
+    case "findings":
+      return renderFindings(view.daemon, width);
+    case "help":
+      return renderHelp(width);
+  }
+}
+
+/** `position` is empty if there is nothing to move through. The hints that are needed least go first in a narrow window. */
+function renderFooter({ page, daemons, order, isReversed }: View, position: string, width: number): Line {
+  const isTable = page === "sources";
+  const hints: [text: string | false, priority: number][] = [
+    [position && `↑↓ ${position}`, 5],
+    [daemons.length > 1 && "←→ host", 3],
+    [isTable && "Enter details", 2],
+    [isTable ? "f findings" : "Esc back", 4],
+    [
+      isTable && `s sort: ${order}${isReversed ? " reversed" : ""}`,
+      order === "listed" && !isReversed ? 1 : 3,
+    ],
+    ["? help", 7],
+    ["q quit", 6],
   ];
-  return [
-    ...top,
-    ...renderCharts(
-      daemon.trends.get(getSourceKey(peer)),
-      width,
-      Math.min(MAX_CHART_ROWS, height - top.length - 1),
-    ),
-  ];
+  const join = (minPriority: number): string =>
+    hints.flatMap(([text, priority]) => (text && priority >= minPriority ? text : [])).join("  ");
+  const text = hints.map((_, index) => join(index + 1)).find(({ length }) => length <= width);
+  return { text: text ?? "?", tone: "faint" };
 }
 
 /** Renders exactly `height` lines, none wider than `width`. */
 export function renderScreen(view: View, width: number, height: number): Line[] {
-  const top = [...renderHostTabs(view, width), ...renderHeader(view.daemon)];
-  const page = [...top, ...renderBody(view, width, height - top.length - 1)];
-  const position = view.rows.length > 0 ? ` ${view.rowIndex + 1}/${view.rows.length}` : "";
-  const keys = `↑↓ source${position}${view.daemons.length > 1 ? "  ←→ host" : ""}  s sort: ${view.order}${view.isReversed ? " reversed" : ""}  ? help  q quit`;
-  return Array.from(
-    { length: height },
-    (_, row): Line => (row === height - 1 ? { text: keys, tone: "faint" } : (page[row] ?? BLANK)),
-  ).map(({ text, tone }) => ({
-    text: text.length > width ? `${text.slice(0, width).replace(/(?:[-+]?\d[\d.]*|.)$/, "")}…` : text,
-    tone,
-  }));
+  const tabs = renderHostTabs(view, width);
+  const [status = BLANK, figures = BLANK, finding = BLANK] = renderHeader(view.daemon, width);
+  const kept = [status, finding, ...tabs, figures].slice(0, Math.max(1, height - 1 - MIN_BODY_LINES));
+  const top = [...tabs, status, figures, finding].filter((line) => kept.includes(line)).slice(0, kept.length);
+  const room = Math.max(0, height - top.length - 1);
+  const page = renderPage(view, width, room);
+  view.scroll = Math.max(0, Math.min(view.scroll, page.length - room));
+  const body = page.slice(view.scroll, view.scroll + room);
+  const { rows, rowIndex } = view;
+  let position = "";
+  if (view.page === "sources" && rows.length > 0) position = `${rowIndex + 1}/${rows.length}`;
+  else if (page.length > room) position = `lines ${view.scroll + 1}-${view.scroll + room}/${page.length}`;
+  const padding = Array.from({ length: room - body.length }, () => BLANK);
+  return [...top, ...body, ...padding, renderFooter(view, position, width)]
+    .slice(0, height)
+    .map(({ text, tone }) => ({ text: truncate(text, width), tone }));
 }

@@ -1,7 +1,8 @@
 import { SELECTIONS } from "@ntpkit/mode6";
 import type { Peer } from "@ntpkit/ntp-client";
 import { formatSourceName, listSources } from "@ntpkit/ntp-client";
-import { getSourceKey, type WatchedDaemon } from "./watched-daemon.js";
+import { getSourceKey } from "./source-key.js";
+import type { WatchedDaemon } from "./watched-daemon.js";
 
 /** A missing value sorts last. */
 const magnitude = (value: number | undefined): number =>
@@ -19,13 +20,17 @@ const COMPARATORS = {
 type SortOrder = keyof typeof COMPARATORS;
 const ORDER_NAMES = Object.keys(COMPARATORS) as SortOrder[];
 
-/** The dashboard's state: the selected host and source, and the sort order. */
+type Page = "sources" | "details" | "findings" | "help";
+
+/** The dashboard's state: the page, the current host and source, and the sort order. */
 export class View {
   hostIndex = 0;
   order: SortOrder = "listed";
   isReversed = false;
-  showsHelp = false;
-  /** The key of the selected source, so that the selection follows it when the rows are reordered. */
+  page: Page = "sources";
+  /** The first line shown of a page of text. Rendering limits it, because the page's length depends on the window. */
+  scroll = 0;
+  /** The key of the source at the cursor, so that the cursor follows it when the rows are reordered. */
   #cursor: string | undefined;
 
   constructor(readonly daemons: readonly WatchedDaemon[]) {}
@@ -47,7 +52,18 @@ export class View {
     );
   }
 
-  moveCursor(step: number): void {
+  /** Opens a page, or returns to the sources if it is already open. */
+  togglePage(page: Page): void {
+    this.page = this.page === page ? "sources" : page;
+    this.scroll = 0;
+  }
+
+  /** Moves the cursor, or scrolls a page of text. */
+  move(step: number): void {
+    if (this.page !== "sources") {
+      this.scroll = Math.max(0, this.scroll + step);
+      return;
+    }
     const { rows } = this;
     const peer = rows[Math.max(0, Math.min(this.rowIndex + step, rows.length - 1))];
     this.#cursor = peer && getSourceKey(peer);
@@ -55,6 +71,7 @@ export class View {
 
   switchHost(step: number): void {
     this.hostIndex = (this.hostIndex + step + this.daemons.length) % this.daemons.length;
+    this.scroll = 0;
   }
 
   cycleSortOrder(): void {
@@ -62,16 +79,24 @@ export class View {
   }
 }
 
+const PAGE_STEP = 10;
+
 /** The key bindings, which also generate the help page. A key is a character, or Ink's name for it. */
 // biome-ignore format: a table
 export const KEYS: readonly { keys: readonly string[]; label: string; help: string; run(view: View, quit: () => void): unknown }[] = [
-  { keys: ["downArrow", "j"], label: "↓ j", help: "next source", run: (view) => view.moveCursor(1) },
-  { keys: ["upArrow", "k"], label: "↑ k", help: "previous source", run: (view) => view.moveCursor(-1) },
+  { keys: ["downArrow", "j"], label: "↓ j", help: "next source or line", run: (view) => view.move(1) },
+  { keys: ["upArrow", "k"], label: "↑ k", help: "previous source or line", run: (view) => view.move(-1) },
+  { keys: ["pageDown", " "], label: "PgDn Space", help: `down by ${PAGE_STEP}`, run: (view) => view.move(PAGE_STEP) },
+  { keys: ["pageUp", "b"], label: "PgUp b", help: `up by ${PAGE_STEP}`, run: (view) => view.move(-PAGE_STEP) },
+  { keys: ["home", "g"], label: "Home g", help: "go to the top", run: (view) => view.move(-Number.MAX_SAFE_INTEGER) },
+  { keys: ["end", "G"], label: "End G", help: "go to the end", run: (view) => view.move(Number.MAX_SAFE_INTEGER) },
+  { keys: ["\r", "\n"], label: "Enter", help: "show or hide the source's details and charts", run: (view) => view.togglePage("details") },
+  { keys: ["f"], label: "f", help: "show or hide all findings, with advice", run: (view) => view.togglePage("findings") },
   { keys: ["rightArrow", "tab", "\t", "l"], label: "→ l Tab", help: "next host", run: (view) => view.switchHost(1) },
   { keys: ["leftArrow", "h"], label: "← h", help: "previous host", run: (view) => view.switchHost(-1) },
   { keys: ["s"], label: "s", help: `change the sort order: ${ORDER_NAMES.join(", ")}`, run: (view) => view.cycleSortOrder() },
   { keys: ["r"], label: "r", help: "reverse the order", run: (view) => (view.isReversed = !view.isReversed) },
-  { keys: ["?"], label: "?", help: "show or hide this help", run: (view) => (view.showsHelp = !view.showsHelp) },
-  { keys: ["escape"], label: "Esc", help: "hide this help", run: (view) => (view.showsHelp = false) },
+  { keys: ["?"], label: "?", help: "show or hide this help", run: (view) => view.togglePage("help") },
+  { keys: ["escape"], label: "Esc", help: "return to the sources", run: (view) => view.togglePage("sources") },
   { keys: ["q"], label: "q Ctrl-C", help: "quit", run: (_, quit) => quit() },
 ];

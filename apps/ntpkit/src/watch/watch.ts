@@ -1,6 +1,12 @@
 import { durationOption, Option, Program, UsageError } from "@ntpkit/command-line";
 import { readReport } from "@ntpkit/health";
-import { parseDaemonTarget, tryWithDaemon } from "@ntpkit/ntp-client";
+import {
+  asQueryError,
+  parseDaemonTarget,
+  QueryError,
+  resolveWithTimeout,
+  withDaemon,
+} from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { exitNow } from "@ntpkit/system";
 import type { QueryFlags } from "../query-flags.js";
@@ -36,8 +42,17 @@ await program.run(async ({ options, operands }) => {
     for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) process.once(signal, quit);
     dashboard = showDashboard(new View(daemons), quit);
     async function poll(daemon: WatchedDaemon): Promise<void> {
-      daemon.update(await tryWithDaemon(daemon.target, queryOptions, readReport));
+      const endpoints = await resolveWithTimeout(daemon.target, queryOptions).catch(asQueryError);
+      const outcome =
+        endpoints instanceof QueryError
+          ? endpoints
+          : await withDaemon(endpoints, queryOptions, readReport).catch(asQueryError);
+      daemon.update(outcome);
       dashboard?.redraw();
+      if (!(endpoints instanceof QueryError || outcome instanceof QueryError))
+        daemon.diagnosis
+          .refresh(outcome, { ...queryOptions, daemon: endpoints })
+          .then(() => dashboard?.redraw(), fail);
       setTimeout(() => poll(daemon).catch(fail), options.interval * 1000).unref();
     }
     for (const daemon of daemons) poll(daemon).catch(fail);

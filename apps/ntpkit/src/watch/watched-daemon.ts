@@ -1,17 +1,15 @@
 import type { Report } from "@ntpkit/health";
-import type { Peer } from "@ntpkit/ntp-client";
 import { listSources, QueryError } from "@ntpkit/ntp-client";
 import type { Instant, Target } from "@ntpkit/packet";
 import { monotonicTime } from "@ntpkit/system";
+import { Diagnosis } from "./diagnosis.js";
 import { Series } from "./series.js";
+import { getSourceKey } from "./source-key.js";
 
 export interface Trend {
   readonly offset: Series;
   readonly jitter: Series;
 }
-
-/** Identifies a source by address, because association IDs change when a daemon restarts. */
-export const getSourceKey = ({ address, port }: Peer): string => `${address} ${port}`;
 
 /** One watched daemon: its latest report, and the history of its sources. */
 export class WatchedDaemon {
@@ -20,6 +18,7 @@ export class WatchedDaemon {
   failure: QueryError | undefined;
   answeredAt: Instant = 0;
   trends = new Map<string, Trend>();
+  readonly diagnosis = new Diagnosis();
 
   constructor(readonly target: Target) {}
 
