@@ -35,7 +35,8 @@ export const MANUALS: Manuals = {
   "ntpkit watch": {
     purpose: "show NTP daemons and their sources on a live dashboard",
     description: [
-      "`ntpkit watch` is a full-screen monitor of time daemons, with their sources and charts of the whole run. It needs a terminal of 80 columns and 24 lines. `?` lists the keys, and `q` quits.",
+      "`ntpkit watch` is a full-screen monitor of time daemons, with their sources and charts of the whole run. `f` shows all findings, Enter shows one source in full, `?` lists the keys, and `q` quits.",
+      "The state of a source with a problem is the finding of ntpkit-doctor(1). Like doctor, it may send a failing source a test request, at most once in 64 s.",
       HOST_HELP_WITH_DEFAULT,
     ],
     statuses: {
@@ -101,15 +102,17 @@ export const MANUALS: Manuals = {
     description: [
       "`ntpkit sweep` queries many time daemons in parallel, and prints a row for each: whether it is synchronised, its stratum, its offset, and how far its time is from the other hosts'. A host that refuses queries is sent a time request instead.",
       "A host fails if its time is over 1 s from the majority of the synchronised hosts. Without a majority, they all fail. This machine's clock has one vote, if it agrees with some host.",
-      "In a file, every word is a host, and `#` starts a comment. From a spreadsheet with a header, it reads only the host column, which has a title such as `host`, `hostname` or `address`.",
+      "A subnet is written `address/bits` or `address/bits:port`, and has at most 4096 addresses: a /20 in IPv4, or a /116 in IPv6. Its addresses that do not answer get no row, so name each host that must be up.",
+      "In a file, every word is a host or a subnet, and `#` starts a comment. From a spreadsheet with a header, it reads only the host column, which has a title such as `host`, `hostname` or `address`.",
       HOST_HELP,
     ],
     statuses: {
       0: "Every host is synchronised.",
-      1: "A host is not synchronised or does not answer, or a file or the command line is wrong.",
+      1: "A host is not synchronised or does not answer, nothing in a subnet answers, or a file or the command line is wrong.",
     },
     files: HEALTH_CHECK_FILES,
     examples: {
+      "Check the daemons in a subnet": "ntpkit sweep 192.0.2.0/24",
       "Check three servers": "ntpkit sweep a.example b.example c.example",
       "Check an inventory, and write a spreadsheet": "ntpkit sweep -f inventory.csv --csv >report.csv",
     },
