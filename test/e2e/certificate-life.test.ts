@@ -38,7 +38,7 @@ test("a company CA's certificate is installed with its chain, can get a new key,
   }
   expect(await keygen(keys, "--nts")).toMatchObject({
     status: 1,
-    stderr: expect.stringMatching(/nts-cert.pem: the certificate was issued by "Issuing".*--csr/),
+    stderr: expect.stringMatching(/nts-cert.pem: the certificate was issued by "Issuing".*--csr/s),
   });
   expect([(await keygen(keys, "--inspect")).status, existsSync(keys.path("nts-next-key.pem"))]).toEqual([
     0,

@@ -96,7 +96,8 @@ describe.concurrent.for(["classic", "ntpsec", "ntpsec13"])("%s", (kind) => {
       );
       const configure = (password, server) =>
         ours("ntpq", [
-          ...commands(`keyid ${id}`, `keytype ${type}`, `passwd ${password}`, `:config server ${server}`),
+          ...(type === "SHA512" ? commands(`keytype ${type}`) : []),
+          ...commands(`keyid ${id}`, `passwd ${password}`, `:config server ${server}`),
           daemon.address,
         ]);
 

@@ -1,5 +1,6 @@
 import { createPublicKey, generateKeyPair, type KeyObject } from "node:crypto";
-import { readdirSync } from "node:fs";
+import { existsSync, readdirSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import {
   certificateReplyBytes,
@@ -21,6 +22,8 @@ import { print } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
 import { requirePlausibleClock } from "./clock.js";
+import { InputError } from "@ntpkit/text";
+import { formatCommand, formatNtsCommand } from "./commands.js";
 import type { Context } from "./context.js";
 import { DAY, isRenewalDue, readIfPresent, warnIfSmall, withProgress } from "./context.js";
 import { nothingChangedError } from "./errors.js";
@@ -33,8 +36,10 @@ import {
   readGroupKeys,
   renewGroupKeys,
 } from "./group-keys.js";
+import { asksForAutokey } from "./jobs.js";
 import type { GeneratedFile } from "./key-directory.js";
 import { toFilestamp, writeGeneratedFiles } from "./key-directory.js";
+import { FILES, isNtsRenewalDue } from "./nts/files.js";
 
 /** The largest common key size whose certificate fits in a packet that classic ntpd accepts. */
 const DEFAULT_HOST_KEY_BITS = 4096;
@@ -108,6 +113,35 @@ function checkNoOtherCertificate({ options: { dir }, host }: Context): void {
     );
 }
 
+/** Without `--nts`, `--renew-within` is for Autokey, so a timer that lacks it would let an NTS certificate expire. */
+function checkNtsIsNotMeant(context: Context, autokeyCertificate: Certificate | undefined): void {
+  const { dir, renewWithin } = context.options;
+  const has = (name: string): boolean => existsSync(join(dir, name));
+  const advice = `To renew the NTS certificate, run:\n  ${formatNtsCommand(context, "--renew-within", `${renewWithin}`)}`;
+  if (!autokeyCertificate && Object.values(FILES).some(has))
+    throw nothingChangedError(
+      dir,
+      "--renew-within needs --nts here, because the directory has NTS files and no Autokey certificate",
+      advice,
+    );
+  try {
+    if (has(FILES.cert) && isNtsRenewalDue(context))
+      context.warn(`${FILES.cert} is due, but needs --nts\n${advice}`);
+  } catch (error) {
+    // An unreadable NTS certificate must not stop the Autokey renewal.
+    if (!(error instanceof InputError)) throw error;
+  }
+}
+
+function warnThatAutokeyIsWeak({ options, warn }: Context): void {
+  const dir = resolve(options.dir);
+  warn(`these files are for Autokey, which is weak; use it only in a group that already does
+For a symmetric key, run:
+  ${formatCommand("--add", "--dir", dir)}
+For an NTS certificate, run this with the NAME by which clients reach this server:
+  ${formatCommand("--nts", "--san", "NAME", "--dir", dir)}`);
+}
+
 /** The default action, as in classic ntp-keygen: generates any requested or missing keys, and a new certificate. */
 export async function makeAutokeyFiles(context: Context): Promise<void> {
   const { options, host, warn, password = host } = context;
@@ -126,6 +160,7 @@ export async function makeAutokeyFiles(context: Context): Promise<void> {
     requirePlausibleClock();
     const current = readCertificate();
     if (!current) checkNoOtherCertificate(context);
+    if (!asksForAutokey(options)) checkNtsIsNotMeant(context, current);
     if (!isRenewalDue(context, current)) return;
   }
   const existingGroupKeys = readGroupKeys(context, password);
@@ -199,4 +234,5 @@ export async function makeAutokeyFiles(context: Context): Promise<void> {
     return files;
   });
   if (isExport(context)) print(formatExport(context, groupKeys, filestamp));
+  if (!asksForAutokey(options)) warnThatAutokeyIsWeak(context);
 }

@@ -1,8 +1,11 @@
 import { describeError, errorCode, InputError } from "@ntpkit/text";
 
-/** An error about `file` that also tells the user that no file was modified. */
-export const nothingChangedError = (file: string, reason: string): InputError =>
-  new InputError([{ file, message: `${reason}; nothing was changed` }]);
+/** An error about `file` that also tells the user that no file was modified. `advice` follows on its own lines. */
+export function nothingChangedError(file: string, reason: string, advice?: string): InputError {
+  const error = new InputError([{ file, message: `${reason}; nothing was changed` }]);
+  if (advice) error.message += `\n${advice}`;
+  return error;
+}
 
 /** Explains a system error from writing or replacing `file`. */
 export function writeError(file: string, error: unknown): InputError {

@@ -3,6 +3,7 @@ import { makeAutokeyFiles } from "./autokey.js";
 import { requirePlausibleClock } from "./clock.js";
 import { type Context, createContext, readInput } from "./context.js";
 import { inspect } from "./inspect/inspect.js";
+import { chooseJob, type Job } from "./jobs.js";
 import { inLockedDirectory } from "./key-directory.js";
 import { isNtsRenewalDue } from "./nts/files.js";
 import { installCertificate } from "./nts/install.js";
@@ -42,31 +43,31 @@ async function runNtsAction(context: Context): Promise<void> {
   });
 }
 
-function runAction(context: Context): Promise<void> | void {
+function runJob(job: Job, context: Context, hasExplicitM: boolean): Promise<void> | void {
   const { options } = context;
+  if (job === "autokey") return makeAutokeyFiles(context);
+  if (job === "md5key") return makeSymmetricKeys(context, hasExplicitM);
   if (options.add) return addKey(context);
   if (options.extract) return extractKeys(context, options.extract);
-  if (options.for) throw new UsageError("--for needs --add or --extract");
   if (options.import !== undefined) return importKeys(context, options.import);
   if (options.retire) return retireKeys(context, options.retire);
-  if (options.md5key || options.type) return makeSymmetricKeys(context);
-  return options.nts ? runNtsAction(context) : makeAutokeyFiles(context);
+  return runNtsAction(context);
 }
 
-await program.run(async ({ options, settings, operands, trailing = [] }) => {
+await program.run(async (invocation) => {
+  const { options, settings, operands, trailing = [] } = invocation;
   const paths = [...operands, ...trailing];
   // In "--san a b", the names after the first arrive as operands.
   if (options.san) options.san = paths.reduce((names, name) => parseServerNames(name, names), options.san);
   else if (paths.length > 0 && !options.inspect)
     throw new UsageError("unexpected argument; only --inspect and --san accept several arguments");
-  if (options.json && !options.inspect) throw new UsageError("--json needs --inspect");
   // "--for" is also an abbreviation of "--format", so "--for chrony" sets the format.
   for (const { option, value } of settings)
     if (option.long?.startsWith("--for") && isFormat(value)) options.format = value;
+  const job = chooseJob(invocation, program.warn);
   const context = await createContext(options, program.warn);
   if (options.inspect) return inspect(paths.length > 0 ? paths : [options.keys ?? options.dir], context);
-  if (options.keys !== undefined && !(options.add || options.extract || options.import || options.retire))
-    throw new UsageError("--keys needs --add, --extract, --import, --retire or --inspect");
-  await runAction(context);
+  const hasExplicitM = settings.some(({ option }) => option.short === "-M");
+  await runJob(job, context, hasExplicitM);
   return 0;
 });

@@ -6,10 +6,10 @@ export const MANUALS: Manuals = {
     purpose: "generate and manage keys and certificates for NTP authentication",
     description: [
       "`ntp-keygen` generates symmetric keys, certificates for Network Time Security (NTS), and Autokey files. It works in the current directory, or in the directory given by `--dir`, and keeps a backup of each file that it replaces.",
-      "For symmetric keys, `--add`, `--extract`, `--import` and `--retire` work on individual keys, in the key file syntax of classic ntpd, NTPsec or chrony. `-M` writes a whole new file, and so changes every secret.",
+      "For symmetric keys, `--add`, `--extract`, `--import` and `--retire` work on individual keys, in the key file syntax of classic ntpd, NTPsec or chrony. `-M` writes a whole new file, and so changes every secret. `--type` or `--count` alone implies `-M`, but replaces only a file that is still as `-M` wrote it.",
       "For NTS, `--nts` creates a private certificate authority (CA) and a server certificate signed by it, or renews the server certificate. To get the certificate from another CA instead, use `--csr` and then `--install`.",
       "`--inspect` describes key files and certificates, or all of those in a directory, and reports any problems. It never prints a secret.",
-      "With none of these options, `ntp-keygen` creates or renews this host's Autokey certificate. Autokey is weak, and is only for groups that already use it.",
+      "With none of these options, `ntp-keygen` creates or renews this host's Autokey certificate. Autokey is weak, and is only for groups that already use it. An option of another job is then an error; beside an option that selects a job, it gets a warning.",
     ],
     statuses: {
       0: "The action succeeded, or `--renew-within` found that no renewal is due.",

@@ -74,7 +74,7 @@ const MAX_DAYS = 36_500;
 const MAX_MV_CLIENTS = 97;
 
 const parseModulusBits = integerOption(256, 8192);
-const AUTOKEY_OPTIONS = [
+export const AUTOKEY_OPTIONS = [
   "hostKey",
   "signKey",
   "iffkey",
@@ -118,7 +118,7 @@ export const OPTIONS: readonly Option[] = [
     .argParser(
       (name) => findAlgorithm(name) ?? rejectArgument(`Choose from ${listAlgorithmNames().join(", ")}.`),
     )
-    .conflicts(["nts", "inspect", "extract", "import", "retire"]),
+    .conflicts(["nts", "inspect", "extract", "import", "retire", "renewWithin"]),
   new Option("--count <n>", "the number of keys that -M generates (default: 20)")
     .argParser(integerOption(1, MAX_KEY_ID))
     .implies({ md5key: true }),

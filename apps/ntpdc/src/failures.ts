@@ -91,11 +91,11 @@ export async function explainFailure(error: unknown, session: Session): Promise<
     "rejected",
     `Server returns unknown error code ${error.errorCode}`,
   ];
-  if (code === "permission") session.credentials.forgetPromptedPassword();
   const hints = [
     ...(code === "permission"
       ? [
           `check that the key is the daemon's requestkey and is trusted, that "restrict nomodify" does not apply, and that the two clocks are within 10 s (see "help delay")`,
+          ...session.credentials.adviseOnKeyType(),
         ]
       : []),
     ...(error.errorCode === ErrorCode.request && isChange(session.lastRequest)
@@ -105,5 +105,6 @@ export async function explainFailure(error: unknown, session: Session): Promise<
       : []),
     ...(ntpqCommand === "mrulist" ? [`daemons since 4.2.7p26 refuse monlist; ${advice}`] : []),
   ];
+  if (code === "permission") session.credentials.forgetPromptedPassword();
   return { code, message, text: [`***${message}`, ...hints.map((hint) => `ntpdc: ${hint}`)].join("\n") };
 }

@@ -43,7 +43,9 @@ export async function explainFailure(error: unknown, session: Session): Promise<
         'it may have "restrict noquery", or be chrony without "cmdallow" and "bindcmdaddress"',
     });
   const [code, message] = describeRejection(error);
+  const hints = error.errorCode === ErrorCode.permission ? session.credentials.adviseOnKeyType() : [];
   if (code === "permission") session.credentials.forgetPromptedPassword();
   const lines = error instanceof UnknownVariablesError ? error.problems.map(printable) : [message];
-  return { code, message, text: lines.map((line) => `${prefix}***${line}`).join("\n") };
+  const text = [...lines.map((line) => `${prefix}***${line}`), ...hints.map((hint) => `ntpq: ${hint}`)];
+  return { code, message, text: text.join("\n") };
 }

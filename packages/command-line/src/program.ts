@@ -32,6 +32,8 @@ export interface Invocation<Options> {
   readonly options: Options;
   /** Every use of an option, in order, for options whose order matters. */
   readonly settings: readonly Setting[];
+  /** The settings that were typed, without those from presets. */
+  readonly commandLine: readonly Setting[];
   readonly operands: readonly string[];
   /** The arguments after `--`. Undefined if there is no `--`. */
   readonly trailing: readonly string[] | undefined;
@@ -139,15 +141,16 @@ export class Program<Options extends object> {
     if (given("--more-help")[0]) return this.#showHelp(true);
 
     const scope = { program: this.spec.name, options: this.spec.options, warn: this.warn };
+    const typed = commandLine.filter(({ option }) => this.spec.options.includes(option));
     const settings = mergeSettings([
       ...(this.spec.presets ? readDefaultPresets(scope, !given("--no-load-opts")[0]) : []),
       ...given("--load-opts").map(({ value = "" }) => loadPresets(value, scope)),
-      commandLine.filter(({ option }) => this.spec.options.includes(option)),
+      typed,
     ]);
     const options = applySettings(this.spec.options, settings) as Options;
 
     const [save] = given("--save-opts");
-    if (!save) return { options, settings, operands, trailing };
+    if (!save) return { options, settings, commandLine: typed, operands, trailing };
     if (operands[0] !== undefined)
       throw new UsageError(
         "--save-opts saves only options, not operands; to name the file, use --save-opts=FILE",

@@ -62,7 +62,7 @@ describe("applySettings", () => {
       new Option("--port <n>").default("123").conflicts("ipv6"),
     ];
     expect(parse(options, "-6")).toStrictEqual({ ipv6: true, port: "123" });
-    expect(() => parse(options, "-6", "--legacy")).toThrow("'-4, --ipv4' cannot be used with");
+    expect(() => parse(options, "-6", "--legacy")).toThrow("'--legacy' cannot be used with");
   });
 
   test("a value outside the choices is a usage error that lists them", () => {

@@ -1,14 +1,25 @@
 import { CommandError, type Context } from "@ntpkit/interpreter";
-import { type Algorithm, type Key, keyFromPassword, MAX_KEY_ID, MD5 } from "@ntpkit/symmetric";
+import { AES128CMAC, type Algorithm, Key, keyFromPassword, MAX_KEY_ID, MD5, SHA1 } from "@ntpkit/symmetric";
 
 export function parseKeyId(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= MAX_KEY_ID) return Number(text);
   throw new CommandError(`Invalid key identifier: it must be a number from 1 to ${MAX_KEY_ID}`);
 }
 
+/**
+ * Without `keytype`, a password is an MD5 key, as in classic NTP. If it has the form of one of ntp-keygen's
+ * AES128CMAC or SHA1 keys, that type is tried next. This is safe, since a refused request has no effect.
+ */
+function keyOfUnknownType(id: number, password: string): Key {
+  const key = keyFromPassword(id, MD5, password);
+  if (!/^(?:[\da-f]{32}|[\da-f]{40})$/i.test(password)) return key;
+  const second = keyFromPassword(id, password.length === 32 ? AES128CMAC : SHA1, password);
+  return new Key(id, MD5, key.reveal(), [], second);
+}
+
 /** The key for authenticated requests. Prompts for a missing key ID or password when it is first needed. */
 export class Credentials {
-  algorithm: Algorithm = MD5;
+  #chosenAlgorithm: Algorithm | undefined;
   readonly #passwords = new Map<number, string>();
   #lastPasswordWasPrompted = false;
 
@@ -17,6 +28,14 @@ export class Credentials {
     public keyId: number,
     private readonly keyFile: string | undefined,
   ) {}
+
+  get algorithm(): Algorithm {
+    return this.#chosenAlgorithm ?? MD5;
+  }
+
+  set algorithm(algorithm: Algorithm) {
+    this.#chosenAlgorithm = algorithm;
+  }
 
   async #requireKeyId(context: Context): Promise<void> {
     this.keyId ||= parseKeyId((await context.ask("Keyid: ")).trim());
@@ -39,7 +58,18 @@ export class Credentials {
       const { readKey } = await import("./key-file.js");
       return readKey(this.keyFile, this.keyId);
     }
-    return keyFromPassword(this.keyId, this.algorithm, password ?? (await this.setPassword(context)));
+    const secret = password ?? (await this.setPassword(context));
+    return this.#chosenAlgorithm
+      ? keyFromPassword(this.keyId, this.#chosenAlgorithm, secret)
+      : keyOfUnknownType(this.keyId, secret);
+  }
+
+  /** Advice for a rejected key, if it came from a password, which does not say what type it is. */
+  adviseOnKeyType(): string[] {
+    if (!this.#passwords.has(this.keyId)) return [];
+    return [
+      `if key ${this.keyId} is not of type ${this.algorithm.name}, give its type first with "keytype TYPE", or read it from the key file with -k FILE`,
+    ];
   }
 
   /** Call when the daemon rejects the key. A hidden prompt invites typos, so the next request prompts again. */

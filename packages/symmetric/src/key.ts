@@ -28,7 +28,8 @@ export class Key {
 
   /**
    * `addresses` are the hosts that may use the key. An empty list allows every host. `whole` is the same key
-   * with all of its secret, if this one has only the start: see {@link keyFromHex}.
+   * with all of its secret, if this one has only the start: see {@link keyFromHex}. A client tries it if
+   * this one is refused, so for a typed password it may instead be the same secret with another type.
    */
   constructor(
     readonly id: number,

@@ -48,7 +48,7 @@ export function chooseNames(
 ): [string, ...string[]] {
   const [first, ...others] = new Set(options.san ?? previousNames);
   if (first === undefined)
-    throw new UsageError("--nts needs --san with each name or address that clients will use");
+    throw new UsageError("the certificate needs --san, with each name or address that clients will use");
   for (const name of [first, ...others].filter((each) => /_|(?:^|\.)-|-(?:\.|$)/.test(each)))
     warn(
       `clients may reject ${name}: RFC 5280 allows no underscore in a name, and no hyphen at either end of a label`,

@@ -13,6 +13,7 @@ import { print } from "@ntpkit/command-line";
 import { readCaCertificates, readSystemCaCertificates } from "@ntpkit/ntp-client";
 import { DecodeError, formatIsoTime, tryDecode } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
+import { formatNtsCommand, quotePath } from "../commands.js";
 import { type Context, decodeInput, type Input, readIfPresent } from "../context.js";
 import { nothingChangedError } from "../errors.js";
 import { runTransaction, toFilestamp } from "../key-directory.js";
@@ -85,7 +86,8 @@ export async function installCertificate(context: Context, input: Input): Promis
   if (keys.length === 0)
     throw nothingChangedError(
       join(dir, FILES.key),
-      "there is no such file; run --nts --csr first, to generate a key and a certificate request",
+      "there is no such file",
+      `First generate a key and a request, for the NAME by which clients reach this server:\n  ${formatNtsCommand(context, "--csr", "--san", "NAME")}`,
     );
   const { chain, leaf, key, matchesRequest, anchor } = decodeInput(input, (text) => {
     const certificates = parsePemCertificates(text);
@@ -110,8 +112,12 @@ export async function installCertificate(context: Context, input: Input): Promis
     context.warn(
       `the certificate ${quoteName(firstToExpire)} expires soon, at ${formatIsoTime(firstToExpire.notAfter)}`,
     );
-  if (key === currentKey && readIfPresent(context, FILES.key, (text) => text.includes("ENCRYPTED")))
-    context.warn(`no daemon can use ${FILES.key} while it is encrypted; decrypt it with "openssl pkey"`);
+  if (key === currentKey && readIfPresent(context, FILES.key, (text) => text.includes("ENCRYPTED"))) {
+    const [path, copy] = [quotePath(dir, FILES.key), quotePath(dir, `${FILES.key}.new`)];
+    context.warn(
+      `no daemon can use ${FILES.key} while it is encrypted; to decrypt it, run:\n  openssl pkey -in ${path} -out ${copy} && cat ${copy} >${path} && rm ${copy}`,
+    );
+  }
   await runTransaction(context, (transaction, time) => {
     installKeyPair(transaction, toFilestamp(time), chain, key === currentKey ? undefined : key);
     if (nextKey?.equals(key)) transaction.removeOnCommit(FILES.nextKey);

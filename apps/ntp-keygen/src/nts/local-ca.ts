@@ -12,6 +12,7 @@ import {
   issueCertificate,
 } from "@ntpkit/certificates";
 import { formatIsoTime, type Seconds } from "@ntpkit/packet";
+import { formatNtsCommand } from "../commands.js";
 import { type Context, DAY } from "../context.js";
 import { nothingChangedError } from "../errors.js";
 import { PUBLIC_FILE_MODE, SECRET_FILE_MODE, type Transaction, toFilestamp } from "../key-directory.js";
@@ -58,7 +59,8 @@ export class LocalCa {
     if (certificate && !certificate.x509.checkPrivateKey(key))
       throw nothingChangedError(
         join(dir, FILES.ca),
-        `this CA's private key is not in ${FILES.caKey}; restore that file, or use --nts --csr to request a certificate from the CA`,
+        `this CA's private key is not in ${FILES.caKey}`,
+        `Restore that file, or request a certificate from the CA with:\n  ${formatNtsCommand(context, "--csr", "--san", context.options.san?.join(",") ?? (readCertificate(context, "cert")?.names.join(",") || "NAME"))}`,
       );
     const name = certificate?.subject ?? generateCaName(context.host);
     this.#issuer = { name, nameDer: certificate?.subjectDer, key, scheme };

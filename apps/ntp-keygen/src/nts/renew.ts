@@ -2,6 +2,7 @@ import { createPublicKey } from "node:crypto";
 import { join } from "node:path";
 import { isSignedBy } from "@ntpkit/certificates";
 import { print } from "@ntpkit/command-line";
+import { formatNtsCommand } from "../commands.js";
 import type { Context } from "../context.js";
 import { nothingChangedError } from "../errors.js";
 import { runTransaction, toFilestamp } from "../key-directory.js";
@@ -28,8 +29,8 @@ export async function renewCertificate(context: Context): Promise<void> {
   if (previous && !(caCertificate && isSignedBy(previous, caCertificate)))
     throw nothingChangedError(
       join(dir, FILES.cert),
-      `the certificate was issued by "${previous.issuer}", not by the CA in this directory, and its clients would reject a certificate from a different CA. ` +
-        "To renew it, run --nts --csr and then --nts --install FILE. To create a private CA, use another --dir",
+      `the certificate was issued by "${previous.issuer}", not by the CA in this directory, and its clients would reject a certificate from a different CA`,
+      `To create a private CA, use another --dir. To request a renewal from that CA, run:\n  ${formatNtsCommand(context, "--csr")}`,
     );
   const ca = new LocalCa(context);
   const names = chooseNames(context, previous?.names);

@@ -8,6 +8,7 @@ import {
 } from "@ntpkit/certificates";
 import { print } from "@ntpkit/command-line";
 import { printableLines } from "@ntpkit/text";
+import { formatNtsCommand } from "../commands.js";
 import { type Context, decodeInput, type Input } from "../context.js";
 import { nothingChangedError } from "../errors.js";
 import { PUBLIC_FILE_MODE, runTransaction, SECRET_FILE_MODE, toFilestamp } from "../key-directory.js";
@@ -52,7 +53,8 @@ export async function writeRequest(context: Context): Promise<void> {
   warnOfDroppedNames(context, previous, names);
   print(
     printableLines(`${join(dir, FILES.request)} is a certificate signing request for ${names.join(", ")}.
-Send it to the CA, and install the certificate that you receive with ntp-keygen --nts --install FILE.
+Send it to the CA, save the certificate that you receive as FILE, and run:
+  ${formatNtsCommand(context, "--install", "FILE")}
 `),
   );
 }

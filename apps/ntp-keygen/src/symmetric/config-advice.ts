@@ -1,6 +1,7 @@
 import { resolve } from "node:path";
-import { DAEMON_NAMES, KEY_FORMATS, type Key, type Syntax } from "@ntpkit/symmetric";
+import { DAEMON_NAMES, findFormatProblem, KEY_FORMATS, type Key, type Syntax } from "@ntpkit/symmetric";
 import { printableLines } from "@ntpkit/text";
+import { formatCommand } from "../commands.js";
 
 /** Quotes a path for ntp.conf, if it contains a space or a "#". */
 export const quoteConfigPath = (path: string): string => (/[\s#]/.test(path) ? `"${path}"` : path);
@@ -26,8 +27,15 @@ export function formatConfigAdvice(
   let advice = paragraphs[syntax];
   if (path) {
     const otherSyntax = syntax === "chrony" ? "classic" : "chrony";
-    advice += paragraphs[otherSyntax];
-    advice += `To create that FILE, save the output of --extract ${ids.join(",")} --format ${otherSyntax}.\n`;
+    const format = KEY_FORMATS.find(
+      (each) =>
+        (each === "chrony") === (otherSyntax === "chrony") &&
+        keys.every((key) => !findFormatProblem(key, each)),
+    );
+    if (format) {
+      const command = formatCommand("--extract", ids.join(","), "--keys", resolve(path), "--format", format);
+      advice += `${paragraphs[otherSyntax]}To create that FILE, save the output of:\n  ${command}\n`;
+    }
   }
   for (const format of KEY_FORMATS)
     if (!first.algorithm.names[format])

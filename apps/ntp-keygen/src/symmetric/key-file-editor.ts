@@ -12,6 +12,7 @@ import { basename, dirname, join } from "node:path";
 import { isSameKey, type Key, type KeyFile, parseKeyFile, type Syntax } from "@ntpkit/symmetric";
 import { createFile, replaceFile, unixTime } from "@ntpkit/system";
 import { decodeText, editLines, InputError, readBytes, splitLines } from "@ntpkit/text";
+import { quotePath } from "../commands.js";
 import type { Context } from "../context.js";
 import { nothingChangedError, writeError } from "../errors.js";
 import { inLockedDirectory, SECRET_FILE_MODE, toFilestamp } from "../key-directory.js";
@@ -88,7 +89,7 @@ function replaceWithBackup(path: string, content: Buffer, { warn }: Context): vo
   warn(`the previous ${basename(path)} was saved as ${backup}`);
   if (stats.nlink > 1) warn(`the other hard links to ${path} still contain the previous keys`);
   if (process.platform === "win32" || !(stats.mode & OTHERS_READ)) return;
-  warn(`everyone can read ${path}; run "chmod o=" on it`);
+  warn(`everyone can read ${path}; run:\n  chmod o= ${quotePath(path)}`);
   // The backup shares its mode with any other hard links, which must not be changed.
   if (stats.nlink === 1) chmodSync(backup, stats.mode & OWNER_AND_GROUP_BITS);
 }

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { print, printError } from "@ntpkit/command-line";
 import {
@@ -63,7 +64,10 @@ export function warnOfIgnoredAddresses(keys: readonly Key[], format: KeyFormat, 
 /** Runs `--extract`. */
 export function extractKeys(context: Context, wanted: readonly number[] | "all"): void {
   const { dir, format = "classic", for: addresses } = context.options;
-  const path = context.options.keys ?? join(dir, defaultKeyFileName(undefined));
+  // --format is the syntax to print, so it does not choose between the two default files.
+  const classicPath = join(dir, defaultKeyFileName("classic"));
+  const defaultPath = [classicPath, join(dir, defaultKeyFileName("chrony"))].find(existsSync) ?? classicPath;
+  const path = context.options.keys ?? defaultPath;
   const selected = selectKeys(readKeyFile(path), path, wanted, context);
   const keys = selected.map((key) => (addresses ? key.withAddresses(addresses) : key));
   const problems = keys.flatMap((key) => {

@@ -29,14 +29,21 @@ export function applySettings(options: readonly Option[], settings: readonly Set
     const name = setting.option.attributeName();
     given.set(name, parseValue(setting, given.get(name) ?? defaults.get(name)));
   }
+  // An error names the option that was given, and not one that it implies.
+  const impliedBy = new Map<string, Option>();
   for (const { option } of settings)
-    for (const [name, value] of Object.entries(option.implied)) if (!given.has(name)) given.set(name, value);
+    for (const [name, value] of Object.entries(option.implied)) {
+      if (given.has(name)) continue;
+      given.set(name, value);
+      impliedBy.set(name, option);
+    }
+  const describe = (option: Option): string =>
+    `option '${(impliedBy.get(option.attributeName()) ?? option).flags}'`;
 
   const used = options.filter((option) => given.has(option.attributeName()));
   for (const option of used) {
     const conflicting = used.find((other) => conflicts(option, other));
-    if (conflicting)
-      throw new UsageError(`option '${option.flags}' cannot be used with option '${conflicting.flags}'`);
+    if (conflicting) throw new UsageError(`${describe(option)} cannot be used with ${describe(conflicting)}`);
   }
   return Object.fromEntries([...defaults, ...given]);
 }
