@@ -21,8 +21,8 @@ import {
 import { print } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { unixTime } from "@ntpkit/system";
-import { requirePlausibleClock } from "./clock.js";
 import { InputError } from "@ntpkit/text";
+import { requirePlausibleClock } from "./clock.js";
 import { formatCommand, formatNtsCommand } from "./commands.js";
 import type { Context } from "./context.js";
 import { DAY, isRenewalDue, readIfPresent, warnIfSmall, withProgress } from "./context.js";

@@ -9,6 +9,7 @@ const NAMED_JOBS = [
   "import",
   "retire",
   "md5key",
+  "repairCa",
   "install",
   "issue",
   "csr",
@@ -21,7 +22,7 @@ const ALL: readonly Job[] = [...NAMED_JOBS, "autokey"];
 const AUTOKEY: readonly Job[] = ["autokey"];
 const EDITS: readonly Job[] = ["add", "extract", "import", "retire"];
 const NTS: readonly Job[] = ["nts", "csr", "install", "issue"];
-const WITH_PASSWORD: readonly Job[] = [...NTS, "inspect", "autokey"];
+const WITH_PASSWORD: readonly Job[] = [...NTS, "repairCa", "inspect", "autokey"];
 const ISSUING: readonly Job[] = ["nts", "issue", "autokey"];
 
 /** The jobs on which each option has an effect. */
@@ -33,7 +34,8 @@ const JOBS_BY_OPTION: Readonly<Record<keyof Options, readonly Job[]>> = {
   type: ["add", "md5key"], count: ["md5key"], for: ["add", "extract"],
   format: [...EDITS, "md5key"], keys: [...EDITS, "inspect"],
 
-  nts: NTS, san: NTS, csr: ["csr"], install: ["install"], issue: ["issue"], ca: ["install"], newKey: ["nts", "csr"],
+  nts: [...NTS, "repairCa"], repairCa: ["repairCa"], san: NTS,
+  csr: ["csr"], install: ["install"], issue: ["issue"], ca: ["install"], newKey: ["nts", "csr"],
 
   inspect: ["inspect"], json: ["inspect"],
 

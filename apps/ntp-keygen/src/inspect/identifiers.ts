@@ -2,9 +2,9 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import type { Certificate } from "@ntpkit/certificates";
 import { readTextFile } from "@ntpkit/text";
+import { quoteForShell } from "../commands.js";
 import { FILES } from "../nts/files.js";
 import { findMissingIdentifier, PRIVATE_CA_NAME_PREFIX } from "../nts/local-ca.js";
-import { quoteForShell } from "./other-files.js";
 
 function isEncrypted(keyPath: string): boolean {
   try {

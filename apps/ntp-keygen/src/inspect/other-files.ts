@@ -1,7 +1,5 @@
+import { quoteForShell } from "../commands.js";
 import type { Report } from "./report.js";
-
-export const quoteForShell = (word: string): string =>
-  /^[\w./:@+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 
 interface OtherFile {
   /** The report's `kind`. */

@@ -10,8 +10,8 @@ import {
 } from "@ntpkit/certificates";
 import { UsageError } from "@ntpkit/command-line";
 import { printableLines } from "@ntpkit/text";
+import { quoteForShell } from "../commands.js";
 import { type Context, isRenewalDue, readIfPresent } from "../context.js";
-import { quoteForShell } from "../inspect/other-files.js";
 import { quoteConfigPath } from "../symmetric/config-advice.js";
 
 export const FILES = {
