@@ -5,7 +5,7 @@ import { decodePacket, tryDecode } from "@ntpkit/packet";
 import { expect, test } from "vitest";
 import { clientRequest, startNtpd, timeServer } from "../support/daemon.js";
 import { startNtsServer } from "../support/nts.js";
-import { clockDaysAgo, ntpqJson, ours, scratch } from "../support/process.js";
+import { clockDaysAgo, ntpqJson, ours, preloading, scratch } from "../support/process.js";
 import { udpClient } from "../support/udp.js";
 
 const sntp = ({ ca, ke }, host = ke) => ours("sntp", ["--nts", "-4", "--ca", ca, host]);
