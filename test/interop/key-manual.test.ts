@@ -204,11 +204,12 @@ const NTS_SERVER_CONFIG = "nts enable cert /etc/ntp/nts-cert.pem key /etc/ntp/nt
 test.concurrent("nts.md: one CA certifies two servers, one of which has renewed with a new key", async ({
   expect,
 }) => {
-  const [create, renew, request, issue, install, ...others] = readCodeBlocks("nts.md");
+  const [create, renew, repair, request, issue, install, ...others] = readCodeBlocks("nts.md");
   const [caHost, second] = await Promise.all([newHostWithEtc(), newHostWithEtc()]);
   await caHost.sh(create);
   await startServer("ours", NTS_SERVER_CONFIG, caHost);
   await caHost.sh(renew);
+  await caHost.sh(repair);
   await second.sh(request);
   copyFileSync(second.etc("ntp/nts-csr.pem"), caHost.path("nts-csr.pem"));
   await caHost.sh(issue);
