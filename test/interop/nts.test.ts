@@ -1,10 +1,13 @@
 import { mkdirSync, readdirSync, readFileSync } from "node:fs";
 import { test, vi } from "vitest";
+import { inGuest } from "../lab/guest.js";
 import { family, newHost, peer, startDaemon, startServer } from "../lab/lab.js";
 import { bin, ours, run, scratch, until } from "../support/process.js";
-import { saveFixture } from "../support/replay.js";
+import { loadFixture, saveFixture } from "../support/replay.js";
 
 vi.setConfig({ maxConcurrency: 10 });
+
+const OLD_CA = "nts-ca-820a074";
 
 const SERVER_CONFIGS = {
   ours: () => "nts enable cert nts-cert.pem key nts-key.pem",
@@ -15,8 +18,10 @@ const SERVER_CONFIGS = {
     `[[nts-ke-server]]\nlisten = "[::]:4460"\ncertificate-chain-path = "${host.path("nts-cert.pem")}"\nprivate-key-path = "${host.path("nts-key.pem")}"`,
 };
 
-async function startNtsServer(kind) {
+/** `fixture` names a recorded CA, which then issues the certificate. */
+async function startNtsServer(kind, fixture?) {
   const host = await newHost();
+  for (const [name, text] of Object.entries(fixture ? loadFixture(fixture) : {})) host.write(name, text);
   await host.run(bin("ntp-keygen"), ["--nts", "--san", "time.example", host.address, host.address6]);
   return startServer(kind, SERVER_CONFIGS[family(kind)](host), host);
 }
@@ -32,30 +37,60 @@ test.concurrent.for([
   ["ours", "chrony13"],
   ["ours", "ntpsec13"],
   ["ours", "ntpd-rs"],
-])("a client (%s) synchronises with NTS to a server (%s)", async ([client, kind], { expect }) => {
-  const server = await startNtsServer(kind);
-  const host = await newHost({ hosts: `${server.address} time.example` });
-  const ca = server.path("nts-ca.pem");
-  await startDaemon(
-    client,
-    `server time.example iburst minpoll 3 maxpoll 3 nts${family(client) === "chrony" ? `\nntstrustedcerts ${ca}` : ` ca ${ca}`}`,
-    host,
-  );
-  if (family(client) === "chrony")
-    expect(
-      (await host.run(peer("chronyc"), ["-h", "127.0.0.1", "waitsync", "60", "0", "0", "1"])).status,
-    ).toBe(0);
-  else {
-    expect((await host.run(bin("ntp-wait"), ["--timeout", "120", "-s", "1"])).status).toBe(0);
-    expect((await host.run(peer("ntpsec-ntpq"), ["-c", "ntsinfo"])).stdout).toMatch(
-      /NTS client recvs good: +[1-9]/,
+  ["chrony", "ours", OLD_CA],
+  ["ntpsec", "ours", OLD_CA],
+  ["chrony13", "ours", OLD_CA],
+  ["ntpsec13", "ours", OLD_CA],
+])(
+  "a client (%s) synchronises with NTS to a server (%s), case %#",
+  async ([client, kind, fixture], { expect }) => {
+    const server = await startNtsServer(kind, fixture);
+    const host = await newHost({ hosts: `${server.address} time.example` });
+    const ca = server.path("nts-ca.pem");
+    await startDaemon(
+      client,
+      `server time.example iburst minpoll 3 maxpoll 3 nts${family(client) === "chrony" ? `\nntstrustedcerts ${ca}` : ` ca ${ca}`}`,
+      host,
     );
-    expect((await host.run(bin("ntpq"), ["-c", "rv &1 ntscookies"])).stdout).toMatch(/ntscookies=[78]/);
-  }
-  if (kind === "ours")
-    expect(
-      (await server.run(bin("ntpq"), ["-c", "rv 0 nts_server_recv_good,nts_server_recv_bad"])).stdout,
-    ).toMatch(/good=[1-9]\d*, nts_server_recv_bad=0/);
+    if (family(client) === "chrony")
+      expect(
+        (await host.run(peer("chronyc"), ["-h", "127.0.0.1", "waitsync", "60", "0", "0", "1"])).status,
+      ).toBe(0);
+    else {
+      expect((await host.run(bin("ntp-wait"), ["--timeout", "120", "-s", "1"])).status).toBe(0);
+      expect((await host.run(peer("ntpsec-ntpq"), ["-c", "ntsinfo"])).stdout).toMatch(
+        /NTS client recvs good: +[1-9]/,
+      );
+      expect((await host.run(bin("ntpq"), ["-c", "rv &1 ntscookies"])).stdout).toMatch(/ntscookies=[78]/);
+    }
+    if (kind === "ours")
+      expect(
+        (await server.run(bin("ntpq"), ["-c", "rv 0 nts_server_recv_good,nts_server_recv_bad"])).stdout,
+      ).toMatch(/good=[1-9]\d*, nts_server_recv_bad=0/);
+  },
+);
+
+test.concurrent("ntpd-rs gets time with a certificate from a new CA, and from 820a074's", async ({
+  expect,
+}) => {
+  const servers = await Promise.all([startNtsServer("ours"), startNtsServer("ours", OLD_CA)]);
+  const sources = servers.map(
+    ({ address, path }) =>
+      `[[source]]\nmode = "nts"\naddress = "${address}"\ncertificate-authority = "${path("nts-ca.pem")}"\n`,
+  );
+  const output = await inGuest(
+    119,
+    `ntpd-rs -c ntp.toml &
+     for server in ${servers.map(({ address }) => address).join(" ")}; do
+       for _ in $(seq 30); do
+         classic-ntpq -c 'rv 0 nts_server_recv_good' $server | grep 'good=[1-9]' && break
+         sleep 1
+       done
+     done
+     kill $!`,
+    { "ntp.toml": sources.join("") },
+  );
+  expect(output.match(/good=[1-9]/g), output).toHaveLength(2);
 });
 
 test.concurrent("in a chroot, the cookie keys survive a restart", async ({ expect }) => {
@@ -116,6 +151,7 @@ test.concurrent.for(
       (
         await run("openssl", [
           "verify",
+          "-x509_strict",
           "-purpose",
           "sslserver",
           "-CAfile",

@@ -1,8 +1,8 @@
 import { join } from "node:path";
-import { isSignedBy } from "@ntpkit/certificates";
+import { isSignedBy, parsePemCertificates } from "@ntpkit/certificates";
 import { print } from "@ntpkit/command-line";
 import { printableLines } from "@ntpkit/text";
-import type { Context } from "../context.js";
+import { type Context, readIfPresent } from "../context.js";
 import { nothingChangedError } from "../errors.js";
 import { PUBLIC_FILE_MODE, runTransaction, toFilestamp } from "../key-directory.js";
 import { FILES, readCertificate } from "./files.js";
@@ -17,7 +17,7 @@ export async function repairCa(context: Context): Promise<void> {
   const caPath = join(context.options.dir, FILES.ca);
   const root = readCertificate(context, "ca");
   if (!root) throw nothingChangedError(caPath, "there is no such file; give the CA's directory with --dir");
-  const server = readCertificate(context, "cert");
+  const [server, ...intermediates] = readIfPresent(context, FILES.cert, parsePemCertificates) ?? [];
   const repairsRoot = findMissingIdentifier(root) !== undefined;
   const repairsServer = server && isSignedBy(server, root) && findMissingIdentifier(server) !== undefined;
   if (repairsRoot && !isPrivateRoot(root))
@@ -28,7 +28,7 @@ export async function repairCa(context: Context): Promise<void> {
     const stamp = toFilestamp(time);
     if (repairsRoot)
       transaction.writeFile(FILES.ca, stamp, ca.reissue(root).x509.toString(), PUBLIC_FILE_MODE);
-    if (repairsServer) installKeyPair(transaction, stamp, [ca.reissue(server)], undefined);
+    if (repairsServer) installKeyPair(transaction, stamp, [ca.reissue(server), ...intermediates], undefined);
   });
   if (repairsRoot)
     print(
