@@ -80,17 +80,17 @@ test.concurrent("ntpd-rs gets time with a certificate from a new CA, and from 82
   );
   const output = await inGuest(
     119,
-    `ntpd-rs -c ntp.toml &
-     for server in ${servers.map(({ address }) => address).join(" ")}; do
-       for _ in $(seq 30); do
-         classic-ntpq -c 'rv 0 nts_server_recv_good' $server | grep 'good=[1-9]' && break
-         sleep 1
-       done
-     done
-     kill $!`,
+    // Two sources are too few for ntpd-rs to steer by, which it logs after each reply.
+    `ntpd-rs -c ntp.toml >log 2>&1 &
+     for _ in $(seq 150); do [ "$(grep -c 'No consensus' log)" -ge 2 ] && break; sleep 0.2; done
+     kill $!; cat log`,
     { "ntp.toml": sources.join("") },
   );
-  expect(output.match(/good=[1-9]/g), output).toHaveLength(2);
+  expect(output).toContain("No consensus");
+  for (const server of servers)
+    expect((await server.run(bin("ntpq"), ["-c", "rv 0 nts_server_recv_good"])).stdout, output).toMatch(
+      /good=[1-9]/,
+    );
 });
 
 test.concurrent("in a chroot, the cookie keys survive a restart", async ({ expect }) => {

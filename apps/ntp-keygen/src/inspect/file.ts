@@ -129,7 +129,7 @@ function inspectContent(report: Report, { password, host }: Context): boolean {
   if (converted) {
     report.properties.encoding = "DER";
     report.warnings.push("ntpkit reads DER, but chrony and NTPsec need PEM");
-  } else if (file.text.includes("\r"))
+  } else if (file.text.includes("\r") && !file.text.includes("\0"))
     report.properties.lineEnds = file.text.includes("\r\n") ? "CRLF" : "CR";
   if (blocks.length === 1 && blocks[0]?.label.endsWith("REQUEST")) {
     const { subject, names, publicKey } = parsePemRequest(file.text);
