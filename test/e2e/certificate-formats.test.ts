@@ -63,6 +63,23 @@ test.concurrent("the command that --inspect prints repairs 820a074's CA", async 
   expect((await keygen(keys, "--repair-ca")).stdout).toContain("needs no repair");
 });
 
+test.concurrent("--inspect's advice works for an encrypted CA key, and on a server with no CA key", async ({
+  expect,
+}) => {
+  const keys = scratch(loadFixture("nts-ca-820a074"));
+  const followAdvice = async () =>
+    (
+      await sh(
+        scratch(),
+        `echo pw | ${printedCommand((await inspect(keys, keys.path("nts-cert.pem"))).warnings[0])}`,
+      )
+    ).stdout;
+  await sh(keys, "mv nts-ca-key.pem plain");
+  expect(await followAdvice()).toContain("is a certificate signing request for time.example");
+  await sh(keys, "openssl pkey -in plain -aes256 -passout pass:pw -out nts-ca-key.pem");
+  expect(await followAdvice()).toContain("now has key identifiers");
+});
+
 test.concurrent("--san says which names it drops, and how to keep them", async ({ expect }) => {
   const keys = scratch();
   await keygen(keys, "--san old.internal 2001:db8::1");
