@@ -167,16 +167,21 @@ export function formatPeers(table: PeersTable): string {
   ]);
 }
 
+/** A kiss-o'-death leaves the reach register empty, although the server did answer. */
+function describeState({ type, reach, referenceId, status }: Peer): string {
+  if (type === "pool") return "pool";
+  if (reach !== 0) return SELECTION_STYLES[status.selection].meaning;
+  if (referenceId === "DENY" || referenceId === "RSTR" || status.lastEvent === "access_denied")
+    return "denied";
+  return referenceId === "RATE" || status.lastEvent === "rate_exceeded" ? "rate-limited" : "unreachable";
+}
+
 /** Lays out the table for the interactive shell, with full values and as many extra columns as fit. */
 export function layOutPeers(table: PeersTable, width: number): Line[] {
   const { style, now, hashRefids } = table;
   const remote = (peer: Peer): string => {
     const name = formatRemote(peer, table);
     return formatTarget({ host: name, port: peer.port || NTP_PORT });
-  };
-  const state = (peer: Peer): string => {
-    if (peer.type === "pool") return "pool";
-    return peer.reach === 0 ? "unreachable" : SELECTION_STYLES[peer.status.selection].meaning;
   };
   const columns: Column<Peer>[] = [
     {
@@ -205,7 +210,7 @@ export function layOutPeers(table: PeersTable, width: number): Line[] {
       alignRight: true,
       priority: 7,
     },
-    { title: "state", cell: state, optional: true },
+    { title: "state", cell: describeState, optional: true },
     {
       title: "assid",
       cell: (peer) => String(peer.association),
