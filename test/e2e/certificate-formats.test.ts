@@ -80,12 +80,48 @@ test.concurrent("--inspect's advice works for an encrypted CA key, and on a serv
   expect(await followAdvice()).toContain("now has key identifiers");
 });
 
+test.concurrent("--inspect's advice for a client's copy of the CA repairs the original", async ({
+  expect,
+}) => {
+  const files = loadFixture("nts-ca-820a074");
+  const [keys, client] = [scratch(files), scratch({ "nts-ca.pem": files["nts-ca.pem"] })];
+  const { warnings } = await inspect(client, "nts-ca.pem");
+  await sh(client, printedCommand(warnings[0]).replace("DIRECTORY", keys.folder));
+  expect(await verify(keys, "-x509_strict")).toBe(0);
+});
+
+test.concurrent("--inspect's advice for a relative path works in another directory", async ({ expect }) => {
+  const keys = scratch(loadFixture("nts-ca-820a074"));
+  await sh(scratch(), printedCommand((await inspect(keys, "nts-ca.pem")).warnings[0]));
+  expect(await verify(keys, "-x509_strict")).toBe(0);
+});
+
+test.concurrent.for(["--add", "--san a.example"])(
+  "%s says how to create a missing --dir",
+  async (job, { expect }) => {
+    const keys = scratch();
+    const { stderr } = await keygen(keys, `${job} --dir new/keys`);
+    expect(stderr).toContain("new/keys: there is no such directory");
+    await sh(scratch(), printedCommand(stderr));
+    expect((await keygen(keys, `${job} --dir new/keys`)).status).toBe(0);
+  },
+);
+
+test.concurrent("--extract in a directory with no key file names --dir and --keys", async ({ expect }) => {
+  const { status, stderr } = await keygen(scratch(), "--extract 1");
+  expect([status, stderr]).toEqual([1, expect.stringMatching(/^ntp-keygen: ntp.keys: .*--dir.*--keys/)]);
+});
+
 test.concurrent("--san says which names it drops, and how to keep them", async ({ expect }) => {
   const keys = scratch();
   await keygen(keys, "--san old.internal 2001:db8::1");
-  const { stderr } = await keygen(keys, "--san new.internal");
-  const [, option] = /drops old.internal, 2001:db8::1; .*(--san .*)/.exec(stderr);
-  expect((await sh(keys, `ntp-keygen ${option}`)).stderr).not.toContain("drops");
+  const request = await keygen(keys, "--csr --san other.internal");
+  expect((await sh(scratch(), printedCommand(request.stderr))).stdout).toContain(
+    "request for other.internal, old.internal, 2001:db8::1",
+  );
+  const { stderr } = await keygen(keys, "--san new.internal -l 90");
+  expect(stderr).toMatch(/drops old.internal, 2001:db8::1; .* --lifetime 90 /);
+  expect((await sh(scratch(), printedCommand(stderr))).stderr).not.toContain("drops");
   expect((await inspect(keys, "nts-cert.pem")).names).toEqual([
     "new.internal",
     "old.internal",

@@ -1,5 +1,6 @@
 import {
   chmodSync,
+  existsSync,
   linkSync,
   lstatSync,
   mkdirSync,
@@ -23,8 +24,9 @@ import {
   withDirectoryLock,
 } from "@ntpkit/system";
 import { errorCode } from "@ntpkit/text";
+import { quotePath } from "./commands.js";
 import type { Context } from "./context.js";
-import { writeError } from "./errors.js";
+import { nothingChangedError, writeError } from "./errors.js";
 
 export interface GeneratedFile {
   /** With `hostOrGroup`, this forms the file name: `ntpkey_<kind>_<hostOrGroup>.<filestamp>`. */
@@ -71,7 +73,13 @@ export async function inLockedDirectory<T>(directory: string, work: () => T | Pr
     isLocked = true;
     return work();
   }).catch((error: unknown) => {
-    throw isLocked ? error : writeError(directory, error);
+    if (isLocked) throw error;
+    if (errorCode(error) !== "ENOENT" || existsSync(directory)) throw writeError(directory, error);
+    throw nothingChangedError(
+      directory,
+      "there is no such directory",
+      `Correct the path or, to create the directory, run: mkdir ${process.platform === "win32" ? "" : "-p "}${quotePath(directory)}`,
+    );
   });
 }
 

@@ -68,6 +68,7 @@ export interface Options {
   json?: boolean;
 }
 
+export const DEFAULT_LIFETIME_DAYS = 365;
 export const DEFAULT_CIPHER = "aes-256-cbc";
 
 const MAX_DAYS = 36_500;
@@ -222,7 +223,7 @@ export const OPTIONS: readonly Option[] = [
   new Option("-P, --pvt-cert", "mark the Autokey certificate as private, for the PC identity scheme"),
   new Option("-l, --lifetime <days>", "the lifetime of a new certificate")
     .argParser(integerOption(1, MAX_DAYS))
-    .default(365),
+    .default(DEFAULT_LIFETIME_DAYS),
   new Option("-i, --ident <group>", "the Autokey group name").argParser(createNameParser(/^[\w.-]{1,64}$/)),
   new Option(
     "-s, --subject-name <host@group>",

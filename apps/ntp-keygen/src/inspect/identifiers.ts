@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import type { Certificate } from "@ntpkit/certificates";
 import { readTextFile } from "@ntpkit/text";
-import { quoteForShell } from "../commands.js";
+import { quotePath } from "../commands.js";
 import { FILES } from "../nts/files.js";
 import { findMissingIdentifier, PRIVATE_CA_NAME_PREFIX } from "../nts/local-ca.js";
 
@@ -19,11 +19,11 @@ function describeRepair(path: string, { issuer, x509 }: Certificate): string {
   const directory = dirname(path);
   const caKey = join(directory, FILES.caKey);
   const isInUse = basename(path) === (x509.ca ? FILES.ca : FILES.cert);
-  const dirOption = `--dir ${quoteForShell(directory)}`;
+  const dirOption = `--dir ${quotePath(directory)}`;
   if (isInUse && existsSync(caKey))
     return `to repair it, with no change to other clients, run: ntp-keygen --repair-ca ${dirOption}${isEncrypted(caKey) ? " --ask-password" : ""}`;
   if (isInUse && !x509.ca) return `to request a new one, run: ntp-keygen --nts --csr ${dirOption}`;
-  return `copy it again after running this in the directory that holds ${FILES.caKey}: ntp-keygen --repair-ca`;
+  return `repair the original, then copy it again; on the CA's host, with the DIRECTORY that holds ${FILES.caKey}, run: ntp-keygen --repair-ca --dir DIRECTORY`;
 }
 
 /** Warns of an NTS certificate that strict verification rejects. Autokey has its own rules. */

@@ -10,8 +10,9 @@ import {
 } from "@ntpkit/certificates";
 import { UsageError } from "@ntpkit/command-line";
 import { printableLines } from "@ntpkit/text";
-import { quoteForShell } from "../commands.js";
+import { formatNtsCommand } from "../commands.js";
 import { type Context, isRenewalDue, readIfPresent } from "../context.js";
+import { DEFAULT_LIFETIME_DAYS } from "../options.js";
 import { quoteConfigPath } from "../symmetric/config-advice.js";
 
 export const FILES = {
@@ -58,16 +59,19 @@ export function chooseNames(
 
 /** Says which of the current certificate's names the next one lacks, since clients may still use them. */
 export function warnOfDroppedNames(
-  { warn }: Context,
+  context: Context,
   previous: Certificate | undefined,
   names: readonly string[],
 ): void {
   const kept = new Set(names.map((name) => name.toLowerCase()));
   const dropped = previous?.names.filter((name) => !kept.has(name.toLowerCase())) ?? [];
-  if (dropped.length > 0)
-    warn(
-      `--san replaces the earlier names, so the new certificate drops ${dropped.join(", ")}; to keep every name, run this again with --san ${quoteForShell([...names, ...dropped].join(","))}`,
-    );
+  if (dropped.length === 0) return;
+  const { csr, lifetime } = context.options;
+  const args = [...(csr ? ["--csr"] : []), "--san", [...names, ...dropped].join(",")];
+  if (lifetime !== DEFAULT_LIFETIME_DAYS) args.push("--lifetime", `${lifetime}`);
+  context.warn(
+    `--san replaces the earlier names, so the new certificate drops ${dropped.join(", ")}; to keep every name, run: ${formatNtsCommand(context, ...args)}`,
+  );
 }
 
 /** X.509's limit for a common name. */

@@ -1,4 +1,4 @@
-import { existsSync } from "node:fs";
+import { existsSync, lstatSync } from "node:fs";
 import { join } from "node:path";
 import { print, printError } from "@ntpkit/command-line";
 import {
@@ -68,6 +68,13 @@ export function extractKeys(context: Context, wanted: readonly number[] | "all")
   const classicPath = join(dir, defaultKeyFileName("classic"));
   const defaultPath = [classicPath, join(dir, defaultKeyFileName("chrony"))].find(existsSync) ?? classicPath;
   const path = context.options.keys ?? defaultPath;
+  if (context.options.keys === undefined && !lstatSync(path, { throwIfNoEntry: false }))
+    throw new InputError([
+      {
+        file: path,
+        message: "there is no such file; give its directory with --dir, or its path with --keys",
+      },
+    ]);
   const selected = selectKeys(readKeyFile(path), path, wanted, context);
   const keys = selected.map((key) => (addresses ? key.withAddresses(addresses) : key));
   const problems = keys.flatMap((key) => {
