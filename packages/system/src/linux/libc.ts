@@ -6,6 +6,13 @@ type Koffi = typeof import("koffi");
 /** The architectures on which the C structures have the layouts that this directory assumes. */
 const SUPPORTED_ARCHITECTURES = ["x64", "arm64", "riscv64", "loong64"];
 
+/** Makes an error with `code` and `errno`, like Node.js's own system errors, from C's errno. */
+export function systemError(errno: number): Error {
+  const { getSystemErrorMap } = process.getBuiltinModule("node:util");
+  const [code, message] = getSystemErrorMap().get(-errno) ?? [`E${errno}`, `system error ${errno}`];
+  return Object.assign(new Error(message), { code, errno: -errno });
+}
+
 /** Calls the C library through the koffi FFI package. */
 export class Libc {
   readonly #library: ReturnType<Koffi["load"]>;
@@ -21,17 +28,14 @@ export class Libc {
 
   /**
    * Like {@link bind}, for a function that returns -1 and sets errno on failure. The bound function
-   * throws an error with `code` and `errno`, like Node.js's own system errors.
+   * throws a {@link systemError}.
    */
   bindChecked<Args extends unknown[]>(prototype: string): (...args: Args) => number {
     const call = this.bind<Args>(prototype);
     return (...args) => {
       const result = call(...args);
       if (result !== -1) return result;
-      const errno = -this.koffi.errno();
-      const { getSystemErrorMap } = process.getBuiltinModule("node:util");
-      const [code, message] = getSystemErrorMap().get(errno) ?? [`E${-errno}`, `system error ${-errno}`];
-      throw Object.assign(new Error(message), { code, errno });
+      throw systemError(this.koffi.errno());
     };
   }
 }

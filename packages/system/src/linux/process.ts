@@ -1,6 +1,6 @@
 import { closeSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { describeError } from "@ntpkit/text";
-import type { Libc } from "./libc.js";
+import { type Libc, systemError } from "./libc.js";
 import { AF_UNIX, unixSocketAddress } from "./socket-address.js";
 import { DATAGRAM_SOCKET } from "./socket-features.js";
 
@@ -143,11 +143,13 @@ export class LinuxProcess {
 
   /** Gives the calling thread real-time scheduling, with a priority from 1 to 99. */
   setPriority(priority: number): void {
-    this.libc.bindChecked<[number, number, Int32Array]>("int sched_setscheduler(int, int, void *)")(
-      0,
-      SCHED_FIFO | SCHED_RESET_ON_FORK,
-      Int32Array.of(priority),
+    // musl's sched_setscheduler(3) always fails, because POSIX defines it for a whole process.
+    const setScheduling = this.libc.bind<[bigint, number, Int32Array]>(
+      "int pthread_setschedparam(void *, int, void *)",
     );
+    const thread = this.libc.bind<[], bigint>("void *pthread_self()")();
+    const errno = setScheduling(thread, SCHED_FIFO | SCHED_RESET_ON_FORK, Int32Array.of(priority));
+    if (errno !== 0) throw systemError(errno);
   }
 
   /**
