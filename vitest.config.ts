@@ -41,7 +41,15 @@ export default defineConfig({
       // A guest's kernel takes all the processor that it can get, so these have the machine to themselves.
       { test: { ...INTEROP, name: "interop-guests", include: IN_GUESTS, sequence: { groupOrder: 2 } } },
       // The verdicts take half of the network's addresses. They mostly wait, which leaves a core for qemu.
-      { test: { ...INTEROP, name: "interop-matrix", include: MATRIX, sequence: { groupOrder: 3 } } },
+      {
+        test: {
+          ...INTEROP,
+          name: "interop-matrix",
+          include: MATRIX,
+          maxWorkers: 2,
+          sequence: { groupOrder: 3 },
+        },
+      },
       {
         test: {
           name: "install",

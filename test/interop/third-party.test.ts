@@ -96,20 +96,28 @@ test.concurrent("Munin and collectd read the same kernel values, and ptpd's requ
   expect,
 }) => {
   const munin = (kind) =>
-    `echo "== $daemon ${kind}"; for plugin in err pll_freq pll_off; do PATH=${commandsOf(kind)}:$PATH ${PLUGINS}/ntp_kernel_$plugin; done`;
+    `echo "== $daemon ${kind}"; for plugin in err pll_freq pll_off; do with_error env PATH=${commandsOf(kind)}:$PATH ${PLUGINS}/ntp_kernel_$plugin; done`;
   const output = await inGuest(
     118,
     `request() { classic-ntpdc -n -c "keyid 1" -c "passwd secret" -c "$1" -c sysinfo 127.0.0.1 | grep -E 'done|system flags'; }
+     # Our daemon sets the kernel's error every 16 s, so a reading is repeated if that happened during it.
+     with_error() {
+       until classic-ntptime -e 2500 >/dev/null; "$@" >reading; classic-ntptime | grep -q 'error 2500 us'; do :; done
+       cat reading
+     }
+     collect() {
+       : >values; stdbuf -oL collectd -f -C collectd.conf >>values 2>/dev/null & reader=$!
+       until grep -q time_offset-error values; do sleep 0.2; done
+       kill $reader; wait $reader; cat values
+     }
      for daemon in classic-ntpd ntpd; do
        echo 12.5 >drift
        $daemon -n -c $PWD/ntp.conf -f $PWD/drift -k $PWD/keys >log 2>&1 & pid=$!
        until classic-ntpdc -n -c kerninfo 127.0.0.1 2>&1 | grep -q 'frequency: *12.5'; do sleep 0.3; done
-       classic-ntptime -e 2500 >/dev/null
+       # Classic ntpd gives ntpq a copy of the kernel's values, which is empty in its first second.
+       until with_error classic-ntpq -n -c kerninfo 127.0.0.1 | grep -q 'estimated error: *2.5'; do sleep 0.3; done
        ${munin("classic")}; ${munin("ours")}
-       echo "== $daemon collectd"
-       stdbuf -oL collectd -f -C collectd.conf >values 2>/dev/null & reader=$!
-       until grep -q time_offset-error values; do sleep 0.2; done
-       kill $reader; wait $reader; cat values; rm values
+       echo "== $daemon collectd"; with_error collect
        echo "== $daemon ptpd"; request "disable ntp kernel"; request "enable ntp kernel"
        kill $pid; wait $pid || true
      done`,
