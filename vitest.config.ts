@@ -5,7 +5,7 @@ const INTEROP = {
   hookTimeout: 420_000,
   expect: { poll: { timeout: 120_000, interval: 250 } },
 };
-const IN_GUESTS = ["test/interop/{boot,timesyncd-boot,packages-*,clock,stand-ins-clock}.test.ts"];
+const IN_GUESTS = ["test/interop/{armhf,boot,timesyncd-boot,packages-*,clock,stand-ins-clock}.test.ts"];
 const MATRIX = ["test/interop/{verdicts,clock-devices}.test.ts"];
 
 // The limits only catch hangs: tests wait on conditions, and a busy machine is slow.

@@ -2,7 +2,7 @@
 // This file keeps to the syntax of Node.js 12, so that an old version gets as far as this message.
 if (!process.getBuiltinModule) {
   console.error(
-    `ntpkit needs Node.js 20.19 or a later 20.x, or 22.3 or later, and ${process.execPath} is ${process.version}; upgrade it, or install ntpkit's Debian package, which has its own`,
+    `ntpkit needs Node.js 20.19 or a later 20.x, or 22.3 or later, and ${process.execPath} is ${process.version}; upgrade it${process.arch === "arm" ? "" : ", or install ntpkit's Debian package, which has its own"}`,
   );
   process.exit(1);
 }

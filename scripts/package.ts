@@ -1,5 +1,5 @@
 // Writes the Debian packages and the tarballs of a built dist to release/.
-//   usage: npm run package -- [amd64] [arm64]
+//   usage: npm run package -- [amd64] [arm64] [armhf]
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, relative } from "node:path";
@@ -15,14 +15,16 @@ const isArchitecture = (name: string): name is Architecture => Object.hasOwn(ARC
 
 async function buildPackages(architecture: Architecture, work: string): Promise<void> {
   const runtime = await assembleRuntime(architecture, join(work, "runtime"));
-  for (const make of [toolsPackage, daemonPackage, tarball])
-    console.log(relative(".", await make({ architecture, runtime, release, stage: join(work, make.name) })));
+  const hasOwnNode = ARCHITECTURES[architecture].node !== undefined;
+  const job = { architecture, hasOwnNode, runtime, release };
+  for (const make of [toolsPackage, daemonPackage, ...(hasOwnNode ? [tarball] : [])])
+    console.log(relative(".", await make({ ...job, stage: join(work, make.name) })));
 }
 
 const work = mkdtempSync(join(tmpdir(), "ntpkit-package-"));
 try {
   const unknown = wanted.find((name) => !isArchitecture(name));
-  if (unknown) throw new Error(`${unknown} is not one of ${Object.keys(ARCHITECTURES).join(" and ")}`);
+  if (unknown) throw new Error(`${unknown} is not one of ${Object.keys(ARCHITECTURES).join(", ")}`);
   await run("dpkg-deb", ["--version"]);
   process.umask(0o022);
   mkdirSync(release, { recursive: true });

@@ -26,6 +26,10 @@ const MAINTAINER = `${process.env.DEBFULLNAME ?? "The ntpkit contributors"} <${p
 /** As Debian sorts them, 1.0.0~rc.1 comes before 1.0.0. */
 const DEBIAN_VERSION = VERSION.replaceAll("-", "~");
 
+const OWN_NODE = { DEPENDS: "libc6 (>= 2.28)", NODE: `It holds its own Node.js ${NODE_VERSION}.` };
+/** glibc 2.34 is the first with 64-bit time on a 32-bit system. */
+const DEBIAN_NODE = { DEPENDS: "nodejs (>= 20.19), libc6 (>= 2.34)", NODE: "It runs on Debian's Node.js." };
+
 const CLASSIC_NAMES = COMMANDS.filter((name) => name !== "ntpkit");
 /** Where Debian's NTP packages have these, and so where scripts and units look. */
 const IN_SBIN = ["ntp-keygen", "ntp-wait", "ntpd", "ntpdate", "ntptime", "ntpwait"];
@@ -55,11 +59,13 @@ const changelog = (name: string): string => `${name} (${DEBIAN_VERSION}) stable;
  -- ${MAINTAINER}  ${new Date(EPOCH * 1000).toUTCString().replace("GMT", "+0000")}
 `;
 
-async function build(name: string, tree: Tree, { architecture, release }: PackageJob): Promise<string> {
-  const others = `The licences of Node.js and the bundled libraries are in /${RUNTIME}/LICENSES.txt.`;
+async function build(name: string, tree: Tree, { architecture, hasOwnNode, release }: PackageJob): Promise<string> {
+  const others = `The licences of the bundled software are in /${RUNTIME}/LICENSES.txt.`;
   tree.write(`usr/share/doc/${name}/copyright`, `${read(ROOT, "LICENSE")}\n${others}\n`);
   tree.write(`usr/share/doc/${name}/changelog.gz`, gzip(changelog(name)));
-  tree.copy(`usr/share/lintian/overrides/${name}`, join(SOURCE, `${name}.lintian-overrides`));
+  // The tools' overrides are all about their own Node.js.
+  if (hasOwnNode || name !== "ntpkit")
+    tree.copy(`usr/share/lintian/overrides/${name}`, join(SOURCE, `${name}.lintian-overrides`));
 
   let sums = "";
   let kilobytes = 0;
@@ -72,7 +78,7 @@ async function build(name: string, tree: Tree, { architecture, release }: Packag
     VERSION: DEBIAN_VERSION,
     ARCHITECTURE: architecture,
     MAINTAINER,
-    NODE_VERSION,
+    ...(hasOwnNode ? OWN_NODE : DEBIAN_NODE),
     SIZE: String(kilobytes),
   };
   for (const file of listFiles(join(SOURCE, name)))
@@ -95,8 +101,9 @@ export function toolsPackage(job: PackageJob): Promise<string> {
   const tree = new Tree(job.stage);
   tree.copy(RUNTIME, job.runtime);
   const launchers = listFiles(tree.directory).filter((path) => /\/bin\/|\/lib\/[^/]+\.cjs$/.test(path));
+  const node = job.hasOwnNode ? `/${RUNTIME}/node` : "/usr/bin/node";
   for (const path of launchers)
-    tree.write(path, read(tree.directory, path).replace(/^#!.*/, `#!/${RUNTIME}/node`));
+    tree.write(path, read(tree.directory, path).replace(/^#!.*/, `#!${node}`));
   tree.link("usr/bin/ntpkit", "../lib/ntpkit/bin/ntpkit");
   tree.write(
     `${UNITS}/ntpkit-wait.service`,

@@ -10,14 +10,22 @@ export const NODE_VERSION = "24.24.0";
 export const ARCHITECTURES = {
   amd64: {
     cpu: "x64",
-    machine: "x86_64",
+ abi: "x64",
+ node: {
+machine: "x86_64",
     digest: "sha512-xYN4A7XAcYxmqIBttSk7fqc+bJzsZoID7vOkRt0Q15P21Sjc9NdoOQWk94YYs8LQNaCUhN7P0Kz0quC7Q6+/TA==",
+},
   },
   arm64: {
     cpu: "arm64",
-    machine: "aarch64",
+ abi: "arm64",
+ node: {
+machine: "aarch64",
     digest: "sha512-pxQg6NSyNSbDkc/kp1M+AiVWL5piml+GwA7qVlho/cwdJ/7EHbxWGlyM4rnaDtsSN6opRIRQb3mt0tzoslDotQ==",
+},
   },
+  // npm has no recent Node.js for 32-bit ARM, and Debian 13's has a 64-bit time_t.
+  armhf: { cpu: "arm", abi: "armhf", node: undefined },
 };
 
 export type Architecture = keyof typeof ARCHITECTURES;
@@ -62,34 +70,36 @@ async function compile(runtime: string, machine: string): Promise<boolean> {
   return false;
 }
 
+/** Adds Node.js, and the bytecode that it makes. Returns its licence, or nothing if Debian's is used. */
+async function addNode(tree: Tree, architecture: Architecture, work: string): Promise<string[]> {
+  const { cpu, node } = ARCHITECTURES[architecture];
+  if (!node) return [];
+  const files = await fetchPackage(`node-linux-${cpu}@${NODE_VERSION}`, node.digest, ["bin/node", "LICENSE"], work);
+  tree.copy("node", join(files, "bin/node"));
+  if (!(await compile(tree.directory, node.machine)))
+    console.error(
+      `package: ${architecture} gets no bytecode, and starts more slowly: qemu-user is needed to make it`,
+    );
+  return [`===== Node.js ${NODE_VERSION}\n\n${read(files, "LICENSE")}`];
+}
+
 /** Returns the directory to install. */
 export async function assembleRuntime(architecture: Architecture, work: string): Promise<string> {
-  const { cpu, machine, digest } = ARCHITECTURES[architecture];
-  const binding = `@koromix/koffi-linux-${cpu}`;
-  const spec = `${binding}@${JSON.parse(read(KOFFI, "package.json")).version}`;
-  const [node, native] = await Promise.all([
-    fetchPackage(`node-linux-${cpu}@${NODE_VERSION}`, digest, ["bin/node", "LICENSE"], join(work, "node")),
-    fetchPackage(spec, lockedDigest(spec), [`linux_${cpu}/koffi.node`], join(work, "koffi")),
-  ]);
+  const { cpu, abi } = ARCHITECTURES[architecture];
+  const spec = `@koromix/koffi-linux-${cpu}@${JSON.parse(read(KOFFI, "package.json")).version}`;
+  const binary = `linux_${abi}/koffi.node`;
+  const native = await fetchPackage(spec, lockedDigest(spec), [binary], join(work, "koffi"));
 
   const tree = new Tree(join(work, "ntpkit"));
-  tree.copy("node", join(node, "bin/node"));
   for (const name of ["package.json", "bin"]) tree.copy(name, join(DIST, name));
   for (const file of listFiles(join(DIST, "lib")))
     tree.write(`lib/${file}`, file.endsWith(".cache") ? "" : readFileSync(join(DIST, "lib", file)));
   for (const file of KOFFI_LOADER) tree.copy(`node_modules/koffi/${file}`, join(KOFFI, file));
-  tree.write(
-    `node_modules/koffi/build/koffi/linux_${cpu}/koffi.node`,
-    readFileSync(join(native, `linux_${cpu}/koffi.node`)),
-  );
-  if (!(await compile(tree.directory, machine)))
-    console.error(
-      `package: ${architecture} gets no bytecode, and starts more slowly: qemu-user is needed to make it`,
-    );
+  tree.write(`node_modules/koffi/build/koffi/${binary}`, readFileSync(join(native, binary)));
 
   const licences = [
     read(ROOT, "LICENSE"),
-    `===== Node.js ${NODE_VERSION}\n\n${read(node, "LICENSE")}`,
+    ...(await addNode(tree, architecture, join(work, "node"))),
     `===== koffi\n\n${read(KOFFI, "LICENSE.txt")}`,
     read(DIST, "LICENSES.txt"),
   ];

@@ -31,6 +31,8 @@ export const EPOCH = sourceTime() ?? Math.floor(Date.now() / 1000);
 /** What one package is built from, and where. */
 export interface PackageJob {
   readonly architecture: string;
+  /** Without its own Node.js, the package depends on Debian's. */
+  readonly hasOwnNode: boolean;
   /** The directory from `assembleRuntime`. */
   readonly runtime: string;
   /** Where the finished package goes. */

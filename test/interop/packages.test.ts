@@ -27,12 +27,23 @@ readdirSync(folder).filter((name) => name.endsWith(".js")).map((name) => path.jo
   new vm.Script(readFileSync(file, "utf8"), { cachedData: readFileSync(file + ".cache") }).cachedDataRejected).length`;
 
 describe.concurrent("the Debian packages", () => {
-  test.for(["amd64", "arm64"])("for %s pass lintian", async (architecture, { expect }) => {
+  test.for(["amd64", "arm64", "armhf"])("for %s pass lintian", async (architecture, { expect }) => {
     const debs = ["ntpkit", "ntpkit-daemon"].map((name) => release(`${name}_${version}_${architecture}.deb`));
     expect(await run("lintian", ["--allow-root", "--fail-on", "error", ...debs])).toMatchObject({
       status: 0,
       stdout: expect.not.stringMatching(/^[EW]:/m),
     });
+  });
+
+  test("for armhf run on Debian's Node.js, and reach the kernel", async ({ expect }) => {
+    const [deb, { folder, path }] = [release(`ntpkit_${version}_armhf.deb`), scratch()];
+    expect((await run("dpkg-deb", ["--field", deb, "Depends"])).stdout).toContain("nodejs (>= 20.19)");
+    await run("dpkg-deb", ["--extract", deb, folder]);
+    const ntptime = path("usr/lib/ntpkit/bin/ntptime");
+    expect(readFileSync(ntptime, "utf8")).toMatch(/^#!\/usr\/bin\/node\n/);
+    const env = { PATH: process.env.PATH, NODE_PATH: "" };
+    const { stdout, stderr } = await run(join(process.env.ARMHF, "node-armhf"), [ntptime], { env });
+    expect(stdout, stderr).toContain("tolerance 500 ppm");
   });
 
   test("give the tools no name but ntpkit's, and the daemon every classic one", async ({ expect }) => {

@@ -4,7 +4,6 @@ import { FragmentationControl } from "./fragmentation.js";
 import type { Libc } from "./libc.js";
 import {
   alignControl,
-  CMSG,
   IN_PKTINFO,
   IN6_PKTINFO,
   MAX_DATAGRAM_BYTES,
@@ -13,6 +12,7 @@ import {
   withLink,
 } from "./message.js";
 import { AF_INET6, SOCKADDR, SOCKET_ADDRESS_BYTES, SocketAddresses } from "./socket-address.js";
+import { CMSGHDR, IOVEC, MMSGHDR, writePointer } from "./structures.js";
 
 /**
  * The maximum number of datagrams in a batch. A larger batch would save little, and delay its first reply
@@ -24,18 +24,13 @@ const CONTROL_BYTES = 96;
 const LINK_LOCAL_PREFIX = { 4: 0xa9fe, 6: 0xfe80 } as const;
 const IPV6_MULTICAST_PREFIX = 0xff;
 
-/** The member offsets and the size of `struct mmsghdr`. */
-// biome-ignore format: a table
-const MMSGHDR = { name: 0, nameLength: 8, iovec: 16, iovecCount: 24, control: 32, controlLength: 40, length: 56, size: 64 } as const;
-/** The offset of `iov_len` in `struct iovec`. */
-const IOVEC_LENGTH = 8;
 /**
  * The offsets within one datagram's slot: a `struct iovec` for each direction, and the buffers that the
  * headers point to.
  */
 const SLOT = {
   receiveIovec: 0,
-  sendIovec: 16,
+  sendIovec: IOVEC.size,
   name: 32,
   control: 64,
   data: 64 + CONTROL_BYTES,
@@ -111,7 +106,7 @@ export class DatagramBatch {
       this.#writePointer(slot + SLOT.sendIovec, slot + SLOT.data);
       this.#writeInt(receiveHeader + MMSGHDR.iovecCount, 1);
       this.#writeInt(sendHeader + MMSGHDR.iovecCount, 1);
-      this.#writeInt(slot + SLOT.receiveIovec + IOVEC_LENGTH, MAX_DATAGRAM_BYTES);
+      this.#writeInt(slot + SLOT.receiveIovec + IOVEC.length, MAX_DATAGRAM_BYTES);
     }
   }
 
@@ -123,10 +118,8 @@ export class DatagramBatch {
     this.view.setInt32(offset, value, true);
   }
 
-  /** Stores a pointer to `targetOffset`. A user-space address has at most 48 bits, so it fits in a number. */
   #writePointer(offset: number, targetOffset: number): void {
-    this.#writeInt(offset, (this.#baseAddress + targetOffset) | 0);
-    this.#writeInt(offset + 4, ((this.#baseAddress + targetOffset) / 2 ** 32) | 0);
+    writePointer(this.view, offset, this.#baseAddress + targetOffset);
   }
 
   /** Reads the waiting datagrams, up to one batch, and returns how many it read. */
@@ -160,10 +153,14 @@ export class DatagramBatch {
     this.#readAddress(this.sender, name + (isIpv6 ? SOCKADDR.ipv6 : SOCKADDR.ipv4), addressLength);
     this.isUnicast = false;
     const end = slot + SLOT.control + this.#readInt(header + MMSGHDR.controlLength);
-    for (let cmsg = slot + SLOT.control; cmsg + CMSG.data <= end; cmsg += alignControl(this.#readInt(cmsg))) {
-      const body = cmsg + CMSG.data;
+    for (
+      let cmsg = slot + SLOT.control;
+      cmsg + CMSGHDR.size <= end;
+      cmsg += alignControl(this.#readInt(cmsg))
+    ) {
+      const body = cmsg + CMSGHDR.size;
       // The socket enables only two control messages, so the level is enough to distinguish them.
-      if (this.#readInt(cmsg + CMSG.level) === SO_TIMESTAMPNS[0]) {
+      if (this.#readInt(cmsg + CMSGHDR.level) === SO_TIMESTAMPNS[0]) {
         this.seconds = this.view.getUint32(body, true);
         this.nanoseconds = this.#readInt(body + TIMESPEC.nanoseconds);
       } else {
@@ -190,7 +187,7 @@ export class DatagramBatch {
   /** Returns a copy of the selected datagram. */
   datagram(): Datagram {
     const { bytes } = this;
-    const info = this.#packetInfoOffset + CMSG.data;
+    const info = this.#packetInfoOffset + CMSGHDR.size;
     const name = this.at - SLOT.data + SLOT.name;
     return {
       data: new Uint8Array(bytes.subarray(this.at, this.at + this.length)),
@@ -221,12 +218,12 @@ export class DatagramBatch {
     this.#writePointer(header + MMSGHDR.name, slot + SLOT.name);
     this.#writeInt(header + MMSGHDR.nameLength, SOCKET_ADDRESS_BYTES);
     this.#writePointer(header + MMSGHDR.iovec, slot + SLOT.sendIovec);
-    this.#writeInt(slot + SLOT.sendIovec + IOVEC_LENGTH, length);
+    this.#writeInt(slot + SLOT.sendIovec + IOVEC.length, length);
     this.#writePointer(header + MMSGHDR.control, this.#packetInfoOffset);
     this.#writeInt(header + MMSGHDR.controlLength, this.#readInt(this.#packetInfoOffset));
     // Clearing the interface index lets routing choose the interface. The index is kept for a reply to an
     // IPv4 link-local address, or from an IPv6 link-local address.
-    const info = this.#packetInfoOffset + CMSG.data;
+    const info = this.#packetInfoOffset + CMSGHDR.size;
     if (this.sender[0] === 4) {
       if ((this.sender[1] ?? 0) >>> 16 !== LINK_LOCAL_PREFIX[4])
         this.#writeInt(info + IN_PKTINFO.interfaceIndex, 0);
@@ -237,7 +234,7 @@ export class DatagramBatch {
 
   /** Returns the length of the queued reply that starts at `offset` in `bytes`. */
   queuedLength(offset: number): number {
-    return this.#readInt(offset - SLOT.data + SLOT.sendIovec + IOVEC_LENGTH);
+    return this.#readInt(offset - SLOT.data + SLOT.sendIovec + IOVEC.length);
   }
 
   /**

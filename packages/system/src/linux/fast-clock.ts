@@ -1,4 +1,4 @@
-import type { Libc } from "./libc.js";
+import { type Libc, TIME_FUNCTIONS } from "./libc.js";
 
 const CLOCK_REALTIME = 0;
 const CLOCK_MONOTONIC = 1;
@@ -17,7 +17,7 @@ export class FastClock {
   readonly #clockId: number;
 
   constructor(libc: Libc, clock: "system" | "monotonic") {
-    this.#clockGettime = libc.bind("int clock_gettime(int, uintptr_t)");
+    this.#clockGettime = libc.bind(`int ${TIME_FUNCTIONS.clockGettime}(int, uintptr_t)`);
     this.#timespecAddress = Number(libc.koffi.address(this.#timespec));
     this.#clockId = clock === "system" ? CLOCK_REALTIME : CLOCK_MONOTONIC;
   }

@@ -7,19 +7,19 @@ import {
   type Timestamp,
 } from "@ntpkit/packet";
 import { errorCode } from "@ntpkit/text";
-import type { Libc } from "./libc.js";
+import { type Libc, TIME_FUNCTIONS } from "./libc.js";
 
 // Reads and adjusts the system clock through adjtimex(2).
 
-/** Each member's offset in `struct timex`, and its size. */
+/** Each member's offset in `struct timex`, and its size. With 64-bit time, they are the same at either word size. */
 // biome-ignore format: a table
-const TIMEX = {
+export const TIMEX = {
   modes: [0, 4], offset: [8, 8], freq: [16, 8], maxerror: [24, 8], esterror: [32, 8], status: [40, 4],
   constant: [48, 8], precision: [56, 8], tolerance: [64, 8], seconds: [72, 8], fraction: [80, 8], tick: [88, 8],
   ppsfreq: [96, 8], jitter: [104, 8], shift: [112, 4], stabil: [120, 8], jitcnt: [128, 8], calcnt: [136, 8],
   errcnt: [144, 8], stbcnt: [152, 8], tai: [160, 4],
 } as const;
-const TIMEX_BYTES = 208;
+export const TIMEX_BYTES = 208;
 type Timex = Record<keyof typeof TIMEX, number>;
 
 /** The ADJ_* bits of `modes`, which select the members to set. */
@@ -107,8 +107,8 @@ export class KernelClock {
   readonly #timespec = new BigInt64Array(2);
 
   constructor(libc: Libc) {
-    this.#adjtimex = libc.bindChecked("int adjtimex(void *)");
-    this.#clockGettime = libc.bind("int clock_gettime(int, void *)");
+    this.#adjtimex = libc.bindChecked(`int ${TIME_FUNCTIONS.adjtimex}(void *)`);
+    this.#clockGettime = libc.bind(`int ${TIME_FUNCTIONS.clockGettime}(int, void *)`);
   }
 
   time(): Timestamp {

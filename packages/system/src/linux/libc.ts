@@ -1,10 +1,11 @@
 import { realpathSync } from "node:fs";
 import { describeError } from "@ntpkit/text";
+import { WORD_BYTES } from "./structures.js";
 
 type Koffi = typeof import("koffi");
 
 /** The architectures on which the C structures have the layouts that this directory assumes. */
-const SUPPORTED_ARCHITECTURES = ["x64", "arm64", "riscv64", "loong64"];
+const SUPPORTED_ARCHITECTURES = ["x64", "arm64", "arm", "riscv64", "loong64"];
 
 /** Makes an error with `code` and `errno`, like Node.js's own system errors, from C's errno. */
 export function systemError(errno: number): Error {
@@ -13,12 +14,30 @@ export function systemError(errno: number): Error {
   return Object.assign(new Error(message), { code, errno: -errno });
 }
 
+/**
+ * The functions that take a time. On a 32-bit system the usual names take a 32-bit `time_t`, which ends in
+ * 2038. These take the same structures as on a 64-bit system, whatever Node.js itself was built with.
+ */
+export const TIME_FUNCTIONS =
+  WORD_BYTES === 4
+    ? { clockGettime: "__clock_gettime64", adjtimex: "___adjtimex64" }
+    : { clockGettime: "clock_gettime", adjtimex: "adjtimex" };
+
 /** Calls the C library through the koffi FFI package. */
 export class Libc {
   readonly #library: ReturnType<Koffi["load"]>;
 
   constructor(readonly koffi: Koffi) {
     this.#library = koffi.load(null);
+  }
+
+  has(functionName: string): boolean {
+    try {
+      this.bind(`void ${functionName}()`);
+      return true;
+    } catch {
+      return false;
+    }
   }
 
   /** Binds a function, given its C prototype. */
@@ -43,18 +62,17 @@ export class Libc {
 /** Loads the C library. If that is not possible, returns the reason as text. */
 export function loadLibc(): Libc | string {
   const { endianness } = process.getBuiltinModule("node:os");
-  if (
-    process.platform !== "linux" ||
-    !SUPPORTED_ARCHITECTURES.includes(process.arch) ||
-    endianness() !== "LE"
-  ) {
-    return "this is not 64-bit Linux";
-  }
+  if (process.platform !== "linux") return "this is not Linux";
+  if (!SUPPORTED_ARCHITECTURES.includes(process.arch) || endianness() !== "LE")
+    return `ntpkit makes no system calls on this processor (${process.arch})`;
   try {
     const load = process.getBuiltinModule("node:module").createRequire(import.meta.url);
     // The path is resolved here because, after a stat of a pipe, Node.js's module resolver stops following
     // symbolic links, and koffi then cannot find its native binary.
-    return new Libc(load(realpathSync.native(load.resolve("koffi"))) as Koffi);
+    const libc = new Libc(load(realpathSync.native(load.resolve("koffi"))) as Koffi);
+    if (WORD_BYTES === 4 && !libc.has(TIME_FUNCTIONS.adjtimex))
+      return "a 32-bit system needs glibc 2.34 or later, which has 64-bit time";
+    return libc;
   } catch (error) {
     return `the koffi package could not be loaded: ${describeError(error).split("\n")[0]}`;
   }

@@ -3,6 +3,7 @@ import type { Timestamp } from "@ntpkit/packet";
 import { describeError } from "@ntpkit/text";
 import { bindIoctl, encodeIoctl, openDevice, readDeviceTime } from "./clock-device.js";
 import type { Libc } from "./libc.js";
+import { WORD_BYTES } from "./structures.js";
 
 // The pulse-per-second API of RFC 2783, as linux/pps.h defines it.
 
@@ -32,11 +33,10 @@ export interface PulseDevice {
 export function openPulseDevice(libc: Libc, path: string, edge: PulseEdge): PulseDevice {
   const ioctl = bindIoctl(libc);
   // The header declares these requests with the size of a pointer, and not of the structure.
-  const pointerBytes = libc.koffi.sizeof("void *");
-  const getParams = encodeIoctl("read", "p", 0xa1, pointerBytes);
-  const setParams = encodeIoctl("write", "p", 0xa2, pointerBytes);
-  const getCapabilities = encodeIoctl("read", "p", 0xa3, pointerBytes);
-  const fetch = encodeIoctl("both", "p", 0xa4, pointerBytes);
+  const getParams = encodeIoctl("read", "p", 0xa1, WORD_BYTES);
+  const setParams = encodeIoctl("write", "p", 0xa2, WORD_BYTES);
+  const getCapabilities = encodeIoctl("read", "p", 0xa3, WORD_BYTES);
+  const fetch = encodeIoctl("both", "p", 0xa4, WORD_BYTES);
   const { modeBit, sequence, time } = EDGES[edge];
 
   /** Other programs share the mode, and changing it needs CAP_SYS_TIME, so the edge is added only if it is missing. */

@@ -3,6 +3,7 @@ import { describeError } from "@ntpkit/text";
 import { type Libc, systemError } from "./libc.js";
 import { AF_UNIX, unixSocketAddress } from "./socket-address.js";
 import { DATAGRAM_SOCKET } from "./socket-features.js";
+import { PASSWD } from "./structures.js";
 
 const CAP_SYS_TIME = 25;
 const CAPABILITY_VERSION_3 = 0x20080522;
@@ -18,8 +19,6 @@ const M_MMAP_THRESHOLD = -3;
 const DEFAULT_MALLOC_THRESHOLD_BYTES = 128 * 1024;
 /** Capabilities are numbered within a 64-bit set. */
 const MAX_CAPABILITIES = 64;
-/** In `struct passwd` and `struct group`, the numeric IDs follow two pointers. */
-const ENTRY_IDS_OFFSET = 16;
 const LOG_DAEMON = 3 << 3;
 /** LOG_PID | LOG_NDELAY: connect now, before a chroot hides /dev/log. */
 const LOG_OPTIONS = 0x1 | 0x8;
@@ -69,7 +68,7 @@ export class LinuxProcess {
     const lookUp = this.libc.bind<[string | number], bigint | null>(`void *${functionName}(${keyType})`);
     const entry = lookUp(key);
     if (!entry) return undefined;
-    return Uint32Array.from(this.libc.koffi.decode(entry, ENTRY_IDS_OFFSET, "uint32_t", 2) as number[]);
+    return Uint32Array.from(this.libc.koffi.decode(entry, PASSWD.uid, "uint32_t", 2) as number[]);
   }
 
   /** Resolves `user` or `user:group`, where each is a name or a number. */

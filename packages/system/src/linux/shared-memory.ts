@@ -1,4 +1,5 @@
 import type { Libc } from "./libc.js";
+import { WORD_BYTES } from "./structures.js";
 
 const IPC_CREAT = 0o1000;
 
@@ -12,5 +13,6 @@ export function attachSegment(libc: Libc, key: number, bytes: number, mode: numb
     IPC_CREAT | mode,
   );
   const start = libc.bindChecked<[number, null, number]>("intptr_t shmat(int, void *, int)")(id, null, 0);
-  return new Int32Array(libc.koffi.view(BigInt(start), bytes));
+  // The result is signed so that -1 shows, but an address in the upper half is not negative.
+  return new Int32Array(libc.koffi.view(BigInt.asUintN(8 * WORD_BYTES, BigInt(start)), bytes));
 }

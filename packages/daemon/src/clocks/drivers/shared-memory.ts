@@ -8,6 +8,8 @@ import {
   systemTimeToUnix,
   type Timestamp,
 } from "@ntpkit/packet";
+import type { Kernel } from "@ntpkit/system";
+import { errorCode } from "@ntpkit/text";
 import type {
   ClockFailure,
   ClockReading,
@@ -19,13 +21,21 @@ import { checkEra } from "../gps/message-check.js";
 
 /** The System V IPC key of unit 0, which is "NTP0" in ASCII. */
 const SHM_BASE_KEY = 0x4e545030;
-/** The index of each field of `struct shmTime` on 64-bit Linux, in 32-bit words. */
+
+/** The size of `struct shmTime`, and the index of each field in 32-bit words, for a `time_t` of `timeWords`. */
 // biome-ignore format: a table
-const SHM_FIELD = {
-  mode: 0, count: 1, clockSec: 2, clockUsec: 4, receiveSec: 6, receiveUsec: 8, leap: 9, precision: 10, valid: 12,
-  clockNsec: 13, receiveNsec: 14,
-} as const;
-const SHM_SEGMENT_BYTES = 96;
+function layOutSegment(timeWords: 1 | 2) {
+  const receiveSec = 2 + 2 * timeWords;
+  const leap = receiveSec + timeWords + 1;
+  return {
+    mode: 0, count: 1, clockSec: 2, clockUsec: 2 + timeWords, receiveSec, receiveUsec: receiveSec + timeWords,
+    leap, precision: leap + 1, valid: leap + 3, clockNsec: leap + 4, receiveNsec: leap + 5, bytes: 64 + 16 * timeWords,
+  };
+}
+// The layout is the writer's choice. On 32-bit ARM, Debian 12's programs use the first, and Debian 13's the second.
+const TIME32_LAYOUT = layOutSegment(1);
+const TIME64_LAYOUT = layOutSegment(2);
+
 /** By convention, the units below this one belong to root. */
 export const FIRST_PUBLIC_UNIT = 2;
 /** This bit of the `mode` option makes any unit private. */
@@ -53,6 +63,20 @@ const MIN_MESSAGE_PRECISION: Log2Seconds = -2;
 
 /** The latest reading with a round time of each open unit. */
 const roundReadings = new Map<number, ClockReading>();
+
+/** Where one layout has the leap indicator, the other has the system time, which is larger. */
+const detectLayout = (segment: Int32Array): typeof TIME64_LAYOUT =>
+  Atomics.load(segment, TIME32_LAYOUT.leap) >>> 0 <= LEAP_MASK ? TIME32_LAYOUT : TIME64_LAYOUT;
+
+/** A new segment has room for either layout. One that a writer has created may have only the smaller size. */
+function attach(kernel: Kernel, key: number, mode: number): Int32Array {
+  try {
+    return kernel.attachSegment(key, TIME64_LAYOUT.bytes, mode);
+  } catch (error) {
+    if (errorCode(error) !== "EINVAL") throw error;
+    return kernel.attachSegment(key, TIME32_LAYOUT.bytes, mode);
+  }
+}
 
 function readTimestamp(words: Int32Array, secField: number, usecField: number, nsecField: number): Timestamp {
   const seconds = (words[secField] ?? 0) >>> 0;
@@ -98,17 +122,17 @@ function readSegment(
   segment: Int32Array,
   readSystemClock: () => Timestamp,
 ): ClockReading | ClockFailure | undefined {
-  const count = Atomics.load(segment, SHM_FIELD.count);
-  if (Atomics.load(segment, SHM_FIELD.valid) === 0) return undefined;
+  const field = detectLayout(segment);
+  const count = Atomics.load(segment, field.count);
+  if (Atomics.load(segment, field.valid) === 0) return undefined;
   const words = segment.slice();
-  Atomics.store(segment, SHM_FIELD.valid, 0);
+  Atomics.store(segment, field.valid, 0);
   // Except in mode 0, the writer changes `count` whenever it writes.
-  const wasChangedDuringRead =
-    words[SHM_FIELD.mode] !== 0 && Atomics.load(segment, SHM_FIELD.count) !== count;
-  const time = readTimestamp(words, SHM_FIELD.clockSec, SHM_FIELD.clockUsec, SHM_FIELD.clockNsec);
-  const systemTime = readTimestamp(words, SHM_FIELD.receiveSec, SHM_FIELD.receiveUsec, SHM_FIELD.receiveNsec);
+  const wasChangedDuringRead = words[field.mode] !== 0 && Atomics.load(segment, field.count) !== count;
+  const time = readTimestamp(words, field.clockSec, field.clockUsec, field.clockNsec);
+  const systemTime = readTimestamp(words, field.receiveSec, field.receiveUsec, field.receiveNsec);
   const age = difference(readSystemClock(), systemTime);
-  const leap = (words[SHM_FIELD.leap] ?? 0) & LEAP_MASK;
+  const leap = (words[field.leap] ?? 0) & LEAP_MASK;
   if (wasChangedDuringRead) return { kind: "fault", fault: "bad-data" };
   if (leap === Leap.unsynchronised) return { kind: "fault", fault: "no-fix" };
   if (age < MIN_READING_AGE || age > MAX_READING_AGE) return { kind: "fault", fault: "old-data" };
@@ -117,7 +141,7 @@ function readSegment(
     time,
     systemTime,
     leap,
-    precision: Math.max(MIN_PRECISION, Math.min(words[SHM_FIELD.precision] ?? 0, 0)),
+    precision: Math.max(MIN_PRECISION, Math.min(words[field.precision] ?? 0, 0)),
   };
 }
 
@@ -132,12 +156,8 @@ export const sharedMemory: Driver = {
     const { unit, mode } = settings();
     if (!host.kernel) throw new Error(host.noKernelReason);
     const isPrivate = unit < FIRST_PUBLIC_UNIT || (mode & MODE_PRIVATE) !== 0;
-    const segment = host.kernel.attachSegment(
-      SHM_BASE_KEY + unit,
-      SHM_SEGMENT_BYTES,
-      isPrivate ? 0o600 : 0o666,
-    );
-    Atomics.store(segment, SHM_FIELD.valid, 0);
+    const segment = attach(host.kernel, SHM_BASE_KEY + unit, isPrivate ? 0o600 : 0o666);
+    Atomics.store(segment, detectLayout(segment).valid, 0);
     let hasAgreed = false;
     let consecutiveMessages = 0;
 
