@@ -59,7 +59,11 @@ const changelog = (name: string): string => `${name} (${DEBIAN_VERSION}) stable;
  -- ${MAINTAINER}  ${new Date(EPOCH * 1000).toUTCString().replace("GMT", "+0000")}
 `;
 
-async function build(name: string, tree: Tree, { architecture, hasOwnNode, release }: PackageJob): Promise<string> {
+async function build(
+  name: string,
+  tree: Tree,
+  { architecture, hasOwnNode, release }: PackageJob,
+): Promise<string> {
   const others = `The licences of the bundled software are in /${RUNTIME}/LICENSES.txt.`;
   tree.write(`usr/share/doc/${name}/copyright`, `${read(ROOT, "LICENSE")}\n${others}\n`);
   tree.write(`usr/share/doc/${name}/changelog.gz`, gzip(changelog(name)));
@@ -102,8 +106,7 @@ export function toolsPackage(job: PackageJob): Promise<string> {
   tree.copy(RUNTIME, job.runtime);
   const launchers = listFiles(tree.directory).filter((path) => /\/bin\/|\/lib\/[^/]+\.cjs$/.test(path));
   const node = job.hasOwnNode ? `/${RUNTIME}/node` : "/usr/bin/node";
-  for (const path of launchers)
-    tree.write(path, read(tree.directory, path).replace(/^#!.*/, `#!${node}`));
+  for (const path of launchers) tree.write(path, read(tree.directory, path).replace(/^#!.*/, `#!${node}`));
   tree.link("usr/bin/ntpkit", "../lib/ntpkit/bin/ntpkit");
   tree.write(
     `${UNITS}/ntpkit-wait.service`,

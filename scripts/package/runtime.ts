@@ -10,19 +10,21 @@ export const NODE_VERSION = "24.24.0";
 export const ARCHITECTURES = {
   amd64: {
     cpu: "x64",
- abi: "x64",
- node: {
-machine: "x86_64",
-    digest: "sha512-xYN4A7XAcYxmqIBttSk7fqc+bJzsZoID7vOkRt0Q15P21Sjc9NdoOQWk94YYs8LQNaCUhN7P0Kz0quC7Q6+/TA==",
-},
+    abi: "x64",
+    node: {
+      machine: "x86_64",
+      digest:
+        "sha512-xYN4A7XAcYxmqIBttSk7fqc+bJzsZoID7vOkRt0Q15P21Sjc9NdoOQWk94YYs8LQNaCUhN7P0Kz0quC7Q6+/TA==",
+    },
   },
   arm64: {
     cpu: "arm64",
- abi: "arm64",
- node: {
-machine: "aarch64",
-    digest: "sha512-pxQg6NSyNSbDkc/kp1M+AiVWL5piml+GwA7qVlho/cwdJ/7EHbxWGlyM4rnaDtsSN6opRIRQb3mt0tzoslDotQ==",
-},
+    abi: "arm64",
+    node: {
+      machine: "aarch64",
+      digest:
+        "sha512-pxQg6NSyNSbDkc/kp1M+AiVWL5piml+GwA7qVlho/cwdJ/7EHbxWGlyM4rnaDtsSN6opRIRQb3mt0tzoslDotQ==",
+    },
   },
   // npm has no recent Node.js for 32-bit ARM, and Debian 13's has a 64-bit time_t.
   armhf: { cpu: "arm", abi: "armhf", node: undefined },
@@ -74,7 +76,12 @@ async function compile(runtime: string, machine: string): Promise<boolean> {
 async function addNode(tree: Tree, architecture: Architecture, work: string): Promise<string[]> {
   const { cpu, node } = ARCHITECTURES[architecture];
   if (!node) return [];
-  const files = await fetchPackage(`node-linux-${cpu}@${NODE_VERSION}`, node.digest, ["bin/node", "LICENSE"], work);
+  const files = await fetchPackage(
+    `node-linux-${cpu}@${NODE_VERSION}`,
+    node.digest,
+    ["bin/node", "LICENSE"],
+    work,
+  );
   tree.copy("node", join(files, "bin/node"));
   if (!(await compile(tree.directory, node.machine)))
     console.error(

@@ -33,7 +33,9 @@ test.concurrent.for([
     ...Object.entries(C_MEMBERS).flatMap(([type, members]) =>
       Object.entries(members).map(([ours, c]) => `offsetof(struct ${type}, ${c}) == ${layouts[type][ours]}`),
     ),
-    ...["msghdr", "mmsghdr", "iovec", "cmsghdr"].map((type) => `sizeof(struct ${type}) == ${layouts[type].size}`),
+    ...["msghdr", "mmsghdr", "iovec", "cmsghdr"].map(
+      (type) => `sizeof(struct ${type}) == ${layouts[type].size}`,
+    ),
     `offsetof(struct group, gr_gid) == ${layouts.passwd.uid}`,
     ...Object.entries(TIMEX).flatMap(([name, [offset, size]]) => [
       `offsetof(struct timex, ${TIMEX_MEMBERS[name] ?? name}) == ${offset}`,
@@ -56,7 +58,10 @@ test.concurrent.for([
   const { path } = scratch({ "layouts.c": source.join("\n") });
   const [command, ...args] = compiler();
   const options = ["-D_GNU_SOURCE", "-D_TIME_BITS=64", "-D_FILE_OFFSET_BITS=64"];
-  expect(await run(command, [...args, ...options, path("layouts.c")])).toMatchObject({ status: 0, stderr: "" });
+  expect(await run(command, [...args, ...options, path("layouts.c")])).toMatchObject({
+    status: 0,
+    stderr: "",
+  });
 });
 
 const YEAR_2040 = Date.UTC(2040, 5) / 1000;
@@ -86,7 +91,10 @@ test.concurrent.for([
   const [kernel] = labelled(output, "kernel");
   expect(Math.abs(kernel.time - ahead - Date.now() / 1000), output).toBeLessThan(600);
   // After the step, after the slew, and as served.
-  expect(labelled(output, "offset").map((offset) => Math.abs(offset) < 0.04), output).toEqual([true, true, true]);
+  expect(
+    labelled(output, "offset").map((offset) => Math.abs(offset) < 0.04),
+    output,
+  ).toEqual([true, true, true]);
   expect(output).not.toMatch(/^jump/m);
   expect(output).toMatch(/^Uid:\t65534\t.*\nCapPrm:\t0000000002000000$/m);
 });

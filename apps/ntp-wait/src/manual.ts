@@ -14,7 +14,7 @@ export const MANUALS: Manuals = {
       "`ntpd` synchronises the system clock with NTP servers, peers and reference clocks, and serves its time to clients. It authenticates with symmetric keys, Network Time Security (NTS) or Autokey, and answers ntpq(1).",
       "It reads ntp.conf(5), which its options override. A server on the command line is polled with `iburst`, and needs no file. The daemon goes into the background, and logs to syslog, unless `-n`, `-d` or `-q` is given.",
       "By default, an offset of up to 128 ms is slewed. A larger one is stepped, at the start or once it has lasted 300 s. Above 1000 s the daemon exits, unless `-g` allows the correction.",
-      "Setting the clock needs 64-bit Linux, and root or CAP_SYS_TIME. With `--no-clock` it leaves the clock alone, and serves corrected time.",
+      "Setting the clock needs Linux, and root or CAP_SYS_TIME. With `--no-clock` it leaves the clock alone, and serves corrected time.",
     ],
     statuses: {
       0: "The daemon has started in the background, or a signal has stopped it, or a job such as `-q`, `--check` or `--reload` has succeeded.",

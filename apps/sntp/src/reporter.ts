@@ -21,7 +21,7 @@ export class Reporter {
   ) {
     const { logfile, syslog } = options;
     if (syslog) this.#log = openHost().kernel?.process.openSyslog("sntp");
-    if (syslog && !this.#log) printError("syslog works only on 64-bit Linux");
+    if (syslog && !this.#log) printError("syslog works only on Linux");
     if (logfile === undefined) return;
     this.#log = (_, line) => {
       try {

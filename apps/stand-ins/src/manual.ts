@@ -8,7 +8,7 @@ import {
 
 const guide = "stand-ins.md";
 const SERVER_SELECTION =
-  "It queries every address of every server. Among those that agree with a majority, it selects the lowest stratum, and then the smallest error bound. Setting the clock needs 64-bit Linux, and root or CAP_SYS_TIME.";
+  "It queries every address of every server. Among those that agree with a majority, it selects the lowest stratum, and then the smallest error bound. Setting the clock needs Linux, and root or CAP_SYS_TIME.";
 
 export const MANUALS: Manuals = {
   ntpdate: {
@@ -74,7 +74,7 @@ export const MANUALS: Manuals = {
   ntptime: {
     purpose: "show the kernel's time variables",
     description: [
-      "`ntptime` shows the state of the kernel's clock discipline, as adjtimex(2) reports it: the time, its estimated and maximum errors, the offset, the frequency and the status bits. It needs 64-bit Linux.",
+      "`ntptime` shows the state of the kernel's clock discipline, as adjtimex(2) reports it: the time, its estimated and maximum errors, the offset, the frequency and the status bits. It needs Linux.",
       "It replaces classic ntptime, but only reads: each option that would change the kernel is refused.",
     ],
     statuses: {

@@ -7,7 +7,23 @@ const YEAR_2040 = Date.UTC(2040, 5) / 1000;
 /** What a writer stores, as 32-bit words, by the size of its `time_t`. */
 const WRITERS = {
   32: (clock, system) => [1, 2, clock, 250_000, system, 500_000, 1, -20, 3, 1, 250_000_000, 500_000_000],
-  64: (clock, system) => [1, 2, clock, 0, 250_000, 0, system, 0, 500_000, 1, -20, 3, 1, 250_000_000, 500_000_000],
+  64: (clock, system) => [
+    1,
+    2,
+    clock,
+    0,
+    250_000,
+    0,
+    system,
+    0,
+    500_000,
+    1,
+    -20,
+    3,
+    1,
+    250_000_000,
+    500_000_000,
+  ],
 };
 
 test.each([

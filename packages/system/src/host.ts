@@ -27,7 +27,7 @@ export interface Host {
   readonly udp: Udp;
   time(): Timestamp;
   precision(): Log2Seconds;
-  /** Available only on 64-bit Linux. */
+  /** Available only on Linux. */
   readonly kernel?: Kernel;
   /** The reason that `kernel` is undefined, as a clause that can follow "because". */
   readonly noKernelReason?: string;
