@@ -28,7 +28,9 @@ const readManifest = (directory: string): Manifest =>
   JSON.parse(readFileSync(join(directory, "package.json"), "utf8")) as Manifest;
 
 const listDirectories = (group: string): string[] =>
-  readdirSync(join(ROOT, group)).map((name) => join(ROOT, group, name));
+  readdirSync(join(ROOT, group), { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => join(ROOT, group, name));
 
 function findEntryPoints(field: "commands" | "threads"): EntryPoint[] {
   return listDirectories("apps").flatMap((app) =>

@@ -26,7 +26,9 @@ function sourceDate(): string | undefined {
 }
 
 async function loadManuals(): Promise<AllManuals> {
-  const apps = readdirSync(join(root, "apps"));
+  const apps = readdirSync(join(root, "apps"), { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => name);
   const contents = `
     ${apps.map((app, index) => `import { MANUALS as app${index} } from "./apps/${app}/src/manual.js";`).join("\n")}
     import { CONFIG_MANUAL } from "./packages/config/src/manual/page.js";

@@ -1,10 +1,11 @@
 import {
   chmodSync,
   existsSync,
-  linkSync,
   lstatSync,
   mkdirSync,
+  readFileSync,
   readlinkSync,
+  realpathSync,
   renameSync,
   rmdirSync,
   rmSync,
@@ -16,10 +17,13 @@ import { printError } from "@ntpkit/command-line";
 import type { Seconds } from "@ntpkit/packet";
 import { UNIX_EPOCH } from "@ntpkit/packet";
 import {
+  backUpFile,
   createFile,
   type FilePermissions,
+  fileSystem,
   replaceFile,
   replaceLink,
+  systemShell,
   unixTime,
   withDirectoryLock,
 } from "@ntpkit/system";
@@ -32,7 +36,7 @@ export interface GeneratedFile {
   /** With `hostOrGroup`, this forms the file name: `ntpkey_<kind>_<hostOrGroup>.<filestamp>`. */
   kind: string;
   hostOrGroup: string;
-  /** The symbolic links through which daemons find the newest file. */
+  /** The names by which daemons find the newest file: symbolic links, or copies where there are no links. */
   links: readonly string[];
   /**
    * The filestamp for the header line, if it must stay the same as a previous file's. Default: the current
@@ -78,7 +82,7 @@ export async function inLockedDirectory<T>(directory: string, work: () => T | Pr
     throw nothingChangedError(
       directory,
       "there is no such directory",
-      `Correct the path or, to create the directory, run: mkdir ${process.platform === "win32" ? "" : "-p "}${quotePath(directory)}`,
+      `Correct the path or, to create the directory, run: ${systemShell.commands.makeDirectories} ${quotePath(directory)}`,
     );
   });
 }
@@ -89,8 +93,20 @@ export class Transaction {
   readonly #commitSteps: (() => void)[] = [];
   /** Printed only if the transaction is committed. */
   readonly #warnings: string[] = [];
+  /** The secrets that have been written. Their permissions are checked, since a file system may ignore them. */
+  readonly #secrets: string[] = [];
+  #supportsLinks: boolean | undefined;
 
   constructor(private readonly context: Context) {}
+
+  get supportsLinks(): boolean {
+    this.#supportsLinks ??= fileSystem.supportsLinks(this.context.options.dir);
+    return this.#supportsLinks;
+  }
+
+  warnOnCommit(message: string): void {
+    this.#warnings.push(message);
+  }
 
   path(name: string): string {
     return join(this.context.options.dir, name);
@@ -107,12 +123,15 @@ export class Transaction {
     write: (access: FilePermissions) => void,
   ): void {
     const existing = statSync(this.path(predecessor), { throwIfNoEntry: false });
-    const inheritable = mode === PUBLIC_FILE_MODE ? INHERITABLE_PUBLIC_MODE : INHERITABLE_SECRET_MODE;
+    const isSecret = mode !== PUBLIC_FILE_MODE;
+    const inheritable = isSecret ? INHERITABLE_SECRET_MODE : INHERITABLE_PUBLIC_MODE;
+    const previousSecret = isSecret ? this.path(predecessor) : undefined;
+    if (isSecret) this.#secrets.push(this.path(name));
     this.context.debug(`writing ${this.path(name)}`);
     try {
       write(
         existing?.isFile()
-          ? { uid: existing.uid, gid: existing.gid, mode: existing.mode & inheritable }
+          ? { uid: existing.uid, gid: existing.gid, mode: existing.mode & inheritable, previousSecret }
           : mode,
       );
     } catch (error) {
@@ -141,18 +160,21 @@ export class Transaction {
 
   /**
    * Calls `replaceAtomically` on the path of `name`, and records how to undo that. If `name` is a regular
-   * file, it is first hard-linked as `backupName`. Returns whether that backup was made.
+   * file, it is first kept as `backupName`. Returns whether that backup was made.
    */
   #replaceUndoably(name: string, backupName: string, replaceAtomically: (path: string) => void): boolean {
     const path = this.path(name);
-    const existing = lstatSync(path, { throwIfNoEntry: false });
+    const entry = lstatSync(path, { throwIfNoEntry: false });
+    // A link that could not be created again is backed up as the file that it leads to.
+    const isKeptAsFile = entry?.isSymbolicLink() && !this.supportsLinks;
+    const existing = isKeptAsFile ? statSync(path, { throwIfNoEntry: false }) : entry;
     if (!existing) {
       this.#undoSteps.push(() => rmSync(path, { force: true }));
     } else if (existing.isSymbolicLink()) {
       const target = readlinkSync(path);
       this.#undoSteps.push(() => replaceLink(path, target));
     } else if (existing.isFile()) {
-      linkSync(path, this.path(backupName));
+      backUpFile(realpathSync(path), this.path(backupName));
       this.#undoSteps.push(() => {
         renameSync(this.path(backupName), path);
         // rename(2) does nothing if both names are still links to the same file.
@@ -169,12 +191,45 @@ export class Transaction {
       this.#warnings.push(`the previous ${name} was saved as ${name}.${stamp}`);
   }
 
-  /** Writes a regular file. A symbolic link at `name` is replaced, so that its target is never modified. */
-  writeFile(name: string, stamp: number, text: string, mode: number): void {
+  /** Writes the next version of `name` under a temporary name. Returns a function that puts it in place. */
+  #stage(name: string, stamp: number, text: string, mode: number): (path: string) => void {
     const temporary = this.path(`.${name}.${stamp}.tmp`);
     this.#undoSteps.push(() => rmSync(temporary, { force: true }));
     this.#writeWithInheritedAccess(name, mode, name, (access) => replaceFile(temporary, text, access));
-    this.replace(name, stamp, (path) => renameSync(temporary, path));
+    return (path) => renameSync(temporary, path);
+  }
+
+  /** Writes a regular file. A symbolic link at `name` is replaced, so that its target is never modified. */
+  writeFile(name: string, stamp: number, text: string, mode: number): void {
+    this.replace(name, stamp, this.#stage(name, stamp, text, mode));
+  }
+
+  /** Whether `name` is an unchanged copy of the filestamped file that its header names. */
+  #isCopy(name: string): boolean {
+    if (!statSync(this.path(name), { throwIfNoEntry: false })?.isFile()) return false;
+    const content = readFileSync(this.path(name));
+    const original = /^# (ntpkey_[^\s/\\]+\.\d+)\n/.exec(content.toString())?.[1];
+    return (
+      original !== undefined &&
+      existsSync(this.path(original)) &&
+      content.equals(readFileSync(this.path(original)))
+    );
+  }
+
+  /** Makes `link` lead to the new file `target`, or else a copy of it. */
+  #updateLink(link: string, target: string, stamp: number, text: string, mode: number): void {
+    const hasLinks = this.supportsLinks;
+    const needsBackup = hasLinks || !this.#isCopy(link);
+    // Where case is ignored, ntpkey_iffkey_NAME.STAMP is the new file, ntpkey_IFFkey_NAME.STAMP.
+    const isTaken =
+      `${link}.${stamp}`.toLowerCase() === target.toLowerCase() && existsSync(this.path(`${link}.${stamp}`));
+    const backupName = isTaken ? `${link}.earlier.${stamp}` : `${link}.${stamp}`;
+    const publish = hasLinks
+      ? (path: string) => replaceLink(path, target)
+      : this.#stage(link, stamp, text, mode);
+    if (!this.#replaceUndoably(link, backupName, publish)) return;
+    if (needsBackup) this.#warnings.push(`the previous ${link} was saved as ${backupName}`);
+    else this.removeOnCommit(backupName);
   }
 
   /** Makes `name` a symbolic link to `target`, which must already hold a copy of it, so no backup is kept. */
@@ -197,14 +252,16 @@ export class Transaction {
   writeAndLink(file: GeneratedFile, stamp: number): string {
     const name = `ntpkey_${file.kind}_${file.hostOrGroup}.${stamp}`;
     const mode = file.isPublic ? PUBLIC_FILE_MODE : SECRET_FILE_MODE;
-    this.create(name, formatWithHeader(file, file.filestamp ?? stamp), mode, file.links[0]);
-    for (const link of new Set(file.links)) this.replace(link, stamp, (path) => replaceLink(path, name));
+    const text = formatWithHeader(file, file.filestamp ?? stamp);
+    this.create(name, text, mode, file.links[0]);
+    for (const link of new Set(file.links)) this.#updateLink(link, name, stamp, text, mode);
     return name;
   }
 
   commit(): void {
     for (const step of this.#commitSteps) step();
-    for (const warning of this.#warnings) this.context.warn(warning);
+    const exposures = this.#secrets.flatMap((path) => fileSystem.checkSecret(path) ?? []);
+    for (const warning of [...this.#warnings, ...exposures]) this.context.warn(warning);
   }
 
   rollBack(): void {
@@ -258,7 +315,8 @@ export async function writeGeneratedFiles(
       const [link = ""] = file.links;
       // An Autokey link is named ntpkey_<kind>_<name>. Classic ntp-keygen calls any symmetric key file "md5".
       const kind = link.split("_")[1] ?? "md5";
-      return `Generating new ${kind} file and link\n${link}->${name}\n`;
+      const linkKind = transaction.supportsLinks ? "link" : "copy";
+      return `Generating new ${kind} file and ${linkKind}\n${link}->${name}\n`;
     });
     return { stamp, messages };
   });

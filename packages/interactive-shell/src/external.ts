@@ -1,5 +1,6 @@
-import { spawn, spawnSync } from "node:child_process";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { systemShell } from "@ntpkit/system";
 
 /**
  * Ignores SIGINT and SIGQUIT, as an interactive Unix shell does, until the returned function is called.
@@ -14,16 +15,6 @@ export function ignoreTerminalSignals(): () => void {
 
 /** A shell reports a command that a signal ended as this status plus the signal's number. */
 const SIGNAL_STATUS = 128;
-/** Makes sh wait for a command that handles Ctrl-C itself, as less does. Otherwise both it and the prompt would read keys. */
-const WAIT_ON_INTERRUPT = process.platform === "win32" ? "" : "trap 'exit 130' INT QUIT; ";
-
-/** Returns a function that restores the terminal's modes, which a command that crashes may leave changed. */
-function saveTerminalModes(): () => void {
-  const stty = (argument: string): string | undefined =>
-    spawnSync("stty", [argument], { stdio: ["inherit", "pipe", "ignore"], encoding: "utf8" }).stdout?.trim();
-  const modes = stty("-g");
-  return () => void (modes && stty(modes));
-}
 
 /** Runs a command in the system shell with `input` on its standard input. Returns its exit status, or null if a signal ended it. */
 export async function runExternal(
@@ -31,8 +22,9 @@ export async function runExternal(
   input: string,
   env: NodeJS.ProcessEnv,
 ): Promise<number | null> {
-  const restoreModes = saveTerminalModes();
-  const child = spawn(WAIT_ON_INTERRUPT + command, {
+  const restoreModes = systemShell.saveTerminalModes();
+  // If the system shell exited on Ctrl-C, both the command and the prompt would read keys.
+  const child = spawn(systemShell.waitOnInterrupt(command), {
     shell: true,
     stdio: ["pipe", "inherit", "inherit"],
     env,
@@ -46,5 +38,5 @@ export async function runExternal(
 
 /** Suspends the process group, as Ctrl-Z does when the terminal is not in raw mode. Returns when the job resumes. */
 export function stopJob(): void {
-  if (process.platform !== "win32") process.kill(0, "SIGTSTP");
+  systemShell.stopJob();
 }

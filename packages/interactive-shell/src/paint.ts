@@ -1,4 +1,5 @@
 import type { Line, Tone } from "@ntpkit/format";
+import { systemShell } from "@ntpkit/system";
 
 /** Select Graphic Rendition codes. The basic colours follow the terminal's own theme. */
 const STYLES: Readonly<Record<Tone, string>> = {
@@ -20,14 +21,9 @@ function isColourEnabled(): boolean {
 const SYMBOLS = "…←→↑↓─│▁▂▃▄▅▆▇█✓✗●·⠋⠙⠹⠸⠼⠴⠦⠧⠇⠏";
 const ASCII_FALLBACKS = "~<>^v-|_.,:-=+#+x#.|/-\\|/-\\|/";
 
-function hasUnicode(): boolean {
-  const { LC_ALL, LC_CTYPE, LANG } = process.env;
-  return process.platform === "win32" || /utf-?8/i.test(LC_ALL || LC_CTYPE || LANG || "");
-}
-
 /** Renders a line for the terminal, with colour and Unicode symbols where they are supported. */
 export function paint({ text, tone }: Line): string {
-  const shown = hasUnicode()
+  const shown = systemShell.hasUnicode()
     ? text
     : text.replace(/[^\0-~]/gu, (symbol) => ASCII_FALLBACKS[SYMBOLS.indexOf(symbol)] ?? "?");
   return tone && isColourEnabled() ? `\x1b[${STYLES[tone]}m${shown}\x1b[0m` : shown;

@@ -37,14 +37,24 @@ function hasExited(pid: number): boolean {
   }
 }
 
+/** Returns undefined if the file is gone. Windows answers EPERM while a file is being removed. */
+function readAge(path: string): Seconds | undefined {
+  try {
+    return unixTime() - lstatSync(path).mtimeMs / 1000;
+  } catch (error) {
+    if (errorCode(error) === "ENOENT") return undefined;
+    if (errorCode(error) === "EPERM") return 0;
+    throw error;
+  }
+}
+
 /** Returns the name of another process's lock file, if there is one. Removes the stale ones that it finds. */
 function findOtherLock(directory: string, ownLock: string, ownNamespace: string): string | undefined {
   return readdirSync(directory).find((name) => {
     const [, namespace, pid] = LOCK_FILE.exec(name) ?? [];
     if (!pid || name === ownLock) return false;
-    const stats = lstatSync(join(directory, name), { throwIfNoEntry: false });
-    if (!stats) return false;
-    const age = unixTime() - stats.mtimeMs / 1000;
+    const age = readAge(join(directory, name));
+    if (age === undefined) return false;
     const isStale = (namespace === ownNamespace && hasExited(Number(pid))) || age > MAX_LOCK_AGE;
     if (isStale) rmSync(join(directory, name), { force: true });
     return !isStale;

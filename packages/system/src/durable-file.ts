@@ -1,11 +1,9 @@
 import {
   closeSync,
-  fchmodSync,
-  fchownSync,
-  fstatSync,
   fsyncSync,
   linkSync,
-  openSync,
+  lstatSync,
+  readFileSync,
   realpathSync,
   renameSync,
   rmSync,
@@ -14,25 +12,18 @@ import {
   writeFileSync,
 } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import type { FilePermissions } from "./file-system.js";
+import { isLinkUnsupported } from "./link-errors.js";
+import { fileSystem } from "./this-system.js";
 
 // Each function writes under a temporary name, and then renames or links the result to its real name. A crash
 // or a full disk therefore leaves either the old state or the new one, never a partial file.
-
-function syncDirectory(directory: string): void {
-  if (process.platform === "win32") return;
-  const descriptor = openSync(directory, "r");
-  try {
-    fsyncSync(descriptor);
-  } finally {
-    closeSync(descriptor);
-  }
-}
 
 /** Calls `create` with a temporary path, and then `publish` to give the result the name `path`. */
 function createAtomically(
   path: string,
   create: (temporary: string) => void,
-  publish: typeof renameSync,
+  publish: (temporary: string, path: string) => void,
 ): void {
   const temporary = join(dirname(path), `.${basename(path)}.${process.pid}.tmp`);
   rmSync(temporary, { force: true });
@@ -42,24 +33,13 @@ function createAtomically(
   } finally {
     rmSync(temporary, { force: true });
   }
-  syncDirectory(dirname(path));
+  fileSystem.syncDirectory(dirname(path));
 }
-
-/**
- * A file's permissions: either a mode, to which the umask applies, or an exact mode and owner, such as
- * another file's.
- */
-export type FilePermissions = number | { readonly mode: number; readonly uid: number; readonly gid: number };
 
 function fileWriter(content: string | Uint8Array, access: FilePermissions): (temporary: string) => void {
   return (temporary) => {
-    const descriptor = openSync(temporary, "wx", typeof access === "number" ? access : 0o600);
+    const descriptor = fileSystem.openNew(temporary, access);
     try {
-      if (typeof access !== "number") {
-        const { uid, gid } = fstatSync(descriptor);
-        if (uid !== access.uid || gid !== access.gid) fchownSync(descriptor, access.uid, access.gid);
-        fchmodSync(descriptor, access.mode & 0o7777);
-      }
       writeFileSync(descriptor, content);
       fsyncSync(descriptor);
     } finally {
@@ -68,12 +48,37 @@ function fileWriter(content: string | Uint8Array, access: FilePermissions): (tem
   };
 }
 
+/** Returns false if the file system has no hard links, as FAT has none. */
+function tryHardLink(existing: string, path: string): boolean {
+  try {
+    linkSync(existing, path);
+    return true;
+  } catch (error) {
+    if (isLinkUnsupported(error)) return false;
+    throw error;
+  }
+}
+
+/** Without hard links the check and the rename are two steps, so concurrent writers need the directory's lock. */
+function publishNew(temporary: string, path: string): void {
+  if (tryHardLink(temporary, path)) return;
+  if (lstatSync(path, { throwIfNoEntry: false }))
+    throw Object.assign(new Error("file already exists"), { code: "EEXIST", path });
+  renameSync(temporary, path);
+}
+
 /**
  * Creates a file, which has its permissions before any content is written. Throws EEXIST instead of
  * overwriting.
  */
 export function createFile(path: string, content: string | Uint8Array, access: FilePermissions): void {
-  createAtomically(path, fileWriter(content, access), linkSync);
+  createAtomically(path, fileWriter(content, access), publishNew);
+}
+
+/** Keeps a file's contents and permissions under the new name `path`: as a hard link, or else as a copy. */
+export function backUpFile(existing: string, path: string): void {
+  if (tryHardLink(existing, path)) return;
+  createFile(path, readFileSync(existing), { ...statSync(existing), previousSecret: existing });
 }
 
 /**

@@ -1,8 +1,9 @@
 export { clockPrecision, monotonicTime, preciseUnixTime, systemTime, unixTime } from "./clock.js";
 export { correctClock } from "./correct-clock.js";
 export { withDirectoryLock } from "./directory-lock.js";
-export { createFile, type FilePermissions, replaceFile, replaceLink } from "./durable-file.js";
+export { backUpFile, createFile, replaceFile, replaceLink } from "./durable-file.js";
 export { exitNow, exitOnSignals, hasPendingDnsLookup } from "./exit.js";
+export type { FilePermissions } from "./file-system.js";
 export { homeDirectory } from "./home.js";
 export { type Host, type Kernel, openHost, PORTABLE_HOST } from "./host.js";
 export { DatagramBatch } from "./linux/batch.js";
@@ -18,5 +19,6 @@ export { WaitSet, type WakeupEvent } from "./linux/wait-set.js";
 export { longSlewWarning } from "./long-slew.js";
 export { randomNonce } from "./nonce.js";
 export { SharedLock } from "./shared-lock.js";
+export { fileSystem, loopbackAddress, systemShell } from "./this-system.js";
 export { tryPort } from "./try-port.js";
 export type { Datagram, UdpSocket } from "./udp.js";

@@ -15,7 +15,7 @@ import {
 } from "@ntpkit/certificates";
 import { CookieKeys } from "@ntpkit/nts";
 import { DecodeError, formatIsoTime, tryDecode } from "@ntpkit/packet";
-import { unixTime } from "@ntpkit/system";
+import { fileSystem, unixTime } from "@ntpkit/system";
 import { decodeText, describeError, InputError, readBytes } from "@ntpkit/text";
 import { findClockProblem } from "../clock.js";
 import { type Context, MIN_SAFE_BITS } from "../context.js";
@@ -23,10 +23,6 @@ import { checkKeyIdentifiers } from "./identifiers.js";
 import { inspectOtherFile } from "./other-files.js";
 import { MAX_REPORTED_ERRORS, type Report } from "./report.js";
 import { inspectSymmetric } from "./symmetric.js";
-
-const GROUP_WRITE = 0o020;
-const OTHERS_READ = 0o004;
-const OTHERS_WRITE = 0o002;
 
 function reportKey(
   report: Report,
@@ -161,17 +157,10 @@ export function inspectFile(path: string, context: Context): Report {
     if (lstatSync(path).isSymbolicLink()) report.properties.linksTo = readlinkSync(path);
     if (!existsSync(path))
       return { ...report, kind: "link", errors: ["the link is dangling: its target does not exist"] };
-    const stats = statSync(path);
-    if (!stats.isFile()) throw new Error("this is not a regular file");
-    const isSecret = inspectContent(report, context);
-    const mode = (stats.mode & 0o777).toString(8);
-    report.properties.mode = mode;
-    // The group may read a secret, since Debian gives the daemon's group that access.
-    const forbidden = isSecret ? GROUP_WRITE | OTHERS_READ | OTHERS_WRITE : OTHERS_WRITE;
-    if (process.platform !== "win32" && stats.mode & forbidden) {
-      const action = stats.mode & (GROUP_WRITE | OTHERS_WRITE) ? "change" : "read";
-      report.errors.push(`the file's permissions, ${mode}, let others ${action} it`);
-    }
+    if (!statSync(path).isFile()) throw new Error("this is not a regular file");
+    const { properties, problem } = fileSystem.readAccess(path, inspectContent(report, context));
+    Object.assign(report.properties, properties);
+    if (problem) report.errors.push(problem);
   } catch (error) {
     report.errors.push(
       ...(error instanceof InputError

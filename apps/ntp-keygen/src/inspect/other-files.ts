@@ -1,4 +1,4 @@
-import { quoteForShell } from "../commands.js";
+import { systemShell } from "@ntpkit/system";
 import type { Report } from "./report.js";
 
 interface OtherFile {
@@ -62,7 +62,7 @@ export const NOT_A_KEY_FILE = "this is not a symmetric key file, a certificate, 
 export function inspectOtherFile(report: Report, text: string, isDer: boolean): boolean {
   const found = OTHER_FILES.find(({ pattern }) => pattern.test(text));
   if (!found) return false;
-  const advice = found.advise?.(quoteForShell(report.path), isDer);
+  const advice = found.advise?.(systemShell.quote(report.path), isDer);
   report.kind = found.kind;
   report.errors.push(advice ? `${NOT_A_KEY_FILE}; ${advice}` : NOT_A_KEY_FILE);
   return true;

@@ -12,7 +12,7 @@ import {
 import { print } from "@ntpkit/command-line";
 import { readCaCertificates, readSystemCaCertificates } from "@ntpkit/ntp-client";
 import { DecodeError, formatIsoTime, tryDecode } from "@ntpkit/packet";
-import { unixTime } from "@ntpkit/system";
+import { systemShell, unixTime } from "@ntpkit/system";
 import { formatNtsCommand, quotePath } from "../commands.js";
 import { type Context, decodeInput, type Input, readIfPresent } from "../context.js";
 import { nothingChangedError } from "../errors.js";
@@ -114,8 +114,9 @@ export async function installCertificate(context: Context, input: Input): Promis
     );
   if (key === currentKey && readIfPresent(context, FILES.key, (text) => text.includes("ENCRYPTED"))) {
     const [path, copy] = [quotePath(dir, FILES.key), quotePath(dir, `${FILES.key}.new`)];
+    const { printFile, removeFile } = systemShell.commands;
     context.warn(
-      `no daemon can use ${FILES.key} while it is encrypted; to decrypt it, run:\n  openssl pkey -in ${path} -out ${copy} && cat ${copy} >${path} && rm ${copy}`,
+      `no daemon can use ${FILES.key} while it is encrypted; to decrypt it, run:\n  openssl pkey -in ${path} -out ${copy} && ${printFile} ${copy} >${path} && ${removeFile} ${copy}`,
     );
   }
   await runTransaction(context, (transaction, time) => {

@@ -7,7 +7,8 @@ import { FILES } from "./files.js";
 
 // The certificate and its key must change together. Two files cannot be replaced atomically, but one link
 // can. So from the first change of key, both file names are links through the link `nts-current`, which
-// points to a directory that holds a matching certificate and key.
+// points to a directory that holds a matching certificate and key. Where there are no links, the two
+// files are replaced one after the other.
 
 const CURRENT_LINK = "nts-current";
 const FILE_MODES = { [FILES.cert]: PUBLIC_FILE_MODE, [FILES.key]: SECRET_FILE_MODE };
@@ -53,6 +54,19 @@ export function installKeyPair(
   if (!isCertificateLinked && (!newKey || !FILE_NAMES.some(readExisting))) {
     if (newKey) transaction.create(FILES.key, encodePrivateKeyPem(newKey), SECRET_FILE_MODE);
     transaction.writeFile(FILES.cert, stamp, chainPem, PUBLIC_FILE_MODE);
+    return;
+  }
+
+  // A copy of the directory that followed its links has a real directory there, which a link cannot replace.
+  const current = lstatSync(transaction.path(CURRENT_LINK), { throwIfNoEntry: false });
+  if (!transaction.supportsLinks || current?.isDirectory()) {
+    // The key goes first: after a crash between the two, the same command completes the pair.
+    if (newKey) transaction.writeFile(FILES.key, stamp, encodePrivateKeyPem(newKey), SECRET_FILE_MODE);
+    transaction.writeFile(FILES.cert, stamp, chainPem, PUBLIC_FILE_MODE);
+    if (current)
+      transaction.warnOnCommit(
+        `${CURRENT_LINK} cannot be updated here, and holds an earlier certificate; daemons must read ${FILES.cert} and ${FILES.key} beside it`,
+      );
     return;
   }
 

@@ -1,18 +1,8 @@
-import {
-  chmodSync,
-  existsSync,
-  linkSync,
-  lstatSync,
-  readdirSync,
-  realpathSync,
-  rmSync,
-  statSync,
-} from "node:fs";
+import { existsSync, lstatSync, readdirSync, realpathSync, rmSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { isSameKey, type Key, type KeyFile, parseKeyFile, type Syntax } from "@ntpkit/symmetric";
-import { createFile, replaceFile, unixTime } from "@ntpkit/system";
+import { backUpFile, createFile, fileSystem, replaceFile, unixTime } from "@ntpkit/system";
 import { decodeText, editLines, InputError, readBytes, splitLines } from "@ntpkit/text";
-import { quotePath } from "../commands.js";
 import type { Context } from "../context.js";
 import { nothingChangedError, writeError } from "../errors.js";
 import { inLockedDirectory, SECRET_FILE_MODE, toFilestamp } from "../key-directory.js";
@@ -29,9 +19,6 @@ export interface Edit {
   /** The IDs of the keys to remove, each with a function that gives the replacement for one of its lines. */
   readonly removed?: ReadonlyMap<number, (line: string) => string>;
 }
-
-const OTHERS_READ = 0o004;
-const OWNER_AND_GROUP_BITS = 0o770;
 
 function parseLockedFile(path: string, bytes: Buffer, syntax?: Syntax): LockedKeyFile {
   const text = decodeText(bytes);
@@ -56,13 +43,13 @@ function checkKeysPreserved(before: LockedKeyFile, after: LockedKeyFile, { added
 }
 
 /**
- * Hard-links the file as `<name>.<filestamp>`, with the first unused filestamp. Returns the backup's path.
+ * Keeps the file as `<name>.<filestamp>`, with the first unused filestamp. Returns the backup's path.
  */
 function createBackup(realPath: string, name: string): string {
   for (let stamp = toFilestamp(unixTime()); ; stamp += 1) {
     const path = join(dirname(realPath), `${name}.${stamp}`);
     if (lstatSync(path, { throwIfNoEntry: false })) continue;
-    linkSync(realPath, path);
+    backUpFile(realPath, path);
     return path;
   }
 }
@@ -80,7 +67,7 @@ function replaceWithBackup(path: string, content: Buffer, { warn }: Context): vo
   const stats = statSync(realPath);
   const backup = createBackup(realPath, basename(path));
   try {
-    replaceFile(realPath, content, stats);
+    replaceFile(realPath, content, { ...stats, previousSecret: realPath });
   } catch (error) {
     const isOriginalInPlace = statSync(realPath).ino === stats.ino;
     if (isOriginalInPlace) rmSync(backup);
@@ -88,10 +75,8 @@ function replaceWithBackup(path: string, content: Buffer, { warn }: Context): vo
   }
   warn(`the previous ${basename(path)} was saved as ${backup}`);
   if (stats.nlink > 1) warn(`the other hard links to ${path} still contain the previous keys`);
-  if (process.platform === "win32" || !(stats.mode & OTHERS_READ)) return;
-  warn(`everyone can read ${path}; run:\n  chmod o= ${quotePath(path)}`);
-  // The backup shares its mode with any other hard links, which must not be changed.
-  if (stats.nlink === 1) chmodSync(backup, stats.mode & OWNER_AND_GROUP_BITS);
+  // The backup shares its permissions with any other hard links, which must not be changed.
+  if (stats.nlink === 1) fileSystem.removePublicAccess(backup);
 }
 
 /**
@@ -134,6 +119,8 @@ export async function editKeyFile(
     } catch (error) {
       throw writeError(path, error);
     }
+    const exposure = fileSystem.checkSecret(path);
+    if (exposure) context.warn(exposure);
     return { ...edit, keyFile };
   });
 }

@@ -1,4 +1,5 @@
-import { inheritedDescriptors, loadLibc, replaceProcess } from "@ntpkit/system";
+import type { ChildProcess } from "node:child_process";
+import { inheritedDescriptors, loadLibc, replaceProcess, systemShell } from "@ntpkit/system";
 import { describeError, errorCode } from "@ntpkit/text";
 
 type Warn = (message: string) => void;
@@ -11,27 +12,24 @@ function reportExecFailure(file: string, error: unknown, warn: Warn): number {
   return errorCode(error) === "ENOENT" ? 127 : 126;
 }
 
-function runAsChild(
-  [file = "", ...args]: readonly string[],
-  descriptors: readonly number[],
-  warn: Warn,
-): Promise<number> {
+function runAsChild(command: readonly string[], descriptors: readonly number[], warn: Warn): Promise<number> {
   const { spawn } = process.getBuiltinModule("node:child_process");
   const { signals } = process.getBuiltinModule("node:os").constants;
   const stdio = Array.from({ length: Math.max(...descriptors) + 1 }, (_, fd) =>
     descriptors.includes(fd) ? fd : "ignore",
   );
-  return new Promise((resolve) => {
+  return new Promise<number>((resolve, reject) => {
+    const { file, args, ...options } = systemShell.prepareLaunch(command);
+    let child: ChildProcess | undefined;
     // Install the handlers before spawning, or a signal could kill this process and orphan the command.
     for (const signal of FORWARDED_SIGNALS) {
-      // A terminal sends these two to the whole foreground group, which includes the command.
-      const arrivesTwice = process.stdin.isTTY && (signal === "SIGINT" || signal === "SIGQUIT");
-      process.on(signal, () => arrivesTwice || child.kill(signal));
+      const arrivesTwice = systemShell.reachesChildren(signal);
+      process.on(signal, () => arrivesTwice || child?.kill(signal));
     }
-    const child = spawn(file, args, { stdio });
-    child.on("error", (error) => resolve(reportExecFailure(file, error, warn)));
+    child = spawn(file, args, { ...options, stdio });
+    child.on("error", reject);
     child.on("exit", (status, signal) => resolve(status ?? 128 + (signal ? signals[signal] : 0)));
-  });
+  }).catch((error: unknown) => reportExecFailure(command[0] ?? "", error, warn));
 }
 
 /**

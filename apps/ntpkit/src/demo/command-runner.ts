@@ -14,7 +14,8 @@ export class CommandRunner {
   constructor() {
     process.on("exit", () => {
       for (const child of this.#running) child.kill();
-      rmSync(this.directory, { recursive: true, force: true });
+      // Windows keeps a directory until the processes that run in it have ended.
+      rmSync(this.directory, { recursive: true, force: true, maxRetries: 5 });
     });
     for (const [signal, status] of Object.entries({ SIGHUP: 129, SIGINT: 130, SIGTERM: 143 })) {
       process.on(signal, () => process.exit(status));

@@ -4,6 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Program, print, UsageError } from "@ntpkit/command-line";
 import { readKey } from "@ntpkit/symmetric";
+import { loopbackAddress } from "@ntpkit/system";
 import { CommandRunner } from "./command-runner.js";
 import { startUpstream } from "./upstream.js";
 
@@ -35,7 +36,7 @@ async function demo(): Promise<number> {
       "Four servers run on loopback. Three show this clock 12 ms behind, and one is a falseticker.",
     );
     for (const [index, offset] of OFFSETS.entries())
-      upstreams.push(await startUpstream(`127.0.0.${11 + index}`, offset, key));
+      upstreams.push(await startUpstream(loopbackAddress(11 + index), offset, key));
     const servers = upstreams.map(
       (socket) => `server ${socket.address().address}:${socket.address().port} iburst key 1\n`,
     );

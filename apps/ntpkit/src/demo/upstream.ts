@@ -24,8 +24,7 @@ async function bind(address: string): Promise<Socket> {
 
 /** Starts a stratum 1 server whose reference is this machine's clock plus `offset`. */
 export async function startUpstream(address: string, offset: Seconds, key: Key): Promise<Socket> {
-  // Only Linux has all of 127/8 on its loopback interface.
-  const socket = await bind(address).catch(() => bind("127.0.0.1"));
+  const socket = await bind(address);
   const precision = clockPrecision();
   socket.on("message", (datagram, client) => {
     const receiveTime = addSeconds(systemTime(), offset);

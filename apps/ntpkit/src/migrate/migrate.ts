@@ -37,7 +37,9 @@ await program.run(async ({ options: { dir }, operands: [file, extra] }) => {
   const config = plan.formatConfig();
   const names = plan.files.map(({ name }) => name);
   if (dir === undefined) print(config);
-  else writeFiles(directory, [...plan.files, { name: "ntp.conf", content: config }]);
+  else
+    for (const warning of writeFiles(directory, [...plan.files, { name: "ntp.conf", content: config }]))
+      program.warn(warning);
   for (const note of plan.notes) program.warn(note);
   if (dir !== undefined) print(`Wrote ${["ntp.conf", ...names].join(", ")} in ${directory}\n`);
   else if (names.length > 0) program.warn(`this ntp.conf needs ${names.join(", ")}, which only --dir writes`);

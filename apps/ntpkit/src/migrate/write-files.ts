@@ -1,11 +1,11 @@
 import { lstatSync, mkdirSync, rmSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { createFile } from "@ntpkit/system";
+import { createFile, fileSystem } from "@ntpkit/system";
 import { describeError, InputError } from "@ntpkit/text";
 import type { OutputFile } from "./plan.js";
 
-/** Writes all of the files or none, and replaces nothing. */
-export function writeFiles(directory: string, files: readonly OutputFile[]): void {
+/** Writes all of the files or none, and replaces nothing. Returns warnings of secrets that others can read. */
+export function writeFiles(directory: string, files: readonly OutputFile[]): string[] {
   const entries = [...new Set(files.map(({ name }) => join(directory, name.replace(/\/.*/, ""))))];
   const created: string[] = [];
   try {
@@ -27,4 +27,6 @@ export function writeFiles(directory: string, files: readonly OutputFile[]): voi
     if (error instanceof InputError) throw error;
     throw new InputError([{ file: directory, message: `cannot be written: ${describeError(error)}` }]);
   }
+  const secrets = files.filter((file) => "isSecret" in file && file.isSecret);
+  return secrets.flatMap(({ name }) => fileSystem.checkSecret(join(directory, name)) ?? []);
 }

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { CookieKeys } from "@ntpkit/nts";
-import { replaceFile } from "@ntpkit/system";
+import { fileSystem, replaceFile } from "@ntpkit/system";
 import { readTextFile } from "@ntpkit/text";
 import type { Log } from "../log.js";
 
@@ -13,7 +13,7 @@ export class CookieKeysFile {
 
   constructor(
     private readonly path: string,
-    private readonly log: Pick<Log, "tryTo">,
+    private readonly log: Pick<Log, "tryTo" | "warn">,
   ) {}
 
   #tryAccess(work: () => void): boolean {
@@ -37,6 +37,9 @@ export class CookieKeysFile {
   write(keys: CookieKeys): void {
     const text = keys.format();
     if (!this.#mayOverwrite || (text === this.#stored && existsSync(this.path))) return;
-    if (this.#tryAccess(() => replaceFile(this.path, text, 0o600))) this.#stored = text;
+    if (!this.#tryAccess(() => replaceFile(this.path, text, 0o600))) return;
+    this.#stored = text;
+    const exposure = fileSystem.checkSecret(this.path);
+    if (exposure) this.log.warn(exposure);
   }
 }

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import type { Validity } from "@ntpkit/ntp-client";
 import type { SessionKeys } from "@ntpkit/nts";
 import { type Endpoint, parseAddress } from "@ntpkit/packet";
-import { replaceFile } from "@ntpkit/system";
+import { fileSystem, replaceFile } from "@ntpkit/system";
 import type { Log } from "../log.js";
 import { refuseNewerFormat } from "./state-file.js";
 
@@ -58,7 +58,9 @@ export function takeSavedSessions(directory: string, log: Pick<Log, "tryTo" | "w
     const status = statSync(path, { throwIfNoEntry: false });
     if (!status?.isFile()) return;
     refuseNewerFormat(path, FORMAT);
-    const isPrivate = !process.geteuid || (status.uid === process.geteuid() && (status.mode & 0o077) === 0);
+    const isPrivate = process.geteuid
+      ? status.uid === process.geteuid() && (status.mode & 0o077) === 0
+      : !fileSystem.readAccess(path, true).problem;
     if (!isPrivate) throw new Error("another user has access to the file");
     const text = readFileSync(path, "latin1");
     if (text === HEADER) return;
@@ -72,11 +74,17 @@ export function takeSavedSessions(directory: string, log: Pick<Log, "tryTo" | "w
   return sessions;
 }
 
-export function saveSessions(directory: string, sessions: SavedSession[], log: Pick<Log, "tryTo">): void {
+export function saveSessions(
+  directory: string,
+  sessions: SavedSession[],
+  log: Pick<Log, "tryTo" | "warn">,
+): void {
   const path = join(directory, FORMAT);
   if (sessions.length === 0) return;
   log.tryTo(`store NTS cookies in ${path}`, () => {
     refuseNewerFormat(path, FORMAT);
     replaceFile(path, HEADER + sessions.map(formatLine).join(""), 0o600);
+    const exposure = fileSystem.checkSecret(path);
+    if (exposure) log.warn(exposure);
   });
 }
