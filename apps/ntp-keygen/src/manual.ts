@@ -27,7 +27,7 @@ export const MANUALS: Manuals = {
         "The private CA's certificate, which each client must trust, and the CA's key, which is needed for renewals.",
       "nts-csr.pem": "The certificate signing request that `--csr` writes.",
       "ntpkey_KIND_NAME.FILESTAMP":
-        "An Autokey file, or a key file written by `-M`. A symbolic link with a fixed name points to the newest version.",
+        "An Autokey file, or a key file written by `-M`. A symbolic link with a fixed name points to the newest version. On Windows, and on a file system without links, that name is a copy.",
     },
     examples: {
       ...HELP.examples,
