@@ -2,6 +2,7 @@ import { X509Certificate } from "node:crypto";
 import { chmodSync, readdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { beforeAll, describe, test } from "vitest";
+import { has } from "../support/needs.js";
 import { startNtsServer } from "../support/nts.js";
 import { bin, ours, preloading, run, scratch } from "../support/process.js";
 import { loadFixture } from "../support/replay.js";
@@ -17,84 +18,95 @@ const printedCommand = (message) => message.split("run: ")[1];
 const verify = async (files, options, ca = "nts-ca.pem", certificate = "nts-cert.pem") =>
   (await sh(files, `openssl verify -purpose sslserver ${options} -CAfile ${ca} ${certificate}`)).status;
 
-test.concurrent("a new CA's certificates pass strict verification", async ({ expect }) => {
-  const keys = scratch();
-  await sh(
-    keys,
-    `ntp-keygen --san ${"a".repeat(63)}.example 192.0.2.7 -l 36500
+test
+  .runIf(has("OpenSSL 3"))
+  .concurrent("a new CA's certificates pass strict verification", async ({ expect }) => {
+    const keys = scratch();
+    await sh(
+      keys,
+      `ntp-keygen --san ${"a".repeat(63)}.example 192.0.2.7 -l 36500
     mkdir other; ntp-keygen --csr --san b.example --dir other; ntp-keygen --issue other/nts-csr.pem >b.pem`,
+    );
+    for (const name of ["nts-cert.pem", "b.pem"])
+      expect(await verify(keys, "-x509_strict", "nts-ca.pem", name)).toBe(0);
+    for (const command of ["x509 -in nts-ca.pem", "x509 -in nts-cert.pem", "req -in other/nts-csr.pem"])
+      expect((await sh(keys, `openssl ${command} -text`)).stdout).toContain("Key Usage: critical");
+  });
+
+test
+  .runIf(has("OpenSSL 3"))
+  .concurrent("820a074's CA goes on issuing, and its clients need no change", async ({ expect }) => {
+    const files = loadFixture("nts-ca-820a074");
+    const keys = scratch(files);
+    expect((await keygen(keys, "--nts")).status).toBe(0);
+    expect([read(keys, "nts-ca.pem"), await verify(keys, "")]).toEqual([files["nts-ca.pem"], 0]);
+    await keygen(keys, "--repair-ca");
+    expect(await verify(keys, "-x509_strict")).toBe(0);
+  });
+
+test
+  .runIf(has("OpenSSL 3"))
+  .concurrent("the command that --inspect prints repairs 820a074's CA", async ({ expect }) => {
+    const files = loadFixture("nts-ca-820a074");
+    const keys = scratch({
+      ...files,
+      "old-ca.pem": files["nts-ca.pem"],
+      "old-cert.pem": files["nts-cert.pem"],
+    });
+    expect(await verify(keys, "-x509_strict")).not.toBe(0);
+    const { warnings } = await inspect(keys, keys.path("nts-ca.pem"));
+    expect((await sh(scratch(), printedCommand(warnings[0]))).status).toBe(0);
+    expect([
+      await verify(keys, "-x509_strict"),
+      await verify(keys, "", "old-ca.pem"),
+      await verify(keys, "", "nts-ca.pem", "old-cert.pem"),
+    ]).toEqual([0, 0, 0]);
+    const { subjectAltName, validFrom, validTo } = new X509Certificate(files["nts-cert.pem"]);
+    expect(new X509Certificate(read(keys, "nts-cert.pem"))).toMatchObject({
+      subjectAltName,
+      validFrom,
+      validTo,
+    });
+    expect((await keygen(keys, "--repair-ca")).stdout).toContain("needs no repair");
+  });
+
+test
+  .runIf(has("OpenSSL 3"))
+  .concurrent(
+    "--inspect's advice works for an encrypted CA key, and on a server with no CA key",
+    async ({ expect }) => {
+      const keys = scratch(loadFixture("nts-ca-820a074"));
+      const followAdvice = async () =>
+        (
+          await sh(
+            scratch(),
+            `echo pw | ${printedCommand((await inspect(keys, keys.path("nts-cert.pem"))).warnings[0])}`,
+          )
+        ).stdout;
+      await sh(keys, "mv nts-ca-key.pem plain");
+      expect(await followAdvice()).toContain("is a certificate signing request for time.example");
+      await sh(keys, "openssl pkey -in plain -aes256 -passout pass:pw -out nts-ca-key.pem");
+      expect(await followAdvice()).toContain("now has key identifiers");
+    },
   );
-  for (const name of ["nts-cert.pem", "b.pem"])
-    expect(await verify(keys, "-x509_strict", "nts-ca.pem", name)).toBe(0);
-  for (const command of ["x509 -in nts-ca.pem", "x509 -in nts-cert.pem", "req -in other/nts-csr.pem"])
-    expect((await sh(keys, `openssl ${command} -text`)).stdout).toContain("Key Usage: critical");
-});
 
-test.concurrent("820a074's CA goes on issuing, and its clients need no change", async ({ expect }) => {
-  const files = loadFixture("nts-ca-820a074");
-  const keys = scratch(files);
-  expect((await keygen(keys, "--nts")).status).toBe(0);
-  expect([read(keys, "nts-ca.pem"), await verify(keys, "")]).toEqual([files["nts-ca.pem"], 0]);
-  await keygen(keys, "--repair-ca");
-  expect(await verify(keys, "-x509_strict")).toBe(0);
-});
-
-test.concurrent("the command that --inspect prints repairs 820a074's CA", async ({ expect }) => {
-  const files = loadFixture("nts-ca-820a074");
-  const keys = scratch({
-    ...files,
-    "old-ca.pem": files["nts-ca.pem"],
-    "old-cert.pem": files["nts-cert.pem"],
+test
+  .runIf(has("OpenSSL 3"))
+  .concurrent("--inspect's advice for a client's copy of the CA repairs the original", async ({ expect }) => {
+    const files = loadFixture("nts-ca-820a074");
+    const [keys, client] = [scratch(files), scratch({ "nts-ca.pem": files["nts-ca.pem"] })];
+    const { warnings } = await inspect(client, "nts-ca.pem");
+    await sh(client, printedCommand(warnings[0]).replace("DIRECTORY", keys.folder));
+    expect(await verify(keys, "-x509_strict")).toBe(0);
   });
-  expect(await verify(keys, "-x509_strict")).not.toBe(0);
-  const { warnings } = await inspect(keys, keys.path("nts-ca.pem"));
-  expect((await sh(scratch(), printedCommand(warnings[0]))).status).toBe(0);
-  expect([
-    await verify(keys, "-x509_strict"),
-    await verify(keys, "", "old-ca.pem"),
-    await verify(keys, "", "nts-ca.pem", "old-cert.pem"),
-  ]).toEqual([0, 0, 0]);
-  const { subjectAltName, validFrom, validTo } = new X509Certificate(files["nts-cert.pem"]);
-  expect(new X509Certificate(read(keys, "nts-cert.pem"))).toMatchObject({
-    subjectAltName,
-    validFrom,
-    validTo,
+
+test
+  .runIf(has("OpenSSL 3"))
+  .concurrent("--inspect's advice for a relative path works in another directory", async ({ expect }) => {
+    const keys = scratch(loadFixture("nts-ca-820a074"));
+    await sh(scratch(), printedCommand((await inspect(keys, "nts-ca.pem")).warnings[0]));
+    expect(await verify(keys, "-x509_strict")).toBe(0);
   });
-  expect((await keygen(keys, "--repair-ca")).stdout).toContain("needs no repair");
-});
-
-test.concurrent("--inspect's advice works for an encrypted CA key, and on a server with no CA key", async ({
-  expect,
-}) => {
-  const keys = scratch(loadFixture("nts-ca-820a074"));
-  const followAdvice = async () =>
-    (
-      await sh(
-        scratch(),
-        `echo pw | ${printedCommand((await inspect(keys, keys.path("nts-cert.pem"))).warnings[0])}`,
-      )
-    ).stdout;
-  await sh(keys, "mv nts-ca-key.pem plain");
-  expect(await followAdvice()).toContain("is a certificate signing request for time.example");
-  await sh(keys, "openssl pkey -in plain -aes256 -passout pass:pw -out nts-ca-key.pem");
-  expect(await followAdvice()).toContain("now has key identifiers");
-});
-
-test.concurrent("--inspect's advice for a client's copy of the CA repairs the original", async ({
-  expect,
-}) => {
-  const files = loadFixture("nts-ca-820a074");
-  const [keys, client] = [scratch(files), scratch({ "nts-ca.pem": files["nts-ca.pem"] })];
-  const { warnings } = await inspect(client, "nts-ca.pem");
-  await sh(client, printedCommand(warnings[0]).replace("DIRECTORY", keys.folder));
-  expect(await verify(keys, "-x509_strict")).toBe(0);
-});
-
-test.concurrent("--inspect's advice for a relative path works in another directory", async ({ expect }) => {
-  const keys = scratch(loadFixture("nts-ca-820a074"));
-  await sh(scratch(), printedCommand((await inspect(keys, "nts-ca.pem")).warnings[0]));
-  expect(await verify(keys, "-x509_strict")).toBe(0);
-});
 
 test.concurrent.for(["--add", "--san a.example"])(
   "%s says how to create a missing --dir",
@@ -142,7 +154,7 @@ test.concurrent.for(["--san a", "--san a --renew-within 9", "-T -m 1024"])(
   },
 );
 
-test.concurrent("the daemon and sntp read DER", async ({ expect }) => {
+test.runIf(has("OpenSSL 3")).concurrent("the daemon and sntp read DER", async ({ expect }) => {
   const keys = scratch();
   await sh(
     keys,
@@ -155,7 +167,7 @@ test.concurrent("the daemon and sntp read DER", async ({ expect }) => {
   expect((await ours("sntp", ["--nts", "--ca", ca, ke])).status).toBe(0);
 });
 
-describe.concurrent("--inspect", () => {
+describe.runIf(has("OpenSSL 3")).concurrent("--inspect", () => {
   let keys;
   beforeAll(async () => {
     keys = scratch();

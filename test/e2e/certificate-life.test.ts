@@ -1,6 +1,7 @@
 import { copyFileSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { company } from "../support/authority.js";
+import { has } from "../support/needs.js";
 import { startNtsServer } from "../support/nts.js";
 import { bin, clockDaysAgo, ours, scratch, start, until } from "../support/process.js";
 
@@ -16,41 +17,46 @@ let authority;
 /** A directory that holds a server's key and its certificate signing request. */
 let requester;
 beforeAll(async () => {
-  authority = await company();
+  if (has("OpenSSL 3")) authority = await company();
   requester = scratch();
   await keygen(requester, "--nts --csr --san time.example 192.0.2.7");
 });
 
-test("a company CA's certificate is installed with its chain, can get a new key, and is never replaced by a private CA's", async () => {
-  const server = await startNtsServer();
-  const { keys } = server;
-  const sntpStatus = async (ca) => (await ours("sntp", ["--nts", "-4", "--ca", ca, server.ke])).status;
-  for (const newKeyOption of ["", " --new-key"]) {
-    const key = read(keys, "nts-key.pem");
-    await keygen(keys, `--nts --csr${newKeyOption}`);
-    expect(read(keys, "nts-key.pem")).toBe(key);
-    const input = read(authority, "issuing.pem") + (await authority.sign(keys.path("nts-csr.pem")));
-    expect((await keygen(keys, `--install - --ca ${authority.path("root.pem")}`, { input })).status).toBe(0);
-    expect([await sntpStatus(authority.path("root.pem")), read(keys, "nts-key.pem") === key]).toEqual([
+test.runIf(has("OpenSSL 3"))(
+  "a company CA's certificate is installed with its chain, can get a new key, and is never replaced by a private CA's",
+  async () => {
+    const server = await startNtsServer();
+    const { keys } = server;
+    const sntpStatus = async (ca) => (await ours("sntp", ["--nts", "-4", "--ca", ca, server.ke])).status;
+    for (const newKeyOption of ["", " --new-key"]) {
+      const key = read(keys, "nts-key.pem");
+      await keygen(keys, `--nts --csr${newKeyOption}`);
+      expect(read(keys, "nts-key.pem")).toBe(key);
+      const input = read(authority, "issuing.pem") + (await authority.sign(keys.path("nts-csr.pem")));
+      expect((await keygen(keys, `--install - --ca ${authority.path("root.pem")}`, { input })).status).toBe(
+        0,
+      );
+      expect([await sntpStatus(authority.path("root.pem")), read(keys, "nts-key.pem") === key]).toEqual([
+        0,
+        !newKeyOption,
+      ]);
+    }
+    expect(await keygen(keys, "--nts")).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/nts-cert.pem: the certificate was issued by "Issuing".*--csr/s),
+    });
+    expect([(await keygen(keys, "--inspect")).status, existsSync(keys.path("nts-next-key.pem"))]).toEqual([
       0,
-      !newKeyOption,
+      false,
     ]);
-  }
-  expect(await keygen(keys, "--nts")).toMatchObject({
-    status: 1,
-    stderr: expect.stringMatching(/nts-cert.pem: the certificate was issued by "Issuing".*--csr/s),
-  });
-  expect([(await keygen(keys, "--inspect")).status, existsSync(keys.path("nts-next-key.pem"))]).toEqual([
-    0,
-    false,
-  ]);
-});
+  },
+);
 
 const signRequest = (options?) => authority.sign(requester.path("nts-csr.pem"), { options });
 const signWithExtensions = (lines) => signRequest(`-extfile ${scratch().write("extensions", lines)}`);
 const NAMES = "subjectAltName=DNS:time.example,IP:192.0.2.7";
 
-test.concurrent.for([
+test.runIf(has("OpenSSL 3")).concurrent.for([
   ["no certificate in the file matches the key", async () => read(authority, "issuing.pem")],
   ["has no subjectAltName", () => signRequest("")],
   ["and not for 192.0.2.7", () => signWithExtensions("subjectAltName=DNS:time.example")],
@@ -83,7 +89,7 @@ test.concurrent.for([
   ]);
 });
 
-test.concurrent.for(["private", "company"])(
+test.runIf(has("OpenSSL 3")).concurrent.for(["private", "company"])(
   "--issue signs a request from openssl with a %s CA, and openssl verifies the certificate",
   async (kind, { expect }) => {
     const caHost = scratch();
@@ -126,7 +132,7 @@ test.concurrent.for([
   },
 );
 
-test("--renew-within uses an intermediate's expiry if that comes first", async () => {
+test.runIf(has("OpenSSL 3"))("--renew-within uses an intermediate's expiry if that comes first", async () => {
   const keys = scratch();
   await keygen(keys, "--csr --san a.corp.example");
   const input =

@@ -10,9 +10,10 @@ import { Siv } from "../../packages/nts/src/siv.js";
 import { loadLibc, openSslAes } from "../../packages/system/src/index.js";
 import { authenticated, commonVerdict, newCookie } from "../fuzz/nts-paths.js";
 import { clientRequest } from "../support/daemon.js";
+import { has } from "../support/needs.js";
 import { ROOT } from "../support/process.js";
 
-const isLinux = process.platform === "linux";
+const isLinux = has("Linux's system calls");
 const AES_IMPLEMENTATIONS = {
   "node:crypto": nodeAes,
   ...(isLinux && { "direct OpenSSL calls": openSslAes(loadLibc()) }),

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { readKeyFile } from "@ntpkit/symmetric";
 import { describe, test } from "vitest";
 import { startNtpd } from "../support/daemon.js";
+import { has } from "../support/needs.js";
 import { bin, ours, run, scratch } from "../support/process.js";
 
 const keygen = ({ folder }, args, options = {}) =>
@@ -150,25 +151,29 @@ describe.concurrent("a printed command", () => {
     expect(statSync(keys.path("ntp.keys")).mode & 0o777).toBe(0o640);
   });
 
-  test("leads to a certificate from another CA", { tags: ["slow"] }, async ({ expect }) => {
-    const [keys, ca] = [awkwardDirectory(), awkwardDirectory()];
-    const password = scratch({ file: "secret\n" }).path("file");
-    const [request] = findCommands(await keygen(keys, `--install - --password-file ${password}`));
-    const [install] = findCommands(await paste(request.replace("NAME", "a.example")));
-    await paste("openssl pkey -in nts-key.pem -aes256 -passout pass:secret -out k && mv k nts-key.pem", {
-      cwd: keys.folder,
-    });
-    const signed = await keygen(ca, "--issue -", { input: readFileSync(keys.path("nts-csr.pem")) });
-    const installed = await paste(install.replace("FILE", scratch().write("signed", signed.stdout)));
-    expect(installed.status).toBe(0);
-    await paste(findCommands(installed)[0], { input: "secret\n" });
-    expect(readFileSync(keys.path("nts-key.pem"), "utf8")).toContain("BEGIN PRIVATE KEY");
+  test.runIf(has("OpenSSL 3"))(
+    "leads to a certificate from another CA",
+    { tags: ["slow"] },
+    async ({ expect }) => {
+      const [keys, ca] = [awkwardDirectory(), awkwardDirectory()];
+      const password = scratch({ file: "secret\n" }).path("file");
+      const [request] = findCommands(await keygen(keys, `--install - --password-file ${password}`));
+      const [install] = findCommands(await paste(request.replace("NAME", "a.example")));
+      await paste("openssl pkey -in nts-key.pem -aes256 -passout pass:secret -out k && mv k nts-key.pem", {
+        cwd: keys.folder,
+      });
+      const signed = await keygen(ca, "--issue -", { input: readFileSync(keys.path("nts-csr.pem")) });
+      const installed = await paste(install.replace("FILE", scratch().write("signed", signed.stdout)));
+      expect(installed.status).toBe(0);
+      await paste(findCommands(installed)[0], { input: "secret\n" });
+      expect(readFileSync(keys.path("nts-key.pem"), "utf8")).toContain("BEGIN PRIVATE KEY");
 
-    const requested = { status: 0, stdout: expect.stringContaining("request for a.example") };
-    expect(await paste(findCommands(await keygen(keys, "--nts"))[0])).toMatchObject(requested);
-    rmSync(ca.path("nts-ca-key.pem"));
-    expect(await paste(findCommands(await keygen(ca, "--san a.example"))[0])).toMatchObject(requested);
-  });
+      const requested = { status: 0, stdout: expect.stringContaining("request for a.example") };
+      expect(await paste(findCommands(await keygen(keys, "--nts"))[0])).toMatchObject(requested);
+      rmSync(ca.path("nts-ca-key.pem"));
+      expect(await paste(findCommands(await keygen(ca, "--san a.example"))[0])).toMatchObject(requested);
+    },
+  );
 });
 
 test.concurrent.for([

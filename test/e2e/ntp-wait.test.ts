@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { has } from "../support/needs.js";
 import { bin, ntpqJson, ours, preloading, start, until } from "../support/process.js";
 import { controlReply, loadFixture, wholeDaemon } from "../support/replay.js";
 import { inTerminal } from "../support/terminal.js";
@@ -98,26 +99,29 @@ describe("a command after --", () => {
     expect((await wait((await synchronised()).host, "--", "./no-such-command")).status).toBe(127);
   });
 
-  test("replaces ntp-wait, with the inherited descriptors and no blocked or ignored signals", async () => {
-    const script =
-      "echo $$; grep -E '^Sig(Blk|Ign)' /proc/self/status; cat <&5; echo seven >&7; ls /proc/self/fd";
-    const runScriptVia = (...words) =>
-      start("bash", [
-        "-c",
-        'exec "$@" 3</dev/null 5< <(echo five) 7>&1 40</dev/null',
-        "-",
-        ...words,
-        "sh",
-        "-c",
-        script,
-      ]);
-    const waiting = runScriptVia(bin("ntp-wait"), (await synchronised()).host, "--");
-    const direct = runScriptVia();
-    const { stdout } = await waiting.done;
-    const expected = await direct.done;
-    expect(stdout).toMatch(/^\d+\nSigBlk:\t0+\nSigIgn:\t0+\nfive\nseven\n/);
-    expect(stdout).toBe(expected.stdout.replace(/\d+/, waiting.child.pid));
-  });
+  test.runIf(has("/proc"))(
+    "replaces ntp-wait, with the inherited descriptors and no blocked or ignored signals",
+    async () => {
+      const script =
+        "echo $$; grep -E '^Sig(Blk|Ign)' /proc/self/status; cat <&5; echo seven >&7; ls /proc/self/fd";
+      const runScriptVia = (...words) =>
+        start("bash", [
+          "-c",
+          'exec "$@" 3</dev/null 5< <(echo five) 7>&1 40</dev/null',
+          "-",
+          ...words,
+          "sh",
+          "-c",
+          script,
+        ]);
+      const waiting = runScriptVia(bin("ntp-wait"), (await synchronised()).host, "--");
+      const direct = runScriptVia();
+      const { stdout } = await waiting.done;
+      const expected = await direct.done;
+      expect(stdout).toMatch(/^\d+\nSigBlk:\t0+\nSigIgn:\t0+\nfive\nseven\n/);
+      expect(stdout).toBe(expected.stdout.replace(/\d+/, waiting.child.pid));
+    },
+  );
 
   test.for([
     ["SIGTERM", 143],

@@ -2,6 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { clientRequest, startNtpd, timeServer } from "../support/daemon.js";
 import { MANAGED, MANAGED_KEYS, SIGNED, signedEnable } from "../support/managed.js";
+import { has } from "../support/needs.js";
 import { commands, ntpqJson, ours, scratch } from "../support/process.js";
 import { udpClient, udpServer } from "../support/udp.js";
 
@@ -94,7 +95,7 @@ test("the error for an unsupported driver names it, and suggests gpsd", async ()
   expect(stderr).toMatch(/conf:1: .*GPS_PALISADE.*gpsd/);
 });
 
-test.for([
+test.runIf(has("all of 127.0.0.0/8")).for([
   ["", 0],
   ["disable auth", 32],
 ])("unsigned peers under '%s' make %d associations", async ([config, count]) => {

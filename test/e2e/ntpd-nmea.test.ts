@@ -1,6 +1,8 @@
 // Driver 20 in the built daemon, with a receiver on a pseudo-terminal.
+
 import { describe, test } from "vitest";
 import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { has } from "../support/needs.js";
 import { sentencesAt } from "../support/nmea.js";
 import { ntpqJson, run, scratch, until } from "../support/process.js";
 import { plugReceiver } from "../support/receiver.js";
@@ -33,7 +35,7 @@ async function startClock({ options = "", config = "", path = scratch().path("gp
 
 const toSeconds = ({ offset }) => Math.round(offset);
 
-describe.concurrent("an NMEA receiver", { tags: ["slow"] }, () => {
+describe.runIf(has("Linux's system calls")).concurrent("an NMEA receiver", { tags: ["slow"] }, () => {
   test.for([
     ["mode 0", "4800"],
     ["mode 81", "115200"],

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, renameSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { has } from "../support/needs.js";
 import { atEnd, ntpqJson, ours, ROOT, scratch, until } from "../support/process.js";
 import { closedPort, udpServer } from "../support/udp.js";
 
@@ -58,7 +59,7 @@ test.for([
 
 test.for([
   [[], 0, /^$/],
-  [["-u", "no-such-user"], 1, /no-such-user/],
+  ...(has("Linux's system calls") ? [[["-u", "no-such-user"], 1, /no-such-user/]] : []),
   [["ntp.conf"], 1, /name a configuration file with -c/],
 ])("--check of a good file, with %j, exits %i", async ([args, status, message]) => {
   expect(await ntpd("server 127.0.0.1:1\ndriftfile drift", "--check", ...args).done).toMatchObject({

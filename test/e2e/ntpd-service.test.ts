@@ -1,10 +1,9 @@
 import { readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { clientRequest, serverLines, startNtpd, timeServer } from "../support/daemon.js";
+import { has } from "../support/needs.js";
 import { ntpqJson, ours, until } from "../support/process.js";
 import { udpClient, udpServer } from "../support/udp.js";
-
-const isLinux = process.platform === "linux";
 
 describe.for([
   ["native", {}],
@@ -14,7 +13,7 @@ describe.for([
     startNtpd(`tos orphan 1 orphanwait 0\n${config}`, { env, ...options });
   const readCounters = async (host) => (await ntpqJson(host, "sysstats")).variables;
 
-  test.runIf(isLinux)("the daemon uses the expected socket implementation", async () => {
+  test.runIf(has("Linux's system calls"))("the daemon uses the expected socket implementation", async () => {
     const { host, daemon } = await startOrphan("");
     expect(daemon.stderr.includes("no kernel timestamps"), daemon.stderr).toBe(path === "portable");
     expect("kfreq" in (await ntpqJson(host, "kerninfo")).variables).toBe(path === "native");
@@ -32,7 +31,7 @@ describe.for([
     expect((await client.ask(clientRequest().fill(1 << 3, 0, 1)))[0]).toBe(0x0c);
   });
 
-  test.runIf(isLinux).for([
+  test.runIf(has("all of 127.0.0.0/8")).for([
     ["ignore", 4],
     ["noserve", 4],
     ["notrust", 4],
@@ -68,13 +67,16 @@ describe.for([
     );
   });
 
-  test.runIf(isLinux)("the client list is bounded, and mrulist reads all of its pages", async () => {
-    const { host, port } = await startOrphan("mru maxdepth 400");
-    for (let n = 0; n < 450; n += 1)
-      await (await udpClient("127.0.0.1", port, `127.1.${n >> 7}.${n & 127}`)).ask(clientRequest());
-    const rows = (await ours("ntpq", ["-n", "-c", "mrulist", host])).stdout.match(/127\.1\.\S+/g);
-    expect([rows.length, rows[0], rows.at(-1)]).toEqual([400, "127.1.3.65", "127.1.0.50"]);
-  });
+  test.runIf(has("all of 127.0.0.0/8"))(
+    "the client list is bounded, and mrulist reads all of its pages",
+    async () => {
+      const { host, port } = await startOrphan("mru maxdepth 400");
+      for (let n = 0; n < 450; n += 1)
+        await (await udpClient("127.0.0.1", port, `127.1.${n >> 7}.${n & 127}`)).ask(clientRequest());
+      const rows = (await ours("ntpq", ["-n", "-c", "mrulist", host])).stdout.match(/127\.1\.\S+/g);
+      expect([rows.length, rows[0], rows.at(-1)]).toEqual([400, "127.1.3.65", "127.1.0.50"]);
+    },
+  );
 
   test("a request with an invalid MAC gets a crypto-NAK", async () => {
     const client = await udpClient("127.0.0.1", (await startOrphan("")).port);

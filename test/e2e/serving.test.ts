@@ -7,6 +7,7 @@ import { cookieKeys, newSession } from "../fuzz/nts-paths.js";
 import { clientRequest, serverLines, startNtpd, timeServer } from "../support/daemon.js";
 import { load } from "../support/load.js";
 import { MANAGED, MANAGED_KEYS, SIGNED } from "../support/managed.js";
+import { has } from "../support/needs.js";
 import { freeTcpPort } from "../support/nts.js";
 import { commands, ntpqJson, ours, preloading, scratch, until } from "../support/process.js";
 import { udpClient } from "../support/udp.js";
@@ -51,7 +52,7 @@ async function startServing(config, env = {}) {
   return server;
 }
 
-describe.runIf(process.platform === "linux")("the serving thread", () => {
+describe.runIf(has("Linux's system calls"))("the serving thread", () => {
   test("answers and counts exactly as the portable path does", async () => {
     const RULES = ["nomodify", "ignore", "noserve", "notrust", "version", "limited", "limited kod"];
     const keys = scratch();

@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import { expect, test } from "vitest";
+import { has } from "../support/needs.js";
 import { bin, ours, scratch, until } from "../support/process.js";
 import { controlReply, loadFixture, RECORDING_PASSWORD, wholeDaemon } from "../support/replay.js";
 import { inTerminal } from "../support/terminal.js";
@@ -114,7 +115,7 @@ test("tables fit the terminal's width, and earlier output stays in the scrollbac
   expect(terminal.text()).toMatch(/^ntpq> peers\n remote/);
 });
 
-test("a resize is detected even without SIGWINCH", async () => {
+test.runIf(has("util-linux"))("a resize is detected even without SIGWINCH", async () => {
   const { host } = await udpServer(wholeDaemon(recording));
   const terminal = inTerminal("setsid", ["--wait", bin("ntpq"), "-n", host], {
     env: { HOME: scratch().folder },

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { ENTRIES, library } from "../support/consumer.js";
+import { has } from "../support/needs.js";
 import { loadFixture, saveFixture } from "../support/replay.js";
 import { declaredNames } from "../support/surface/exports.js";
 import { DOCUMENTS, membersOf, surroundings, WITHOUT_JSON } from "../support/surface/json.js";
@@ -44,7 +45,8 @@ test("every flag and command is listed", () => {
   );
 });
 
-test("every JSON member is listed", async () => {
+// ntptime and the kerninfo commands read the kernel's clock.
+test.runIf(has("Linux's system calls"))("every JSON member is listed", async () => {
   const jsonPrograms = programs.filter(({ flags }) => flags.some(({ long }) => long === "--json"));
   expect(Object.keys(DOCUMENTS).sort()).toEqual(jsonPrograms.map(({ name }) => name).sort());
   const found = {};

@@ -1,4 +1,6 @@
 import { Program, UsageError } from "@ntpkit/command-line";
+import { RUNTIME } from "@ntpkit/system";
+import { describeError, errorCode } from "@ntpkit/text";
 import { makeAutokeyFiles } from "./autokey.js";
 import { requirePlausibleClock } from "./clock.js";
 import { type Context, createContext, readInput } from "./context.js";
@@ -68,6 +70,13 @@ await program.run(async (invocation) => {
   const context = await createContext(options, program.warn);
   if (options.inspect) return inspect(paths.length > 0 ? paths : [options.keys ?? options.dir], context);
   const hasExplicitM = settings.some(({ option }) => option.short === "-M");
-  await runJob(job, context, hasExplicitM);
+  try {
+    await runJob(job, context, hasExplicitM);
+  } catch (error) {
+    if (RUNTIME === "Node.js" || !errorCode(error)?.startsWith("ERR_OSSL")) throw error;
+    throw new Error(
+      `${RUNTIME} lacks this kind of key (${describeError(error)}); run ntp-keygen with Node.js`,
+    );
+  }
   return 0;
 });

@@ -18,6 +18,7 @@ export type { PtpClock, PtpComparison } from "./linux/ptp-clock.js";
 export { WaitSet, type WakeupEvent } from "./linux/wait-set.js";
 export { longSlewWarning } from "./long-slew.js";
 export { randomNonce } from "./nonce.js";
+export { findNoNtsReason, RUNTIME } from "./runtime.js";
 export { SharedLock } from "./shared-lock.js";
 export { fileSystem, loopbackAddress, systemShell } from "./this-system.js";
 export { tryPort } from "./try-port.js";

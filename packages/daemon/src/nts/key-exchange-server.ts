@@ -5,6 +5,7 @@ import { readRecords } from "@ntpkit/ntp-client";
 import { answerKeRequest, exportKeys, NTS_ALPN, NTS_KE_PORT } from "@ntpkit/nts";
 import type { Address, Seconds } from "@ntpkit/packet";
 import { formatEndpoint, NTP_PORT, parseAddress } from "@ntpkit/packet";
+import { findNoNtsReason } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import type { Restrictions } from "../access/restrictions.js";
 import type { Counters } from "../counters.js";
@@ -65,6 +66,8 @@ export class KeyExchangeServer {
   }
 
   async #openServer(name: string, address: Address, port: number | undefined): Promise<void> {
+    const noNtsReason = findNoNtsReason();
+    if (noNtsReason) throw new Error(`cannot serve NTS: ${noNtsReason}`);
     const { createServer } = process.getBuiltinModule("node:net");
     const server = createServer((socket) => this.#handleConnection(socket, this.#ntpPort));
     server.listen({ host: address, port, ipv6Only: true });

@@ -35,6 +35,7 @@ function mayBeBound(path: string): boolean {
 }
 
 function toQueryError(error: unknown, path: string): QueryError {
+  if (error instanceof QueryError) return error;
   const code = errorCode(error) ?? "";
   if (["ENOENT", "ENOTDIR", "ECONNREFUSED"].includes(code) || (code === "EACCES" && !mayBeBound(path)))
     return NO_SOCKET;
@@ -52,7 +53,10 @@ function unixSocketTransport(path: string): TransportFactory {
       statSync(path);
       if (!sockets) {
         const libc = loadLibc();
-        if (typeof libc === "string") throw new Error(libc);
+        if (typeof libc === "string")
+          throw new ChronySocketError(
+            `cannot use chronyd's socket ${path}, because ${libc}; remove "cmdport 0" from chrony.conf`,
+          );
         sockets = new LocalSockets(libc);
       }
       socket = sockets.open(path, receive);

@@ -8,6 +8,7 @@ import {
   parseAddress,
   type Target,
 } from "@ntpkit/packet";
+import { RUNTIME } from "@ntpkit/system";
 import { errorCode } from "@ntpkit/text";
 import { QueryError } from "../errors.js";
 import { isSocketPath, socketEndpoint } from "./daemon-target.js";
@@ -40,6 +41,8 @@ export async function resolveTarget({ host, port }: Target, family?: Family): Pr
 
   const { lookup } = process.getBuiltinModule("node:dns/promises");
   const found = await lookup(host, { all: true, family: family ?? 0 }).catch((error: unknown) => {
+    if (errorCode(error) === "EPERM" && RUNTIME === "Deno")
+      throw new QueryError("unknown-host", "cannot be looked up without Deno's --allow-net");
     if (errorCode(error) !== "EAI_AGAIN") return [];
     throw new QueryError("unknown-host", "cannot be looked up: no name server responded");
   });

@@ -5,7 +5,7 @@ import type { KeRecord } from "@ntpkit/nts";
 import { decodeRecords, exportKeys, KE_REQUEST, NTS_ALPN, NTS_KE_PORT, readKeResponse } from "@ntpkit/nts";
 import type { Endpoint, Family, Seconds, Target } from "@ntpkit/packet";
 import { addressFamily, concat, NTP_PORT, parseAddress } from "@ntpkit/packet";
-import { unixTime } from "@ntpkit/system";
+import { findNoNtsReason, unixTime } from "@ntpkit/system";
 import { decodeText, describeError, errorCode, InputError, readBytes, splitLines } from "@ntpkit/text";
 import { resolveFullName, withoutFinalDot } from "../dns/resolve.js";
 import type { FailureCode } from "../errors.js";
@@ -260,6 +260,8 @@ export async function exchangeKeys(
   { address, port }: Endpoint,
   options: KeyExchangeOptions,
 ): Promise<KeyExchangeResult> {
+  const noNtsReason = findNoNtsReason();
+  if (noNtsReason) throw new QueryError("unsupported", noNtsReason);
   const { name, ca = readSystemCaCertificates(), timeout = 5, signal } = options;
   signal?.throwIfAborted();
   const socket = process.getBuiltinModule("node:tls").connect({

@@ -1,4 +1,5 @@
 import { addressFamily, type Endpoint } from "@ntpkit/packet";
+import { RUNTIME } from "@ntpkit/system";
 import { describeError, errorCode } from "@ntpkit/text";
 import { QueryError } from "../errors.js";
 import { createClientSocket } from "./udp-socket.js";
@@ -26,6 +27,8 @@ export function toNetworkError(error: unknown): QueryError {
   if (code === "ECONNREFUSED") return new QueryError("refused", "connection refused");
   if (code === "EPERM" || code === "EACCES")
     return new BlockedError("unreachable", describeError(error), { cause: error });
+  if (code === "UNKNOWN" && RUNTIME === "Deno")
+    return new QueryError("unreachable", "Deno cannot send to it; check the route, and --allow-net");
   return new QueryError("unreachable", describeError(error), { cause: error });
 }
 

@@ -8,10 +8,6 @@ interface Handle {
   bind(address: string, port: number, flags: number): number;
 }
 
-/** Only IP addresses are passed here, and the default lookup would load node:dns for nothing. */
-const lookup: SocketOptions["lookup"] = (address, _, done) =>
-  queueMicrotask(() => done(null, address, address.includes(":") ? 6 : 4));
-
 /** Finds the libuv handle where Node.js 20 to 26 keep it. Returns undefined if it is not there. */
 function findHandle(socket: Socket): Handle | undefined {
   const key = Object.getOwnPropertySymbols(socket).find(({ description }) => description === "state symbol");
@@ -24,6 +20,16 @@ function findHandle(socket: Socket): Handle | undefined {
  * longer than the rest of a query. Passing `bind` a handle that is already bound avoids that.
  */
 export function createClientSocket(family: Family, localPort: number | undefined): Socket {
+  // Only IP addresses are passed here, and the default lookup would load node:dns for nothing.
+  const lookup: SocketOptions["lookup"] = (address, _, done) =>
+    queueMicrotask(() => {
+      try {
+        done(null, address, address.includes(":") ? 6 : 4);
+      } catch (error) {
+        // Deno throws here if the program lacks network permission. Uncaught, that would end the program.
+        socket.emit("error", error);
+      }
+    });
   const options: SocketOptions = {
     type: family === 4 ? "udp4" : "udp6",
     lookup,
