@@ -382,6 +382,9 @@ importers:
       '@ntpkit/symmetric':
         specifier: workspace:*
         version: link:../symmetric
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../system
       '@ntpkit/text':
         specifier: workspace:*
         version: link:../text

@@ -2,7 +2,7 @@ import { Program, UsageError } from "@ntpkit/command-line";
 import { QueryError } from "@ntpkit/ntp-client";
 import type { Endpoint, Seconds, Target } from "@ntpkit/packet";
 import { parseTarget } from "@ntpkit/packet";
-import { correctClock, longSlewWarning } from "@ntpkit/system";
+import { canSlewClock, correctClock, longSlewWarning } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import { SntpClient } from "./client.js";
 import type { Reading } from "./format-reading.js";
@@ -24,7 +24,7 @@ function chooseCorrection(
   offset: Seconds,
   { step, slew, steplimit = 0 }: Options,
 ): "step" | "slew" | undefined {
-  if (step && !(slew && Math.abs(offset) * 1000 < steplimit)) return "step";
+  if (step && !(slew && canSlewClock() && Math.abs(offset) * 1000 < steplimit)) return "step";
   return slew ? "slew" : undefined;
 }
 

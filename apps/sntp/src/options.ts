@@ -9,6 +9,7 @@ import {
 import type { Seconds } from "@ntpkit/packet";
 import { NTP_VERSION } from "@ntpkit/packet";
 import { MAX_CHRONY_KEY_ID } from "@ntpkit/symmetric";
+import { DEFAULT_PATHS } from "@ntpkit/system";
 
 export interface Options {
   readonly ipv4?: boolean;
@@ -42,7 +43,7 @@ export const OPTIONS: readonly Option[] = [
   new Option("-a, --authentication <key>", "sign with this key, and require a signed reply").argParser(
     integerOption(1, MAX_CHRONY_KEY_ID),
   ),
-  new Option("-k, --keyfile <file>", "the key file").completeWith("file").default("/etc/ntp.keys"),
+  new Option("-k, --keyfile <file>", "the key file").completeWith("file").default(DEFAULT_PATHS.keyFile),
   new Option("--nts", "use Network Time Security").conflicts(["authentication", "broadcast"]),
   new Option("--ca <file>", "with --nts, trust these certificates instead of the system's")
     .completeWith("file")

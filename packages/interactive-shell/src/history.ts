@@ -1,14 +1,13 @@
 import { appendFileSync, existsSync, mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { homeDirectory, replaceFile } from "@ntpkit/system";
+import { DEFAULT_PATHS, replaceFile } from "@ntpkit/system";
 import { describeError, printable, readTextFile, splitLines } from "@ntpkit/text";
 
 export const MAX_HISTORY_LINES = 1000;
 
-/** The history file, following the XDG base directory specification. Undefined for a user with no home directory. */
+/** The history file. Undefined for a user with no home directory. */
 export function historyFile(program: string): string | undefined {
-  const home = homeDirectory();
-  const state = process.env.XDG_STATE_HOME || (home && join(home, ".local", "state"));
+  const state = DEFAULT_PATHS.findUserStateDirectory();
   return state && join(state, "ntpkit", `${program}_history`);
 }
 

@@ -7,6 +7,7 @@ import {
   systemTimeToUnix,
   type Timestamp,
 } from "@ntpkit/packet";
+import { openPreciseClock } from "./windows/read-clock.js";
 
 /** Seconds on the monotonic clock, for timers and intervals. */
 export function monotonicTime(): Instant {
@@ -71,7 +72,7 @@ let anchor: Anchor | undefined;
  * time to an anchor. Slewing affects both clocks equally, so an anchor stays valid until the system clock is
  * stepped. A step is detected by comparing the result with `Date.now()`.
  */
-export function systemTime(): Timestamp {
+function interpolateTime(): Timestamp {
   for (;;) {
     anchor ??= findAnchor();
     const minElapsedMs = Date.now() - anchor.unixMs;
@@ -84,6 +85,15 @@ export function systemTime(): Timestamp {
     }
     anchor = undefined;
   }
+}
+
+let readClock: (() => Timestamp) | undefined;
+
+/** Reads the system clock to within a few microseconds. */
+export function systemTime(): Timestamp {
+  readClock ??=
+    (process.platform === "win32" && !process.env.NTPKIT_PORTABLE && openPreciseClock()) || interpolateTime;
+  return readClock();
 }
 
 /** How far {@link systemTime} may be from the system clock (RFC 5905's precision). */

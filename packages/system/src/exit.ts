@@ -32,7 +32,8 @@ export function exitOnSignals(cleanUp?: () => void): void {
       process.off(signal, onSignal);
       // Each call to this function adds a listener, and only the last one to run exits.
       if (process.listenerCount(signal) > 0) return;
-      process.kill(process.pid, signal);
+      // Windows has no signal to raise: it would refuse, or end the process with status 1.
+      if (process.platform !== "win32") process.kill(process.pid, signal);
       exitNow(128 + signalNumber);
     };
     // This listener runs first, so that it can still see a listener that was added with `once`.

@@ -31,6 +31,8 @@ export interface Host {
   readonly kernel?: Kernel;
   /** The reason that `kernel` is undefined, as a clause that can follow "because". */
   readonly noKernelReason?: string;
+  /** Whether this system has no `kernel` by design, and only `correctClock` can set its clock. */
+  readonly isOtherSystem?: boolean;
 }
 
 /** A host that uses no native code. It works wherever Node.js does, but cannot set the clock. */
@@ -44,6 +46,8 @@ export const PORTABLE_HOST: Host = {
 /** Returns the Linux host if native calls are available, and otherwise the portable host. */
 export function openHost(): Host {
   if (process.env.NTPKIT_PORTABLE) return PORTABLE_HOST;
+  if (process.platform !== "linux")
+    return { ...PORTABLE_HOST, noKernelReason: "this is not Linux", isOtherSystem: true };
   const libc = loadLibc();
   if (typeof libc === "string") return { ...PORTABLE_HOST, noKernelReason: libc };
   const clock = new KernelClock(libc);

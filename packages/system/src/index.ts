@@ -1,5 +1,6 @@
 export { clockPrecision, monotonicTime, preciseUnixTime, systemTime, unixTime } from "./clock.js";
-export { correctClock } from "./correct-clock.js";
+export { canSlewClock, correctClock } from "./correct-clock.js";
+export { DAEMON_CONTROL } from "./daemon-control.js";
 export { withDirectoryLock } from "./directory-lock.js";
 export { backUpFile, createFile, replaceFile, replaceLink } from "./durable-file.js";
 export { exitNow, exitOnSignals, hasPendingDnsLookup } from "./exit.js";
@@ -18,8 +19,9 @@ export type { PtpClock, PtpComparison } from "./linux/ptp-clock.js";
 export { WaitSet, type WakeupEvent } from "./linux/wait-set.js";
 export { longSlewWarning } from "./long-slew.js";
 export { randomNonce } from "./nonce.js";
+export { DEFAULT_PATHS } from "./paths.js";
 export { findNoNtsReason, RUNTIME } from "./runtime.js";
 export { SharedLock } from "./shared-lock.js";
 export { fileSystem, loopbackAddress, systemShell } from "./this-system.js";
 export { tryPort } from "./try-port.js";
-export type { Datagram, UdpSocket } from "./udp.js";
+export { type Datagram, interfaceZone, type UdpSocket } from "./udp.js";

@@ -24,5 +24,7 @@ export function longSlewWarning(offset: Seconds, howToStep: string): string | un
   const magnitude = Math.abs(offset);
   if (magnitude / KERNEL_SLEW_RATE < LONG_SLEW_DURATION) return undefined;
   const direction = offset > 0 ? "behind" : "ahead";
-  return `the clock is still ${magnitude.toFixed(3)} s ${direction}, and slewing that away will take ${formatRoughDuration(magnitude / KERNEL_SLEW_RATE)}; ${howToStep}`;
+  // macOS and the BSDs slew a large offset faster.
+  const bound = process.platform === "linux" ? "" : "up to ";
+  return `the clock is still ${magnitude.toFixed(3)} s ${direction}, and slewing that away will take ${bound}${formatRoughDuration(magnitude / KERNEL_SLEW_RATE)}; ${howToStep}`;
 }

@@ -61,6 +61,10 @@ export interface UdpSocket {
   close(): void;
 }
 
+/** The zone of a link-local address on an interface. Windows accepts only the index, and not the name. */
+export const interfaceZone = (name: string, index: number): string =>
+  process.platform === "win32" ? `${index}` : name;
+
 export type Receiver = (datagram: Datagram) => void;
 
 export interface Udp {

@@ -21,6 +21,7 @@ export function detach(wait: Seconds | undefined, warn: (message: string) => voi
   const { spawn } = process.getBuiltinModule("node:child_process");
   const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1)], {
     detached: true,
+    windowsHide: true,
     stdio: ["ignore", "ignore", "ignore", "ipc"],
     // Some versions of libuv would start an io_uring thread, whose user `-u` cannot change.
     env: { ...process.env, [DETACHED_VARIABLE]: "1", UV_USE_IO_URING: "0" },

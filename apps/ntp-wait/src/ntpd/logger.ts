@@ -75,6 +75,8 @@ export class Logger {
     }
     this.#syslog =
       this.relay && !this.#file ? (this.#syslog ?? kernel?.process.openSyslog("ntpd")) : undefined;
+    if (this.relay && !this.#file && !this.#syslog)
+      this.write("warning", "syslog is not available, so nothing more is logged; name a log file with -l");
   }
 
   /** Finds why a reload could not log to `path`. */

@@ -52,6 +52,7 @@ await program.run(async ({ options, operands, trailing = [] }) => {
     };
     const isConfined = options.user !== undefined || options.jaildir !== undefined;
     return requestReload(
+      options.port,
       (greeting) => reportFiles(greeting, invocation, isConfined ? readAsAtStart : undefined),
       program.warn,
     );

@@ -112,7 +112,7 @@ export const OPTIONS: readonly Option[] = [
     new Option("--end-slew", "cancel a slew that a killed daemon left running, and exit"),
     new Option(
       "--reload",
-      "make the ntpd that runs under systemd reload its configuration; exit with an error if it cannot",
+      "make the ntpd that runs under systemd, or on Windows, reload its configuration; exit with an error if it cannot",
     ),
   ),
   new Option("--no-clock", "track and serve time without adjusting the system clock"),

@@ -3,6 +3,7 @@ import { rmSync } from "node:fs";
 import type { Socket } from "node:net";
 import { join } from "node:path";
 import type { FileReport } from "@ntpkit/daemon";
+import { DAEMON_CONTROL } from "@ntpkit/system";
 import { describeError } from "@ntpkit/text";
 import type { Greeting } from "./reload-request.js";
 
@@ -28,7 +29,7 @@ export function deferSighup(): (handle: () => void) => void {
   let handler = (): void => {
     isPending = true;
   };
-  process.on("SIGHUP", () => handler());
+  if (DAEMON_CONTROL.reloadSignal) process.on(DAEMON_CONTROL.reloadSignal, () => handler());
   return (handle) => {
     handler = handle;
     if (isPending) handle();
@@ -39,6 +40,13 @@ export function deferSighup(): (handle: () => void) => void {
 const getRuntimeDirectory = (): string | undefined =>
   process.env.RUNTIME_DIRECTORY?.split(":")[0] || undefined;
 const getSocketPath = (directory: string): string => join(directory, "ntpd-reload");
+
+/** With port 0, each daemon has a port that `--reload` cannot know, so there is no pipe. */
+function findListeningPath(port: number): string | undefined {
+  if (DAEMON_CONTROL.reloadPipe) return port === 0 ? undefined : DAEMON_CONTROL.reloadPipe(port);
+  const directory = getRuntimeDirectory();
+  return directory && getSocketPath(directory);
+}
 
 /** Returns a function that gives the next message, or undefined once the other end has closed. */
 function readMessages(input: Socket): () => Promise<unknown> {
@@ -58,40 +66,46 @@ async function serveReload(socket: Socket, { greet, reload }: Reloader): Promise
   socket.end(report ? toLine(reload(report)) : "", () => socket.destroy());
 }
 
-/** Listens if systemd has provided a runtime directory. Returns a function that stops listening. */
+/** Listens on Windows, or if systemd has provided a runtime directory. Returns a function that stops listening. */
 export async function listenForReloads(
+  port: number,
   reloader: Reloader,
   warn: (message: string) => void,
 ): Promise<() => void> {
-  const directory = getRuntimeDirectory();
-  if (!directory) return () => {};
+  const path = findListeningPath(port);
+  if (!path) return () => {};
   const server = process.getBuiltinModule("node:net").createServer((socket) => {
     socket.on("error", () => {}).unref();
     serveReload(socket, reloader).catch(() => socket.destroy());
   });
   try {
-    rmSync(getSocketPath(directory), { force: true });
+    if (!DAEMON_CONTROL.reloadPipe) rmSync(path, { force: true });
     const mask = process.umask(0o077);
-    server.listen(getSocketPath(directory));
+    server.listen(path);
     process.umask(mask);
     await once(server, "listening");
   } catch (error) {
-    warn(
-      `cannot listen on ${getSocketPath(directory)}, so the daemon can be reloaded only with SIGHUP: ${describeError(error)}`,
-    );
+    const { reloadSignal } = DAEMON_CONTROL;
+    const consequence = reloadSignal ? `can be reloaded only with ${reloadSignal}` : "cannot be reloaded";
+    warn(`cannot listen on ${path}, so the daemon ${consequence}: ${describeError(error)}`);
   }
   return () => void server.close();
 }
 
 /** Implements `--reload`. Prints the daemon's warnings and errors, and returns the exit status. */
 export async function requestReload(
+  port: number,
   reportFiles: (greeting: Greeting) => FileReport,
   warn: (message: string) => void,
 ): Promise<number> {
-  const path = getSocketPath(getRuntimeDirectory() ?? DEFAULT_RUNTIME_DIRECTORY);
+  const { reloadPipe, reloadSignal } = DAEMON_CONTROL;
+  const path = reloadPipe?.(port) ?? getSocketPath(getRuntimeDirectory() ?? DEFAULT_RUNTIME_DIRECTORY);
   const socket = process.getBuiltinModule("node:net").connect(path);
   await once(socket, "connect").catch((error: unknown) => {
-    throw new Error(`cannot reach ${path}: ${describeError(error)}; outside systemd, send the daemon SIGHUP`);
+    const advice = reloadSignal
+      ? `outside systemd, send the daemon ${reloadSignal}`
+      : "check that the daemon is running, and give the same --port";
+    throw new Error(`cannot reach ${path}: ${describeError(error)}; ${advice}`);
   });
   try {
     const receive = readMessages(socket);

@@ -2,7 +2,7 @@ import { rmSync, statSync } from "node:fs";
 import { print } from "@ntpkit/command-line";
 import { type Daemon, describeForLog, type LogSink } from "@ntpkit/daemon";
 import type { Seconds } from "@ntpkit/packet";
-import { type Host, replaceFile, tryPort } from "@ntpkit/system";
+import { DAEMON_CONTROL, type Host, replaceFile, tryPort } from "@ntpkit/system";
 import type { ChildReport } from "./detach.js";
 import type { Options } from "./options.js";
 import { setProcessName } from "./process-name.js";
@@ -22,10 +22,15 @@ export interface Service {
 const QUIT_TIMEOUT: Seconds = 30;
 const MAX_PRIORITY = 99;
 
-function checkClockAccess({ host: { kernel, noKernelReason }, options }: Service): void {
+function checkClockAccess({ host, options }: Service): void {
+  const { kernel, noKernelReason, isOtherSystem } = host;
   const advice = options.endSlew
     ? "the slew continues"
     : "--no-clock tracks and serves the time without setting it";
+  if (isOtherSystem)
+    throw new Error(
+      "the daemon steers the clock only on Linux; sntp -S sets it once, and --no-clock tracks and serves the time without setting it",
+    );
   if (!kernel) throw new Error(`cannot set the clock, because ${noKernelReason}; ${advice}`);
   if (!kernel.clock.maySteer)
     throw new Error(`setting the clock needs CAP_SYS_TIME; start as root or grant it, or else ${advice}`);
@@ -55,7 +60,7 @@ function dropPrivileges(service: Service, setsClock: boolean): void {
 }
 
 function onStopSignal(stop: () => void): void {
-  for (const signal of ["SIGTERM", "SIGINT", "SIGQUIT"]) process.on(signal, stop);
+  for (const signal of DAEMON_CONTROL.stopSignals) process.on(signal, stop);
 }
 
 /** Implements `-q`. It does not bind the NTP port, so it works while a daemon is running. */
@@ -100,7 +105,9 @@ async function runUntilStopped(service: Service, setsClock: boolean): Promise<vo
   const isConfined = confinement.hasChangedUser || confinement.isChrooted;
   if (isConfined) await daemon.prepareForConfinement(confinement);
   service.setSighupHandler?.(() => service.reloader.reload());
-  const stopReloads = await listenForReloads(service.reloader, (message) => log("warning", message));
+  const stopReloads = await listenForReloads(options.port, service.reloader, (message) =>
+    log("warning", message),
+  );
   if (pidFile) tryOrWarn(service, `write ${pidFile}`, () => replaceFile(pidFile, `${process.pid}\n`, 0o644));
   try {
     dropPrivileges(service, setsClock);

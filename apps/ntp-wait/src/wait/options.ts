@@ -12,6 +12,7 @@ import type { ClockRequirements } from "@ntpkit/health";
 import type { Protocol } from "@ntpkit/ntp-client";
 import type { Seconds } from "@ntpkit/packet";
 import { MAX_CHRONY_KEY_ID } from "@ntpkit/symmetric";
+import { DEFAULT_PATHS } from "@ntpkit/system";
 
 export interface Options extends Omit<ClockRequirements, "servedTime"> {
   readonly ipv4?: boolean;
@@ -54,7 +55,9 @@ export const OPTIONS: readonly Option[] = [
     new Option("-a, --authentication <key>", "with --server, authenticate with this key ID").argParser(
       integerOption(1, MAX_CHRONY_KEY_ID),
     ),
-    new Option("-k, --keyfile <file>", "the key file (default: /etc/ntp.keys)").completeWith("file"),
+    new Option("-k, --keyfile <file>", `the key file (default: ${DEFAULT_PATHS.keyFile})`).completeWith(
+      "file",
+    ),
     new Option("--nts", "with --server, use Network Time Security").conflicts("authentication"),
     new Option("--ca <file>", "with --nts, trust these certificates instead of the system's")
       .completeWith("file")

@@ -10,7 +10,7 @@ import {
 } from "@ntpkit/ntp-client";
 import { type Family, formatTarget, type Seconds, type Target } from "@ntpkit/packet";
 import { readKey } from "@ntpkit/symmetric";
-import { monotonicTime } from "@ntpkit/system";
+import { DEFAULT_PATHS, monotonicTime } from "@ntpkit/system";
 import { printable } from "@ntpkit/text";
 import { type Outcome, type SyncChecker, withCauses } from "./outcome.js";
 
@@ -22,7 +22,6 @@ export interface ServerOptions extends ClockRequirements {
   readonly ca?: string | undefined;
 }
 
-const DEFAULT_KEY_FILE = "/etc/ntp.keys";
 /** How long to wait for a reply before retransmitting. */
 const REPLY_TIMEOUT: Seconds = 2;
 /** Half the burst that default rate limits allow, since a booting host may run other NTP clients too. */
@@ -93,7 +92,7 @@ function decide(sampler: Sampler, options: ServerOptions): Outcome {
 
 /** Measures this machine's clock against servers, and needs no daemon. */
 export function createServerChecker(targets: readonly Target[], options: ServerOptions): SyncChecker {
-  const { family, authentication, keyfile = DEFAULT_KEY_FILE, nts, ca } = options;
+  const { family, authentication, keyfile = DEFAULT_PATHS.keyFile, nts, ca } = options;
   const sampler = new Sampler(targets, {
     family,
     key: authentication === undefined ? undefined : readKey(keyfile, authentication),

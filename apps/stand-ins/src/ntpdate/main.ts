@@ -2,7 +2,7 @@ import { getAddressFamily, type Invocation, Program, print, UsageError, VERSION 
 import { KissError } from "@ntpkit/ntp-client";
 import { NTP_PORT, parseTarget, type Seconds } from "@ntpkit/packet";
 import { readKey } from "@ntpkit/symmetric";
-import { correctClock, longSlewWarning, openHost, tryPort } from "@ntpkit/system";
+import { canSlewClock, correctClock, longSlewWarning, openHost, tryPort } from "@ntpkit/system";
 import { describeError, describeFailure, formatProblem } from "@ntpkit/text";
 import { formatAddress, formatOffset } from "../format.js";
 import { resolveServers, type Server, type ServerResult, sampleServers } from "../sample-servers.js";
@@ -25,7 +25,7 @@ const program = new Program<Options>({
   options: OPTIONS,
   gnuShortOptions: true,
   usageStatus: 2,
-  notes: "An offset of half a second or more is stepped, and a smaller one slewed.",
+  notes: "An offset of half a second or more is stepped, and a smaller one slewed, except on Windows.",
 });
 
 function switchUser(user: string, keepsClockPrivilege: boolean): void {
@@ -104,7 +104,7 @@ async function queryAndSetClock(
 
   const { offset } = selected.best;
   const forced = settings.findLast(({ option }) => option === STEP || option === SLEW)?.option;
-  const shouldStep = forced ? forced === STEP : Math.abs(offset) >= STEP_THRESHOLD;
+  const shouldStep = forced ? forced === STEP : !canSlewClock() || Math.abs(offset) >= STEP_THRESHOLD;
   try {
     if (setsClock) correctClock(shouldStep ? "step" : "slew", offset);
   } catch (error) {

@@ -1,6 +1,7 @@
 import { durationOption, familyOptions, integerOption, Option } from "@ntpkit/command-line";
 import { NTP_VERSION, type Seconds } from "@ntpkit/packet";
 import { MAX_CHRONY_KEY_ID } from "@ntpkit/symmetric";
+import { DEFAULT_PATHS } from "@ntpkit/system";
 
 export interface Options {
   readonly ipv4?: boolean;
@@ -32,7 +33,7 @@ export const OPTIONS: readonly Option[] = [
   SLEW,
   new Option("-d, --debug", "show each exchange, and do not set the clock"),
   new Option("-e, --authdelay <seconds>", "ignored; accepted for compatibility").argParser(durationOption),
-  new Option("-k, --keyfile <file>", "the key file").completeWith("file").default("/etc/ntp.keys"),
+  new Option("-k, --keyfile <file>", "the key file").completeWith("file").default(DEFAULT_PATHS.keyFile),
   new Option("-o, --ntpversion <n>", "the NTP version number to send")
     .argParser(integerOption(1, NTP_VERSION))
     .default(NTP_VERSION),

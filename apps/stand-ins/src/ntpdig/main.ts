@@ -2,7 +2,7 @@ import { openSync, writeSync } from "node:fs";
 import { getAddressFamily, Program, print, UsageError } from "@ntpkit/command-line";
 import { parseTarget, type Seconds } from "@ntpkit/packet";
 import { type Key, readKey } from "@ntpkit/symmetric";
-import { correctClock, longSlewWarning } from "@ntpkit/system";
+import { canSlewClock, correctClock, longSlewWarning } from "@ntpkit/system";
 import { describeError, formatProblem, printable } from "@ntpkit/text";
 import { formatAddress } from "../format.js";
 import { resolveServers, type Server, sampleServers } from "../sample-servers.js";
@@ -41,7 +41,7 @@ function loadKey({ authentication, keyfile }: Options, log: Log): Key | undefine
 }
 
 function chooseCorrection(offset: Seconds, { step, slew, steplimit }: Options): "step" | "slew" | undefined {
-  if (step && (!slew || Math.abs(offset) * 1000 > steplimit)) return "step";
+  if (step && (!slew || !canSlewClock() || Math.abs(offset) * 1000 > steplimit)) return "step";
   return slew ? "slew" : undefined;
 }
 

@@ -10,7 +10,7 @@ import {
   isUnspecified,
   parseAddress,
 } from "@ntpkit/packet";
-import type { UdpSocket } from "@ntpkit/system";
+import { interfaceZone, type UdpSocket } from "@ntpkit/system";
 import type { TrafficCounters } from "../counters.js";
 import type { InterfaceRule } from "../settings/settings.js";
 
@@ -33,7 +33,7 @@ export interface Listener extends LocalAddress {
 export function listLocalAddresses(): LocalAddress[] {
   return Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
     entries.flatMap(({ address: text, scopeid, netmask }) => {
-      const address = parseAddress(scopeid ? `${text}%${name}` : text);
+      const address = parseAddress(scopeid ? `${text}%${interfaceZone(name, scopeid)}` : text);
       return address ? [{ name, address, mask: parseAddress(netmask) }] : [];
     }),
   );

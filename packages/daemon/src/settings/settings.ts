@@ -2,6 +2,7 @@ import type { ConfigLineError, Statement, StatementOf } from "@ntpkit/config";
 import { defaultTuning, type LeapTable, type Tuning } from "@ntpkit/engine";
 import type { Address, Log2Seconds, Ppm, Seconds } from "@ntpkit/packet";
 import type { Key } from "@ntpkit/symmetric";
+import { DEFAULT_PATHS } from "@ntpkit/system";
 import type { Problem } from "@ntpkit/text";
 import { type ClientLimits, DEFAULT_CLIENT_LIMITS } from "./client-limits.js";
 import type { FileSetSettings, StatisticsName } from "./file-sets.js";
@@ -101,10 +102,10 @@ export const DEFAULT_SETTINGS: Settings = {
   clientLimits: DEFAULT_CLIENT_LIMITS,
   nts: { options: {} },
   noCertTimeCheck: 0,
-  autokey: { directory: "/usr/local/etc", revoke: 17, automax: 12 },
+  autokey: { directory: DEFAULT_PATHS.autokeyDirectory, revoke: 17, automax: 12 },
   tuning: defaultTuning(),
   drift: { threshold: 0.1 },
-  statistics: { enabled: true, directory: "/var/NTP" },
+  statistics: { enabled: true, directory: DEFAULT_PATHS.statisticsDirectory },
   fileSets: new Map(),
   logClasses: DEFAULT_LOG_CLASSES,
   traps: [],

@@ -1,4 +1,5 @@
 import { type Address, parseAddress } from "@ntpkit/packet";
+import { DEFAULT_PATHS } from "@ntpkit/system";
 import { InputError, readTextFile, splitLines } from "@ntpkit/text";
 
 export interface HostsEntry {
@@ -8,7 +9,7 @@ export interface HostsEntry {
 }
 
 /** Reads hosts(5). A file that cannot be read has no entries. */
-export function readHostsFile(path = "/etc/hosts"): HostsEntry[] {
+export function readHostsFile(path = DEFAULT_PATHS.hostsFile): HostsEntry[] {
   try {
     return splitLines(readTextFile(path).text).flatMap((line) => {
       const [first = "", ...names] = line.replace(/#.*/, "").trim().split(/\s+/);

@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import type { ConnectionOptions, PeerCertificate, TLSSocket } from "node:tls";
 import type { KeRecord } from "@ntpkit/nts";
 import { decodeRecords, exportKeys, KE_REQUEST, NTS_ALPN, NTS_KE_PORT, readKeResponse } from "@ntpkit/nts";
 import type { Endpoint, Family, Seconds, Target } from "@ntpkit/packet";
 import { addressFamily, concat, NTP_PORT, parseAddress } from "@ntpkit/packet";
-import { findNoNtsReason, unixTime } from "@ntpkit/system";
+import { DEFAULT_PATHS, findNoNtsReason, unixTime } from "@ntpkit/system";
 import { decodeText, describeError, errorCode, InputError, readBytes, splitLines } from "@ntpkit/text";
 import { resolveFullName, withoutFinalDot } from "../dns/resolve.js";
 import type { FailureCode } from "../errors.js";
@@ -42,11 +42,6 @@ export interface KeyExchangeResult extends CertifiedSession {
 }
 
 const MAX_RESPONSE_BYTES = 65_536;
-const SYSTEM_BUNDLES = [
-  "/etc/ssl/certs/ca-certificates.crt",
-  "/etc/pki/tls/certs/ca-bundle.crt",
-  "/etc/ssl/cert.pem",
-];
 
 /** Whether a file of this name counts, in a directory of CA certificates. */
 export const isCaFileName = (name: string): boolean => /\.(?:pem|crt|cer|der|\d)$/.test(name);
@@ -87,7 +82,7 @@ export function readCaCertificates(path: string): string {
   return found.join("\n");
 }
 
-export const findSystemCaBundle = (): string | undefined => SYSTEM_BUNDLES.find(existsSync);
+export const findSystemCaBundle = (): string | undefined => DEFAULT_PATHS.caBundles.find(existsSync);
 
 /**
  * Reads the system's trust store, which has the administrator's own CAs and which Node.js does not use.
@@ -98,7 +93,7 @@ export function readSystemCaCertificates(): string | undefined {
   const bundle = SSL_CERT_FILE || findSystemCaBundle();
   if (!SSL_CERT_FILE && !SSL_CERT_DIR)
     return bundle && !NODE_EXTRA_CA_CERTS ? readFileSync(bundle, "latin1") : undefined;
-  const found = [bundle, ...(SSL_CERT_DIR?.split(":") ?? []), NODE_EXTRA_CA_CERTS].flatMap((path) => {
+  const found = [bundle, ...(SSL_CERT_DIR?.split(delimiter) ?? []), NODE_EXTRA_CA_CERTS].flatMap((path) => {
     try {
       return path ? readCaCertificates(path) : [];
     } catch {

@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { formatIsoTime, type Seconds } from "@ntpkit/packet";
+import { DEFAULT_PATHS } from "@ntpkit/system";
 import { readTextFile } from "@ntpkit/text";
 
 /** A time that is known to have passed (RFC 8915 section 8.5). */
@@ -15,8 +16,6 @@ export interface TimeFloor {
 const RELEASE_DATE = "2026-12-20";
 
 export const TIME_FLOOR_FILE = "ntpkit-time-floor";
-/** Where the drift file usually is. */
-const STATE_DIRECTORIES = ["/var/lib/ntp", "/var/lib/ntpsec"];
 
 export const formatTimeFloor = (time: Seconds): string => `${TIME_FLOOR_FILE} 1\n${formatIsoTime(time)}\n`;
 
@@ -25,7 +24,7 @@ export const formatTimeFloor = (time: Seconds): string => `${TIME_FLOOR_FILE} 1\
  * A file that cannot be used is reported, and ignored.
  */
 export function readTimeFloor(
-  directories: readonly string[] = STATE_DIRECTORIES,
+  directories: readonly string[] = DEFAULT_PATHS.stateDirectories,
   onUnusable?: (file: string) => void,
 ): TimeFloor {
   let floor: TimeFloor = { time: Date.parse(RELEASE_DATE) / 1000 };
