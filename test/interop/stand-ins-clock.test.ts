@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import { inGuest, labelled } from "../lab/guest.js";
 import { startServer } from "../lab/lab.js";
@@ -21,6 +22,9 @@ for label, (error, command) in json.load(open("cases")).items():
     if error: step(true - gap())
     print("tried", json.dumps([label, {"status": done.returncode, "stdout": done.stdout, "stderr": done.stderr, "stepped": stepped, "slewing": left[0] + left[1] / 1e6}]))
 `;
+
+/** Runs a command with the code for macOS and the BSDs, whose calls Linux has too. */
+const AS_BSD = `env NODE_OPTIONS=--require=${join(import.meta.dirname, "../lab/as-freebsd.cjs")}`;
 
 const results = {};
 let daemonLog;
@@ -47,6 +51,10 @@ beforeAll(async () => {
       dig: setting(-3600, "ntpdig -s -S -M 500"),
       longDig: setting(-3600, "ntpdig -s -j"),
       sntp: setting(-3600, "sntp -s"),
+      bsdStep: setting(-3600, `${AS_BSD} sntp -S`),
+      bsdBack: setting(3600, `${AS_BSD} ntpdate -u -p 1`),
+      bsdSlew: setting(100.5, `${AS_BSD} sntp -s`),
+      bsdRefused: setting(-3600, `setpriv --bounding-set -sys_time ${AS_BSD} sntp -S`),
     }),
     runCases(
       117,
@@ -87,6 +95,14 @@ test("ntpdate and ntpdig step a large error as the originals do", () => {
     expect(effect(results[label]), JSON.stringify(results[label])).toEqual(STEPPED);
   expect(wordsOnly(results.step)).toBe(wordsOnly(results.theirStep));
   expect(wordsOnly(results.dig)).toBe(wordsOnly(results.theirDig));
+});
+
+test("the POSIX calls for macOS and the BSDs step and slew the clock", () => {
+  expect(effect(results.bsdStep), results.bsdStep.stderr).toEqual(STEPPED);
+  expect(effect(results.bsdBack)).toEqual({ ...STEPPED, stepped: -3600 });
+  expect(effect(results.bsdSlew)).toEqual({ ...SLEWING, slewing: -100 });
+  expect(effect(results.bsdRefused)).toEqual({ status: 1, stepped: 0, slewing: 0 });
+  expect(results.bsdRefused.stderr).toContain("without root, or in a jail");
 });
 
 test("ntpdate slews a small error as the original does, without a warning", () => {
