@@ -6,7 +6,7 @@ export const MANUALS: Manuals = {
     description: [
       "`htpdate` measures the system clock against the Date headers of web servers, for a host that cannot reach NTP. For each site, and for the median of the sites, it prints the offset to add to the system clock, in seconds, and its error bound.",
       "A Date header has a resolution of one second, so each request is timed to halve the range of possible offsets. A site that is more than a second from the majority is ignored. Without a majority, there is no result.",
-      "`htpdate` changes the clock only if `-s` is given. Without `-C`, that needs Linux, and root or CAP_SYS_TIME.",
+      "`htpdate` changes the clock only if `-s` is given. Without `-C`, that needs root or CAP_SYS_TIME, or on Windows an administrator.",
     ],
     statuses: {
       0: "The offset was measured, and the clock was set if `-s` was given and the offset reached the threshold.",

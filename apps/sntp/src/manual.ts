@@ -6,7 +6,7 @@ export const MANUALS: Manuals = {
     purpose: "query NTP servers, and optionally set the system clock",
     description: [
       "`sntp` is a one-shot Simple Network Time Protocol client. It queries each host for the time, and prints a line for each answer: the local time, its difference from UTC, the seconds to add to this clock, the error bound of that offset, the server, its stratum and its leap indicator.",
-      "By default it does not change the clock. `-S` steps the clock, and `-s` slews it, using the first usable answer. Both need Linux, and root or CAP_SYS_TIME. A slew moves the clock by 0.5 ms a second, and continues after sntp has exited.",
+      "By default it does not change the clock. `-S` steps the clock, and `-s` slews it, using the first usable answer. Both need root or CAP_SYS_TIME. Windows needs an administrator, and can only step. On Linux a slew moves the clock by 0.5 ms a second, and continues after sntp has exited.",
       HOST_SYNTAX,
     ],
     statuses: {

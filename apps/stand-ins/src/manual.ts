@@ -8,7 +8,7 @@ import {
 
 const guide = "stand-ins.md";
 const SERVER_SELECTION =
-  "It queries every address of every server. Among those that agree with a majority, it selects the lowest stratum, and then the smallest error bound. Setting the clock needs Linux, and root or CAP_SYS_TIME.";
+  "It queries every address of every server. Among those that agree with a majority, it selects the lowest stratum, and then the smallest error bound. Setting the clock needs root or CAP_SYS_TIME. Windows needs an administrator, and can only step.";
 
 export const MANUALS: Manuals = {
   ntpdate: {

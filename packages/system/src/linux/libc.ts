@@ -1,9 +1,6 @@
-import { realpathSync } from "node:fs";
-import { describeError } from "@ntpkit/text";
+import { type Koffi, loadKoffi } from "../koffi.js";
 import { RUNTIME } from "../runtime.js";
 import { WORD_BYTES } from "./structures.js";
-
-type Koffi = typeof import("koffi");
 
 /** The architectures on which the C structures have the layouts that this directory assumes. */
 const SUPPORTED_ARCHITECTURES = ["x64", "arm64", "arm", "riscv64", "loong64"];
@@ -68,15 +65,10 @@ export function loadLibc(): Libc | string {
   if (process.platform !== "linux") return "this is not Linux";
   if (!SUPPORTED_ARCHITECTURES.includes(process.arch) || endianness() !== "LE")
     return `ntpkit makes no system calls on this processor (${process.arch})`;
-  try {
-    const load = process.getBuiltinModule("node:module").createRequire(import.meta.url);
-    // The path is resolved here because, after a stat of a pipe, Node.js's module resolver stops following
-    // symbolic links, and koffi then cannot find its native binary.
-    const libc = new Libc(load(realpathSync.native(load.resolve("koffi"))) as Koffi);
-    if (WORD_BYTES === 4 && !libc.has(TIME_FUNCTIONS.adjtimex))
-      return "a 32-bit system needs glibc 2.34 or later, which has 64-bit time";
-    return libc;
-  } catch (error) {
-    return `the koffi package could not be loaded: ${describeError(error).split("\n")[0]}`;
-  }
+  const koffi = loadKoffi();
+  if (typeof koffi === "string") return koffi;
+  const libc = new Libc(koffi);
+  if (WORD_BYTES === 4 && !libc.has(TIME_FUNCTIONS.adjtimex))
+    return "a 32-bit system needs glibc 2.34 or later, which has 64-bit time";
+  return libc;
 }
