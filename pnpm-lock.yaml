@@ -505,6 +505,9 @@ importers:
       '@ntpkit/format':
         specifier: workspace:*
         version: link:../format
+      '@ntpkit/system':
+        specifier: workspace:*
+        version: link:../system
       '@ntpkit/text':
         specifier: workspace:*
         version: link:../text

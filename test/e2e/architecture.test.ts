@@ -89,6 +89,16 @@ test("each guarantee in docs/security.md names a test that exists", () => {
   expect(named.filter(([, file, title]) => !read(file).includes(title)).map(([row]) => row)).toEqual([]);
 });
 
+test("no package but system asks which system it is on", () => {
+  const asks = /process\.(?:platform|arch)\b|\b(?:platform|arch)\(\)|"(?:win32|darwin)"/;
+  const files = [...listDirectories("packages"), ...listDirectories("apps")].flatMap(([group, name]) =>
+    readdirSync(join(ROOT, group, name, "src"), { recursive: true })
+      .filter((file) => name !== "system" && /\.tsx?$/.test(file))
+      .map((file) => join(group, name, "src", file)),
+  );
+  expect(files.filter((file) => asks.test(read(file)))).toEqual([]);
+});
+
 test("no module exports a variable that it can reassign, which the build would copy only once", () => {
   const { stdout } = spawnSync(
     "grep",

@@ -74,7 +74,10 @@ describe.concurrent("on Windows", () => {
 
     mkdirSync(driveC("var/ntp", host), { recursive: true });
     const daemon = startOnWindows("ntpd", ["-n", "--no-clock", "-p", "C:\\ntpd.pid"], options);
-    await until(async () => (await measure(host.address6)) !== undefined, () => daemon.stderr);
+    await until(
+      async () => (await measure(host.address6)) !== undefined,
+      () => daemon.stderr,
+    );
     expect(Math.abs(await measure(host.address6))).toBeLessThan(0.5);
     expect((await onWindows("ntp-wait", ["--timeout", "60"], options)).status).toBe(0);
     expect((await onWindows("ntpq", ["-pw"], options)).stdout).toContain("*from-hosts.example");
@@ -95,7 +98,8 @@ describe.concurrent("on Windows", () => {
     // Wine turns this signal into Ctrl-C.
     const pids = (await run("ip", ["netns", "pids", host.name])).stdout.trim().split("\n");
     const isDaemon = (pid) =>
-      existsSync(`/proc/${pid}`) && /^(?!.*relay).*--no-clock/.test(readFileSync(`/proc/${pid}/cmdline`, "utf8"));
+      existsSync(`/proc/${pid}`) &&
+      /^(?!.*relay).*--no-clock/.test(readFileSync(`/proc/${pid}/cmdline`, "utf8"));
     process.kill(Number(pids.find(isDaemon)), "SIGINT");
     expect(await daemon.done).toMatchObject({ status: 0, stderr: expect.stringContaining("stopping") });
     expect(existsSync(driveC("ntpd.pid", host))).toBe(false);
@@ -133,11 +137,21 @@ describe.concurrent("on Windows", () => {
     expect(Number(stdout), stderr).toBeCloseTo(HOUR, 0);
   });
 
-  test("watch shows a peer on the console", async ({ expect }) => {
-    const args = [windowsPath(bin("ntpkit")), "watch", classic.address];
-    const terminal = inTerminal(join(ROOT, "test/lab/windows-node"), args, {
+  const onConsole = (command, args) =>
+    inTerminal(join(ROOT, "test/lab/windows-node"), [windowsPath(bin(command)), ...args], {
       env: { WINDOWS: process.env.WINDOWS },
     });
+
+  test("ntpq asks for a password on the console, without echo", async ({ expect }) => {
+    const terminal = onConsole("ntpq", [...commands("keyid 1", "passwd"), classic.address]);
+    await terminal.shows(/Password:/i);
+    terminal.type("hidden\r");
+    expect(await terminal.exited).toBe(0);
+    expect(terminal.raw).not.toContain("hidden");
+  });
+
+  test("watch shows a peer on the console", async ({ expect }) => {
+    const terminal = onConsole("ntpkit", ["watch", classic.address]);
     await terminal.shows(/stratum 1/i);
     terminal.type("q");
     expect(await terminal.exited).toBe(0);

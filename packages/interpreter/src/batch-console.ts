@@ -1,6 +1,7 @@
 import { openSync } from "node:fs";
 import { getTerminalWidth, isTerminal, print, printError, STDERR, STDOUT } from "@ntpkit/command-line";
 import type { Line } from "@ntpkit/format";
+import { DEFAULT_PATHS } from "@ntpkit/system";
 import { streamLines } from "@ntpkit/text";
 import { CommandError, type Console } from "./command.js";
 
@@ -9,7 +10,8 @@ function askTerminal(prompt: string, hidden: boolean, interrupt: () => void): Pr
   const { ReadStream } = process.getBuiltinModule("node:tty");
   let input: InstanceType<typeof ReadStream>;
   try {
-    input = new ReadStream(openSync("/dev/tty", "r"));
+    // Windows turns echo off only for a console that is open for writing too.
+    input = new ReadStream(openSync(DEFAULT_PATHS.terminal, "r+"));
   } catch {
     return undefined;
   }

@@ -8,6 +8,8 @@ export interface DefaultPaths {
   readonly fallbackConfigFile: string;
   readonly keyFile: string;
   readonly hostsFile: string;
+  /** The device that reads the keyboard, even if standard input is redirected. */
+  readonly terminal: string;
   readonly autokeyDirectory: string;
   readonly statisticsDirectory: string;
   /** Where an NTS server's cert-chain.pem and key.pem may be. */

@@ -7,6 +7,7 @@ export const unixPaths = () => ({
   fallbackConfigFile: "/etc/ntpsec/ntp.conf",
   keyFile: "/etc/ntp.keys",
   hostsFile: "/etc/hosts",
+  terminal: "/dev/tty",
   autokeyDirectory: "/usr/local/etc",
   statisticsDirectory: "/var/NTP",
   certificateDirectories: ["/etc/ntpsec", "/etc/ntp"],

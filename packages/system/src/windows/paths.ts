@@ -12,6 +12,7 @@ export function windowsPaths() {
     fallbackConfigFile: join(windows, "ntp.conf"),
     keyFile: join(etc, "ntp.keys"),
     hostsFile: join(etc, "hosts"),
+    terminal: "\\\\.\\CONIN$",
     autokeyDirectory: etc,
     statisticsDirectory: "C:\\var\\ntp",
     certificateDirectories: [etc],
