@@ -1,5 +1,4 @@
 import { type Koffi, loadKoffi } from "../koffi.js";
-import { RUNTIME } from "../runtime.js";
 import { WORD_BYTES } from "./structures.js";
 
 /** The architectures on which the C structures have the layouts that this directory assumes. */
@@ -59,8 +58,6 @@ export class Libc {
 
 /** Loads the C library. If that is not possible, returns the reason as text. */
 export function loadLibc(): Libc | string {
-  // Bun aborts when koffi polls a descriptor, and Deno's node:fs refuses one that it did not open.
-  if (RUNTIME !== "Node.js") return `that needs Node.js, and this is ${RUNTIME}`;
   const { endianness } = process.getBuiltinModule("node:os");
   if (process.platform !== "linux") return "this is not Linux";
   if (!SUPPORTED_ARCHITECTURES.includes(process.arch) || endianness() !== "LE")
