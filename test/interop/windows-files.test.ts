@@ -1,9 +1,10 @@
-// Key files, secrets, .cmd files and the demo, with Node.js for Windows under Wine.
+// Key files, secrets, .cmd files, the shell and the demo, with Node.js for Windows under Wine.
 import { chmodSync, lstatSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { onWindows, startWindowsNode, windowsPath } from "../lab/windows.js";
 import { bin, ours, scratch, start, until } from "../support/process.js";
+import { inTerminal } from "../support/terminal.js";
 
 const read = (...path) => readFileSync(join(...path), "utf8");
 const isPublic = (...path) => (statSync(join(...path)).mode & 0o007) !== 0;
@@ -166,4 +167,33 @@ test("the demo runs with 127.0.0.1 alone", async () => {
   const { status, stdout, stderr } = await onWindows("ntpkit", ["demo"]);
   expect(status, stderr).toBe(0);
   expect(stdout).toMatch(/OK!\n[\s\S]*^\*127\.0\.0\.1\b[\s\S]*^x127\.0\.0\.1\b[\s\S]*leap_none, sync_ntp/m);
+});
+
+/** Runs Node.js on the console that Wine makes of the terminal, and not on the relay's pipes. */
+const ON_CONSOLE = `const [input, output] = ["CONIN$", "CONOUT$"].map((name) => fs.openSync("//./" + name, "r+"));
+  process.exitCode = child_process.spawnSync(process.execPath, process.argv.slice(1), { stdio: [input, output, output] }).status;`;
+
+test("ntpq's shell edits a line, pages its output and saves its history", async () => {
+  const { folder } = scratch({
+    "pager.cjs": 'fs = require("fs"); fs.writeFileSync("paged", fs.readFileSync(0));',
+  });
+  const terminal = inTerminal(
+    join(import.meta.dirname, "../lab/windows-node"),
+    ["-e", ON_CONSOLE, windowsPath(bin("ntpq")), "127.0.0.1"],
+    {
+      cwd: folder,
+      env: { WINDOWS: process.env.WINDOWS, PAGER: "node pager.cjs", XDG_STATE_HOME: windowsPath(folder) },
+    },
+  );
+  await terminal.shows(/ntpq.*>/);
+  terminal.type("helx\x7fp\r");
+  await until(
+    () => readdirSync(folder).includes("paged") && read(folder, "paged").includes("peers"),
+    terminal.text,
+    15,
+  );
+  await terminal.shows(/> help\n[\s\S]*ntpq.*>$/);
+  terminal.type("quit\r");
+  expect(await terminal.exited).toBe(0);
+  expect(read(folder, "ntpkit/ntpq_history")).toMatch(/^help\n/);
 });

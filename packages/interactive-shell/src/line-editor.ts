@@ -62,15 +62,22 @@ export class LineEditor {
     this.#readline.on("close", this.#end).on("SIGINT", hooks.onInterrupt).on("SIGTSTP", hooks.onSuspend);
     emitKeypressEvents(input);
     input.on("keypress", this.#onKey).on("end", this.#end).on("error", this.#end);
-    this.setListening(true);
+    this.startListening();
   }
 
-  /** Turns raw-mode input on or off. It is off while another program has the terminal. */
-  setListening(isOn: boolean): void {
+  /** Reads keys, in raw mode. */
+  startListening(): void {
     if (this.input.destroyed) return;
-    this.input.setRawMode(isOn);
-    if (isOn) this.input.resume();
-    else this.input.pause();
+    this.input.setRawMode(true);
+    this.input.resume();
+  }
+
+  /** Leaves the terminal to another program. */
+  async stopListening(): Promise<void> {
+    this.input.pause();
+    // Node.js stops reading on the next tick. Before then, leaving raw mode makes Windows start to read a line.
+    await new Promise((resolve) => process.nextTick(resolve));
+    if (!this.input.destroyed) this.input.setRawMode(false);
   }
 
   /** Adds the safe part of a command line to the history. Returns it, unless nothing was added. */
@@ -163,9 +170,9 @@ export class LineEditor {
     this.#setLine("");
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.input.off("keypress", this.#onKey);
-    this.setListening(false);
+    await this.stopListening();
     this.#readline.close();
   }
 }

@@ -117,7 +117,7 @@ export class ShellConsole implements Console {
         await this.#execute(line);
       }
     } finally {
-      this.#editor.close();
+      await this.#editor.close();
     }
   }
 
@@ -169,11 +169,11 @@ export class ShellConsole implements Console {
     const state = this.#state;
     this.#setState("suspended");
     await nextTurn();
-    this.#editor.setListening(false);
+    await this.#editor.stopListening();
     try {
       await this.display.suspend(work);
     } finally {
-      this.#editor.setListening(true);
+      this.#editor.startListening();
       // A command that was running may have ended meanwhile.
       if (this.#state === "suspended") this.#setState(state);
     }
