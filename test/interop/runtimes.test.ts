@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, describe, test, vi } from "vitest";
+import { beforeAll, test, vi } from "vitest";
 import { inGuest, measureFunction } from "../lab/guest.js";
 import { newHost, peer, startServer } from "../lab/lab.js";
 import { consumer, ENTRIES } from "../support/consumer.js";
@@ -102,8 +102,9 @@ async function useLibraries([file, ...options]) {
   return JSON.parse(result.stdout);
 }
 
-describe.concurrent.for(["Bun", "Deno", "musl"])("on %s", (name) => {
-  test("every library works, or says what the runtime lacks", async ({ expect }) => {
+test.concurrent.for(["Bun", "Deno", "musl"])(
+  "on %s, every library works, or says what the runtime lacks",
+  async (name, { expect }) => {
     const noNts = name === "Deno" && expect.stringMatching(`^unsupported: .*${NO_NTS}`);
     expect(await useLibraries(COMMANDS[name])).toEqual({
       query: 1,
@@ -120,9 +121,12 @@ describe.concurrent.for(["Bun", "Deno", "musl"])("on %s", (name) => {
       mode7: 4,
       http: true,
     });
-  });
+  },
+);
 
-  test("ntpd --no-clock follows a server and serves time, and the tools read it", async ({ expect }) => {
+test.concurrent.for(["Bun", "Deno", "musl"])(
+  "on %s, ntpd --no-clock follows a server and serves time, and the tools read it",
+  async (name, { expect }) => {
     const host = await newHostWith(name);
     await host.command("ntp-keygen", "--nts", "--san", host.address).done;
     const config =
@@ -141,11 +145,12 @@ describe.concurrent.for(["Bun", "Deno", "musl"])("on %s", (name) => {
     expect(client.stderr).toMatch(/System clock wrong by -?0\./);
     expect((await host.command("ntpq", "-pn").done).stdout).toMatch(/^\*192\.0\.2\./m);
     expect((await daemon.stop()).status, daemon.stderr).toBe(0);
-  });
-});
+  },
+);
 
-describe.concurrent.for(["Bun", "Deno"])("on %s", (name) => {
-  test("what needs system calls is refused with the reason", async ({ expect }) => {
+test.concurrent.for(["Bun", "Deno"])(
+  "on %s, what needs system calls is refused with the reason",
+  async (name, { expect }) => {
     const host = await newHostWith(name);
     for (const args of [
       ["ntpd", "-n", "-c", host.write("ntp.conf", `server ${classic.address}`)],
@@ -156,8 +161,8 @@ describe.concurrent.for(["Bun", "Deno"])("on %s", (name) => {
         status: 1,
         stderr: expect.stringContaining(`needs Node.js, and this is ${name}`),
       });
-  });
-});
+  },
+);
 
 test.concurrent("on Deno without permissions, a call rejects and names the flag", async ({ expect }) => {
   const denied = expect.stringContaining("--allow-net");
@@ -194,6 +199,8 @@ test.concurrent("on musl, ntpd makes its own system calls, and -N and -u work", 
     async () => (await ours("sntp", ["-t", "1", host.address])).status === 0,
     () => daemon.stderr,
   );
+  // The daemon listens before it raises its priority and changes user.
+  await expect.poll(() => read("status")).toMatch(/^CapPrm:\s*0+$/m);
   expect(read("maps")).toContain("musl_x64/koffi.node");
   expect(read("maps")).not.toContain("/libc.so.6");
   expect(daemon.stderr).not.toMatch(/cannot|no kernel timestamps/);
