@@ -76,25 +76,31 @@ test.concurrent.for([
     const date = new Date(Date.now() + ahead * 1000).toISOString().slice(0, 19).replace("T", " ");
     await reference.run(join(process.env.PEERS, "chronyc"), ["settime", date]);
   }
+  // The daemon steps from 1970, and steers, starting from the drift file's frequency.
   // NTPsec's ntpdig fails after 2036, so chronyd measures.
   const output = await inGuest(
     n,
-    `measure() { chronyd -Q -t 20 -u root -f /dev/null "server $1 iburst maxsamples 1" 2>&1 | sed -n 's/.*wrong by \\(\\S*\\).*/offset \\1/p'; }
-     ntpd="${armhf("node-armhf")} $(command -v ntpd) -c ntp.conf"
-     date -s @1000; $ntpd -gq; measure ${reference.address}
-     kernel-clock step 0.08
-     watch 'ppm < -1000' 'synchronised and abs(ppm) < 500'; $ntpd -n -u nobody & wait $watcher
+    `measure() { chronyd -Q -t 20 -u root -f /dev/null "server $1 minpoll -2 maxpoll -2 maxsamples 4" 2>&1 | sed -n 's/.*wrong by \\(\\S*\\).*/offset \\1/p'; }
+     date -s @1000
+     watch 'synchronised and ppm > 100'
+     ${armhf("node-armhf")} $(command -v ntpd) -n -g -u nobody -c ntp.conf & daemon=$!; wait $watcher
      measure ${reference.address}; measure 127.0.0.1
-     grep -E '^(Uid|CapPrm)' /proc/$!/status`,
-    { "ntp.conf": `server ${reference.address} iburst minpoll 3 maxpoll 3\n` },
+     grep -E '^(Uid|CapPrm)' /proc/$daemon/status`,
+    {
+      "ntp.conf": `server ${reference.address} iburst minpoll 3 maxpoll 3\ndriftfile drift\n`,
+      drift: "200\n",
+    },
   );
   const [kernel] = labelled(output, "kernel");
   expect(Math.abs(kernel.time - ahead - Date.now() / 1000), output).toBeLessThan(600);
-  // After the step, after the slew, and as served.
+  // The clock, and the time that is served.
   expect(
     labelled(output, "offset").map((offset) => Math.abs(offset) < 0.04),
     output,
-  ).toEqual([true, true, true]);
-  expect(output).not.toMatch(/^jump/m);
+  ).toEqual([true, true]);
+  expect(
+    labelled(output, "jump").map(({ by }) => by > 1e9),
+    output,
+  ).toEqual([true]);
   expect(output).toMatch(/^Uid:\t65534\t.*\nCapPrm:\t0000000002000000$/m);
 });
