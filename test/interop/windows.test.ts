@@ -157,6 +157,15 @@ describe.concurrent("on Windows", () => {
     expect(await terminal.exited).toBe(0);
   });
 
+  test("migrate follows wildcards, and searches drop-in directories", async ({ expect }) => {
+    const files = scratch({ "one.conf": "server 192.0.2.1\n" });
+    const more = scratch({ "two.conf": "server 192.0.2.2\n" });
+    const [pattern, directory] = [files.path("o*.conf"), more.folder].map(windowsPath);
+    const file = files.write("chrony.conf", `include ${pattern}\nconfdir ${directory}\n`);
+    const { stdout, stderr } = await onWindows("ntpkit", ["migrate", windowsPath(file)]);
+    expect(stdout.match(/^server \S+/gm), stderr).toEqual(["server 192.0.2.1", "server 192.0.2.2"]);
+  });
+
   test("presets are saved in the user's profile", async ({ expect }) => {
     await onWindows("ntpdc", ["-n", "--save-opts"]);
     expect(readFileSync(driveC("users/root/.ntprc"), "utf8")).toMatch(/NTPDC/);

@@ -9,7 +9,7 @@ const LOOPBACK_ONLY = 'all three of "restrict default noquery", "restrict 127.0.
 // biome-ignore format: a table
 const FINDINGS = {
   "unknown-host": ["unknown", "Check the host name and this machine's DNS configuration."],
-  "no-daemon": ["critical", "Start a time daemon. systemd-timesyncd and ntpd-rs can be checked only on their own host, outside any container. In a container, use ntp-wait --server."],
+  "no-daemon": ["critical", "Start a time daemon. systemd-timesyncd and ntpd-rs can be checked only on their own host, outside any container. In a container, or with the time service of Windows or macOS, use ntp-wait --server."],
   "no-answer": ["critical", "Check that the host is up, and that no firewall drops UDP port 123."],
   "queries-refused": ["unknown", "Run this command on that host, or allow queries from this address: in ntpd with a restrict line without noquery, in chrony with cmdallow and bindcmdaddress."],
   "no-permission": ["unknown", "Run this command as root on the daemon's host. That needs no change to chrony.conf."],

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from "node:fs";
-import { basename, join, resolve } from "node:path";
+import { basename, join, parse, resolve, sep } from "node:path";
 import { describeError, errorCode, InputError } from "@ntpkit/text";
 
 export const hasWildcard = (pattern: string): boolean => /[*?[]/.test(pattern);
@@ -42,9 +42,11 @@ function listMatches(directory: string, component: string): string[] {
 
 /** The paths that match, sorted. Throws an {@link InputError} if a directory exists but cannot be listed. */
 export function glob(pattern: string): string[] {
-  let paths = ["/"];
+  const absolute = resolve(pattern);
+  const { root } = parse(absolute);
+  let paths = [root];
   let isExpanded = false;
-  for (const component of resolve(pattern).split("/").slice(1)) {
+  for (const component of absolute.slice(root.length).split(sep)) {
     isExpanded ||= hasWildcard(component);
     paths = paths.flatMap((path) =>
       (isExpanded ? listMatches(path, component) : [component]).map((name) => join(path, name)),
