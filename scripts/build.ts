@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { bundle } from "./bundle.js";
 import { buildLibraries } from "./libraries.js";
 import { collectLicences } from "./licences.js";
+import { bundleReportPage } from "./report-page.js";
 import { buildShare } from "./share.js";
 
 interface Manifest {
@@ -56,12 +57,14 @@ async function buildCommands(): Promise<void> {
   const launcher = (name: string): string => template.replace("ENTRY_CHUNK", `${name}.js`);
   for (const { name } of commands) writeFileSync(join(DIST, "bin", name), launcher(name), { mode: 0o755 });
   for (const { name } of threads) writeFileSync(join(DIST, "lib", `${name}.cjs`), launcher(name));
+  const page = await bundleReportPage();
+  const constants = { NTPKIT_VERSION: version, ...page.constants };
   const inputs = await Promise.all(
     [...commands, ...threads, ERROR_REPORTER].map((entry) =>
-      bundle({ ...entry, outDirectory: join(DIST, "lib"), version }),
+      bundle({ ...entry, outDirectory: join(DIST, "lib"), constants }),
     ),
   );
-  writeFileSync(join(DIST, "LICENSES.txt"), collectLicences(inputs.flat()));
+  writeFileSync(join(DIST, "LICENSES.txt"), collectLicences([...inputs.flat(), ...page.inputs]));
 }
 
 function rebuildOnChange(): void {

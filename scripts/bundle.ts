@@ -92,11 +92,12 @@ export interface BundleRequest {
   readonly name: string;
   readonly entryFile: string;
   readonly outDirectory: string;
-  readonly version: string;
+  /** Global names, with the text to put in their place. */
+  readonly constants: Readonly<Record<string, string>>;
 }
 
 /** Returns the paths of the files that were bundled. */
-export async function bundle({ name, entryFile, outDirectory, version }: BundleRequest): Promise<string[]> {
+export async function bundle({ name, entryFile, outDirectory, constants }: BundleRequest): Promise<string[]> {
   const { outputFiles, metafile } = await build({
     entryPoints: { [name]: entryFile },
     outdir: outDirectory,
@@ -115,7 +116,7 @@ export async function bundle({ name, entryFile, outDirectory, version }: BundleR
     define: {
       "process.env.NODE_ENV": '"production"',
       "import.meta": "importMeta",
-      NTPKIT_VERSION: JSON.stringify(version),
+      ...Object.fromEntries(Object.entries(constants).map(([key, text]) => [key, JSON.stringify(text)])),
     },
     plugins: [stubPlugin, narrowImportsPlugin],
     write: false,

@@ -9,7 +9,12 @@ async function buildCommand(files) {
   const { path, write } = scratch();
   for (const directory of ["bin", "lib", "a", "b"]) mkdirSync(path(directory));
   for (const [name, text] of Object.entries(files)) write(name, text);
-  await bundle({ name: "sample", entryFile: path("main.ts"), outDirectory: path("lib"), version: "1.2.3" });
+  await bundle({
+    name: "sample",
+    entryFile: path("main.ts"),
+    outDirectory: path("lib"),
+    constants: { NTPKIT_VERSION: "1.2.3" },
+  });
   const launcher = readFileSync(join(ROOT, "scripts/launcher.cjs"), "utf8");
   write("bin/sample.cjs", launcher.replace("ENTRY_CHUNK", "sample.js"));
   return (...args) => run(process.execPath, [path("bin/sample.cjs"), ...args]);
