@@ -17,9 +17,7 @@ export default defineConfig({
         test: {
           name: "unit",
           include: ["{packages,apps}/*/test/**/*.test.ts", "test/{e2e,fuzz,simulation}/**/*.test.ts"],
-          tags: [
-            { name: "slow", description: "Simulations, floods and long property runs", timeout: 300_000 },
-          ],
+          tags: [{ name: "slow", description: "Simulations, floods and other long runs", timeout: 300_000 }],
           testTimeout: 60_000,
           hookTimeout: 60_000,
           // Many of these wait for a daemon's next poll, so there are more workers than cores.

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { X509Certificate } from "node:crypto";
 import { chmodSync, copyFileSync, readdirSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { expect, test } from "vitest";
@@ -115,7 +116,7 @@ test.concurrent.for([
   ).toBe(true);
 });
 
-test.concurrent("a revoked MV client is refused", { tags: ["slow"] }, async ({ expect }) => {
+test.concurrent("a revoked MV client is refused", async ({ expect }) => {
   const keys = scratch();
   await keygen(keys, "-s", "srv@grp", "-T", "-V", "4");
   keys.write("ntpkey_mvpar_grp", (await keygen(keys, "-s", "srv@grp", "-e", "--mv-client", "3")).stdout);
@@ -130,7 +131,7 @@ test.concurrent("a revoked MV client is refused", { tags: ["slow"] }, async ({ e
   ).toBe(true);
 });
 
-test.concurrent("a modified or replayed reply is rejected", { tags: ["slow"] }, async ({ expect }) => {
+test.concurrent("a modified or replayed reply is rejected", async ({ expect }) => {
   const keys = scratch();
   await keygen(keys, "-s", "srv@grp", "-T");
   const { server, startClient } = await startAutokeyServer(keys);

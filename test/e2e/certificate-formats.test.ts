@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { X509Certificate } from "node:crypto";
 import { chmodSync, readdirSync, readFileSync } from "node:fs";
 import { dirname } from "node:path";

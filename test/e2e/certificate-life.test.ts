@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { copyFileSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { beforeAll, expect, test } from "vitest";
 import { company } from "../support/authority.js";

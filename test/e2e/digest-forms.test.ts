@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { createHash } from "node:crypto";
 import { expect, test } from "vitest";
 import { clientRequest, startNtpd, timeServer } from "../support/daemon.js";
@@ -55,7 +56,7 @@ test.for([20, 32])("sntp -o 3 authenticates with a server that requires a %i-byt
   expect(await ours("sntp", args)).toMatchObject({ status: 0 });
 });
 
-test("the daemon keeps using the digest length that the server answered", { tags: ["slow"] }, async () => {
+test("the daemon keeps using the digest length that the server answered", async () => {
   const { host, requests } = await startServerAccepting(32);
   await startNtpd(`keys ntp.keys\ntrustedkey 1\nserver ${host} iburst version 3 key 1\n`, {
     files: { "ntp.keys": KEYS },

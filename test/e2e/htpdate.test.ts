@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { existsSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { ours, scratch } from "../support/process.js";

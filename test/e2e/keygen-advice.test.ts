@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { readKeyFile } from "@ntpkit/symmetric";

@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { beforeAll, describe, expect, test } from "vitest";
 import { serverLines, startNtpd, timeServer } from "../support/daemon.js";
 import { bin, ours, scratch, start, until } from "../support/process.js";
@@ -172,7 +173,7 @@ describe("watch", () => {
     expect(terminal.raw.lastIndexOf("\x1b[?25h")).toBeGreaterThan(terminal.raw.lastIndexOf("\x1b[?25l"));
   });
 
-  test("survives a daemon's restart", { tags: ["slow"] }, async () => {
+  test("survives a daemon's restart", async () => {
     const config = serverLines(servers);
     const port = await closedPort();
     const first = await startNtpd(config, { port });

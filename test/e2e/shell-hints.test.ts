@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { createHash } from "node:crypto";
 import { symlinkSync } from "node:fs";
 import { expect, test } from "vitest";

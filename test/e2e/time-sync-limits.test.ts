@@ -1,3 +1,4 @@
+/** @module-tag slow */
 import { expect, test } from "vitest";
 import { library } from "../support/consumer.js";
 import { timeServer } from "../support/daemon.js";
