@@ -41,7 +41,10 @@ const OWN_LOCATION = {
   banner: { js: "let ownLocation;\ntry { ownLocation = import.meta.url ?? __filename; } catch {}" },
 };
 
-/** A consumer has no workspace packages, so the declarations name each other by path. */
+/**
+ * A consumer has no workspace packages, so the declarations name each other by path. They omit `#private`,
+ * which is an error for TypeScript 5's default target.
+ */
 function buildTypes(root: string): void {
   execFileSync(
     process.execPath,
@@ -56,7 +59,9 @@ function buildTypes(root: string): void {
     const up = relative(dirname(file), types).replaceAll(sep, "/");
     writeFileSync(
       file,
-      readFileSync(file, "utf8").replace(/"@ntpkit\/([\w-]+)"/g, `"${up}/$1/src/index.js"`),
+      readFileSync(file, "utf8")
+        .replace(/"@ntpkit\/([\w-]+)"/g, `"${up}/$1/src/index.js"`)
+        .replace(/^ *#private;\r?\n/gm, ""),
     );
   }
 }

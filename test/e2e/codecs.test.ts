@@ -125,6 +125,18 @@ test("the daemon applies mode 6 and mode 7 requests that the library has signed"
   ).toContainEqual(expect.objectContaining({ ...rule, address: "2001:db8::" }));
 });
 
+test("decodeReply gives the items of the named reply, and refuses any other message", () => {
+  const [{ exchanges }] = loadFixture("classic-ntpdc").cases;
+  const reply = mode7.decodeMessage(Buffer.from(exchanges[0].replies[0], "base64"));
+  const decode = (changes) => mode7.decodeReply("peerSummaries", { ...reply, ...changes });
+  expect(decode({})).toEqual(mode7.decodeItems(reply));
+  expect(decode({ error: 4, items: [] })).toEqual([]);
+  expect(() => decode({ error: 7, items: [] })).toThrow("has error 7");
+  expect(() => decode({ response: false, items: [] })).toThrow(mode7.DecodeError);
+  expect(() => mode7.decodeReply("peers", reply)).toThrow('not a reply to "peers"');
+  expect(() => mode7.decodeReply("peer", reply)).toThrow('did you mean "peers"');
+});
+
 test("timestamps convert across the 2036 rollover, and extension fields and reference IDs survive a round trip", () => {
   expect(packet.toTimestamp(2_085_978_496.5)).toBe(1n << 31n);
   expect(packet.toUnixTime(1n << 31n, 2e9)).toBe(2_085_978_496.5);

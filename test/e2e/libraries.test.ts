@@ -182,6 +182,31 @@ describe("NtpTimeSync", () => {
   });
 });
 
+test.for(["dispose", "asyncDispose"])(
+  "a connection reads typed variables, and Symbol.%s closes it",
+  async (name) => {
+    const { host } = await startNtpd(serverLines([await timeServer()]));
+    const daemon = await connect(host);
+    const [{ association, address }] = await daemon.peers();
+    expect(await daemon.systemVariables(["stratum"])).toEqual({ stratum: expect.any(Number) });
+    expect(await daemon.sourceVariables(association)).toMatchObject({
+      srcadr: address,
+      flash: expect.any(Array),
+    });
+    await expect(daemon.sourceVariables(0)).rejects.toThrow(RangeError);
+    const countSockets = () =>
+      process.report
+        .getReport()
+        .libuv.filter(
+          ({ type, remoteEndpoint }) => type === "udp" && host.endsWith(`:${remoteEndpoint?.port}`),
+        ).length;
+    expect(countSockets()).toBe(1);
+    await daemon[Symbol[name]]();
+    await expect.poll(countSockets).toBe(0);
+    daemon.close();
+  },
+);
+
 describe("the browser library", () => {
   test("converts Unix time in any unit to milliseconds", () => {
     const times = [
@@ -200,6 +225,22 @@ describe("the browser library", () => {
       null,
     ]);
   });
+
+  test.for([-9000, -1e12])("needs no t1CalcFn with timeHandler, at an offset of %d ms", async (offset) => {
+    const host = await listening(createServer(library("handler").timeHandler(() => preciseNow() + offset)));
+    const { clientOffset, roundTripDelay } = await new Ntp({ t1EndpointUrl: `http://${host}/` }).sync();
+    expect(Math.abs(clientOffset - offset)).toBeLessThan(roundTripDelay + 50);
+  });
+
+  test.for(["<html>", "null", '{"time":1747777363}'])(
+    "asks for a t1CalcFn if the response is %s",
+    async (body) => {
+      const host = await listening(createServer((_, response) => response.end(body)));
+      await expect(new Ntp({ t1EndpointUrl: `http://${host}/` }).sync()).rejects.toThrow(
+        "or pass a t1CalcFn",
+      );
+    },
+  );
 
   test("tries again after a failure, up to its limit", async () => {
     const handle = library("handler").timeHandler(() => preciseNow() - 9000);

@@ -102,6 +102,40 @@ describe.for([
   });
 });
 
+describe("the types", () => {
+  const tools = join(ROOT, "test/node_modules");
+
+  test("are found, and match the code, for every export and module setting", async () => {
+    const { status, stdout } = await run(join(tools, ".bin/attw"), [
+      tarball,
+      "--no-definitely-typed",
+      "--no-color",
+    ]);
+    expect([status, stdout]).toEqual([0, expect.stringContaining("No problems found")]);
+  });
+
+  describe("compile with TypeScript 5", () => {
+    beforeAll(async () => {
+      await tool(path("types/node_modules/ntpkit"), "tar", "-xzf", tarball, "--strip-components=1");
+      cpSync(join(import.meta.dirname, "programs"), path("types"), { recursive: true });
+      cpSync(path("types/current.ts"), path("types/current.mts"));
+    });
+
+    test.for([
+      "--module commonjs --lib es2020,dom first-release.ts",
+      "--module node16 --lib es2022,esnext.disposable,dom first-release.ts current.ts current.mts",
+      "--module esnext --moduleResolution bundler --target es2022 --lib esnext,dom first-release.ts current.ts",
+    ])("%s", async (flags) => {
+      const args = ["--strict", "--noEmit", "--skipDefaultLibCheck", ...flags.split(" ")];
+      const tsc = join(tools, "typescript5/bin/tsc");
+      expect(await run(process.execPath, [tsc, ...args], { cwd: path("types") })).toMatchObject({
+        stdout: "",
+        status: 0,
+      });
+    });
+  });
+});
+
 test("installed globally, it has its manual pages and systemd units", async () => {
   await tool(folder, "npm", "install", "--global", "--ignore-scripts", "--prefix", path("global"), tarball);
   await expectCommands(path("global/bin"));

@@ -14,6 +14,9 @@ export interface NtpOptions {
   requiredOkSyncAttempts?: number;
 }
 
+/** The constructor's options. An endpoint that answers as `timeHandler` does needs no `t1CalcFn`. */
+export type NtpInit = Omit<NtpOptions, "t1CalcFn"> & Partial<Pick<NtpOptions, "t1CalcFn">>;
+
 export interface NtpData {
   roundTripDelay: number;
   /** The amount to add to `Date.now()` to get the server's time. */
@@ -36,18 +39,34 @@ export function convertUnixTimeFormatToMs(time: number | string | bigint): numbe
   return digits ? Number(digits.padEnd(13, "0").slice(0, 13)) : null;
 }
 
+/** Reads the response of `timeHandler`. Without its header, the unit is not known to be microseconds. */
+async function readHandlerTime(response: Response): Promise<number | null> {
+  const text = await response.text();
+  let time: unknown;
+  try {
+    time = JSON.parse(text).req_received_time;
+  } catch {
+    // The error below covers a body that is not a JSON object.
+  }
+  if (typeof time !== "number")
+    throw new Error("the response has no req_received_time; serve timeHandler there, or pass a t1CalcFn");
+  const isMicroseconds = response.headers.get("Response-Timing")?.startsWith(`t=${time} `);
+  return isMicroseconds ? Math.floor(time / 1000) : convertUnixTimeFormatToMs(time);
+}
+
 /** NTP's on-wire calculation (RFC 5905 section 8), over `fetch`. */
 export class Ntp {
-  readonly #options: NtpOptions;
+  readonly #options: NtpInit;
   readonly #endpoint: NonNullable<NtpOptions["t1Endpoint"]>;
   readonly #maxAttempts: number;
   readonly #requiredSamples: number;
 
-  constructor(options: NtpOptions) {
+  constructor(options: NtpInit) {
     const { t1EndpointUrl, t1Endpoint = { url: t1EndpointUrl ?? "" }, maxSyncAttempts = 6 } = options;
     const { requiredOkSyncAttempts = Math.min(4, maxSyncAttempts) } = options;
     if (!t1Endpoint.url) throw new TypeError("t1EndpointUrl or t1Endpoint is required");
-    if (typeof options.t1CalcFn !== "function") throw new TypeError("t1CalcFn is required");
+    if (options.t1CalcFn !== undefined && typeof options.t1CalcFn !== "function")
+      throw new TypeError("t1CalcFn must be a function");
     const hasValidCounts =
       requiredOkSyncAttempts >= 1 &&
       requiredOkSyncAttempts <= maxSyncAttempts &&
@@ -78,7 +97,9 @@ export class Ntp {
       const t3 = Date.now();
       if (!response.ok) throw new Error(`the response has HTTP status ${response.status}`);
       if (Number(response.headers.get("Age")) > 0) throw new Error("the response comes from a cache");
-      const t1 = await this.#options.t1CalcFn(response);
+      const t1 = await (this.#options.t1CalcFn
+        ? this.#options.t1CalcFn(response)
+        : readHandlerTime(response));
       const t2 = this.#options.t2CalcFn?.(response.headers) ?? t1;
       if (t1 === null || t2 === null || !Number.isFinite(t2 - t1))
         throw new Error("the response contains no time");

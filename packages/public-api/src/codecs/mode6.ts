@@ -3,6 +3,8 @@ import { concat, DecodeError } from "@ntpkit/packet";
 import { checkList, copyDatagram, toBytes, unsigned, validateFields } from "./checks.js";
 import { encodeMac, type Mac, toPublicMac } from "./mac.js";
 
+export { DecodeError } from "../shared-errors.js";
+
 /** One datagram of the control protocol (RFC 9327 figure 1). */
 export interface Message {
   leap: number;
@@ -82,7 +84,7 @@ export function encodeMessage(fields: MessageFields): Uint8Array {
   );
 }
 
-/** Throws an error named "DecodeError" if the bytes are not a mode 6 message. */
+/** Throws a `DecodeError` if the bytes are not a mode 6 message. */
 export function decodeMessage(datagram: Uint8Array): Message {
   const message = wire.decodeMessage(copyDatagram(datagram));
   return { ...message, mac: toPublicMac(message.mac) };

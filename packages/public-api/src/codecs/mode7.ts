@@ -2,8 +2,10 @@ import * as wire from "@ntpkit/mode7";
 import { DecodeError } from "@ntpkit/packet";
 import { nearestWords } from "@ntpkit/text";
 import { checkInteger, checkList, copyDatagram, toBytes, unsigned, validateFields } from "./checks.js";
+import type { ReplyItems, RequestItems } from "./mode7-fields.js";
 import { encodeItem, type Item, toPublicItem } from "./mode7-items.js";
 
+export { DecodeError } from "../shared-errors.js";
 export type { Item } from "./mode7-items.js";
 
 // biome-ignore format: one list of words
@@ -13,6 +15,13 @@ export type RequestName =
   | "deleteRestriction" | "clients" | "reset" | "resetPeers" | "readKeys" | "trustKeys" | "untrustKeys" | "authStats"
   | "traps" | "addTrap" | "clearTrap" | "requestKey" | "controlKey" | "controlStats" | "clocks" | "fudge" | "kernel"
   | "clockDebug" | "clientsAndLocals" | "interfaces" | "reloadInterfaces";
+
+/** An item of a request. A field that is left out is sent as zero. */
+export type RequestItem<Name extends RequestName> = Name extends keyof RequestItems
+  ? Partial<RequestItems[Name]>
+  : never;
+/** An item of the reply to a request. */
+export type ReplyItem<Name extends RequestName> = Name extends keyof ReplyItems ? ReplyItems[Name] : never;
 
 /** One datagram of classic ntpd's private protocol, which ntpdc speaks. */
 export interface Message {
@@ -46,16 +55,23 @@ const RANGES = {
   version: [1, 4], sequence: unsigned(7), implementation: unsigned(8), code: unsigned(8), error: unsigned(4),
 } as const;
 
-/** Encodes a request. One that changes the daemon's state must then be signed with a key's `sign`. */
-export function encodeRequest(name: RequestName, items: readonly Item[] = []): Uint8Array {
+function findRequest(name: RequestName): wire.RequestDefinition {
   if (!Object.hasOwn(KINDS, name)) {
     const [suggestion] = nearestWords(String(name), Object.keys(KINDS));
     throw new RangeError(
       `there is no request "${name}"${suggestion ? `; did you mean "${suggestion}"?` : ""}`,
     );
   }
+  return KINDS[name];
+}
+
+/** Encodes a request. One that changes the daemon's state must then be signed with a key's `sign`. */
+export function encodeRequest<Name extends RequestName>(
+  name: Name,
+  items: readonly (RequestItem<Name> | Item)[] = [],
+): Uint8Array {
+  const { code, requestLayouts, isSigned } = findRequest(name);
   checkList(items, "items");
-  const { code, requestLayouts, isSigned } = KINDS[name];
   const [layout] = requestLayouts;
   const [size] = wire.REQUEST_SIZES;
   const itemSize = layout.sizes[1];
@@ -81,7 +97,7 @@ export function encodeMessage(fields: Partial<Message> & { code: number }): Uint
   return wire.encodeMessage({ ...message, code: fields.code, itemSize, items });
 }
 
-/** Throws an error named "DecodeError" if the bytes are not a mode 7 message. */
+/** Throws a `DecodeError` if the bytes are not a mode 7 message. */
 export function decodeMessage(datagram: Uint8Array): Message {
   const message = wire.decodeMessage(copyDatagram(datagram));
   return { ...message, items: [...message.items] };
@@ -102,7 +118,7 @@ export function joinFragments(fragments: readonly Message[]): Message | undefine
   return undefined;
 }
 
-/** The fields of a request's or a reply's items. Throws a "DecodeError" if their layout is unknown. */
+/** The fields of a request's or a reply's items. Throws a `DecodeError` if their layout is unknown. */
 export function decodeItems(message: Message): Item[] {
   checkList(message?.items, "the items of a decoded message");
   const { response, code, itemSize, items } = message;
@@ -112,4 +128,15 @@ export function decodeItems(message: Message): Item[] {
     kind && wire.decodeItems(response ? kind.replyLayouts : kind.requestLayouts, itemSize, items);
   if (!decoded) throw new DecodeError(`request ${code} has no known items of ${itemSize} bytes`);
   return decoded.map(toPublicItem);
+}
+
+/** Like {@link decodeItems}, with the types of one reply. Throws a `DecodeError` for any other message, or an error reply. */
+export function decodeReply<Name extends RequestName>(name: Name, message: Message): ReplyItem<Name>[] {
+  const { code } = findRequest(name);
+  const items = decodeItems(message);
+  if (!message.response || message.code !== code)
+    throw new DecodeError(`the message is not a reply to "${name}"`);
+  if (message.error !== wire.ErrorCode.none && message.error !== wire.ErrorCode.noData)
+    throw new DecodeError(`the reply to "${name}" has error ${message.error}`);
+  return items as ReplyItem<Name>[];
 }

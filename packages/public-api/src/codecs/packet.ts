@@ -2,6 +2,8 @@ import * as wire from "@ntpkit/packet";
 import { checkInteger, checkList, copyDatagram, toBytes, unsigned, validateFields } from "./checks.js";
 import { encodeMac, type Mac, toPublicMac } from "./mac.js";
 
+export { DecodeError } from "../shared-errors.js";
+
 /** A packet of modes 1 to 5 (RFC 5905 figure 8). Times are 64-bit NTP timestamps, where 0 is "unknown". */
 export interface Packet {
   /** 0 is normal, 1 adds a second, 2 drops one, and 3 is not synchronised. */
@@ -97,7 +99,7 @@ export function encodePacket(fields: PacketFields = {}): Uint8Array {
   return wire.concat([header, ...encodeTail(packet)]);
 }
 
-/** Throws an error named "DecodeError" if the bytes are not a packet of modes 1 to 5. */
+/** Throws a `DecodeError` if the bytes are not a packet of modes 1 to 5. */
 export function decodePacket(datagram: Uint8Array): Packet {
   const bytes = copyDatagram(datagram);
   const mode = wire.readMode(bytes);

@@ -6,6 +6,7 @@ import type { Key } from "./key.js";
 import { keyFromSecret, parseAlgorithm, validateKeyId } from "./secret.js";
 import { signDatagram, verifyDatagram } from "./signing.js";
 
+export { InputError } from "../shared-errors.js";
 export type { Key } from "./key.js";
 
 class SymmetricKey implements Key {
@@ -68,7 +69,7 @@ function toPublicKeys({ keys, errors, warnings }: symmetric.KeyFile): Map<number
   return new Map([...keys].map(([id, key]) => [id, new SymmetricKey(key)]));
 }
 
-/** Reads an ntp.keys or a chrony key file, and returns its keys by ID. Throws an error named "InputError" for bad lines. */
+/** Reads an ntp.keys or a chrony key file, and returns its keys by ID. Throws an `InputError` for bad lines. */
 export function readKeys(path: string): Map<number, Key> {
   if (typeof path !== "string") throw new TypeError("the path must be a string");
   if (/\n|^\s*\d+\s+\S+\s+[^\s/\\]+(?:\s|$)/.test(path))
