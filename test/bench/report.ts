@@ -18,11 +18,12 @@ export function report(name, unit, ours, others = {}) {
 const MEASURE = `import resource, subprocess, sys, time
 start = time.monotonic()
 subprocess.run(sys.argv[1:])
-print(time.monotonic() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024, file=sys.stderr)`;
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, time.monotonic() - start, usage.ru_maxrss / 1024, file=sys.stderr)`;
 
-/** Runs a program, and adds its time and its peak memory to the result. */
+/** Runs a program, and adds its time, its CPU time and its peak memory to the result. */
 export async function measured(file, args, host = { run }) {
   const result = await host.run("python3", ["-c", MEASURE, file, ...args]);
-  const [seconds, megabytes] = result.stderr.trim().split(/\s/).slice(-2).map(Number);
-  return { ...result, seconds, megabytes };
+  const [cpuSeconds, seconds, megabytes] = result.stderr.trim().split(/\s/).slice(-3).map(Number);
+  return { ...result, cpuSeconds, seconds, megabytes };
 }

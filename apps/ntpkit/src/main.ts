@@ -15,6 +15,10 @@ const SUBCOMMANDS: Readonly<Record<string, { summary: string; run(): Promise<unk
     run: () => import("./trace.js"),
   },
   sweep: { summary: "Check many hosts at once", run: () => import("./sweep/sweep.js") },
+  report: {
+    summary: "Show how the clock has been, from the statistics files",
+    run: () => import("./report/report.js"),
+  },
   exporter: { summary: "Serve metrics for Prometheus", run: () => import("./exporter/exporter.js") },
   migrate: {
     summary: "Translate chrony's or timesyncd's configuration into ntp.conf",

@@ -120,6 +120,34 @@ export const MANUALS: Manuals = {
     guide,
   },
 
+  "ntpkit report": {
+    purpose: "summarise a clock's history from an NTP daemon's statistics files",
+    description: [
+      "`ntpkit report` reads loopstats and peerstats from ntpd(1), classic ntpd and NTPsec, and chrony's tracking.log, measurements.log and statistics.log. It prints the offset's median, 99th percentile and worst, the steps, the gaps, and which sources served well or badly. These are the daemon's own estimates.",
+      "A path is a file or a folder of one host. Files may be rotated or compressed with gzip, and come in any order. A repeated line counts once, and a torn or foreign line is counted and skipped. With no path it finds this host's files, or prints the lines that turn them on.",
+      "`--since` and `--until` take a date, such as `2026-11`, `2026-11-30` or `2026-11-30T14:00`, which is in UTC unless it ends with a zone; an age in `s`, `min`, `h`, `d` or `w`; or `now`, `today` or `yesterday`.",
+      "For every daemon, a positive offset means that the clock was behind, and a positive frequency that it had to be sped up. A gap counts as unknown, never as good.",
+    ],
+    statuses: {
+      0: "The report was made. With `--max-offset`, the clock was within the bound for the whole period.",
+      1: "With `--max-offset`: there was no breach, but part of the period is unknown.",
+      2: "With `--max-offset`: the offset exceeded the bound.",
+      3: "There are no records, a file cannot be read or written, or the command line is wrong.",
+    },
+    files: {
+      "/var/log/ntpstats, /var/log/ntpsec, /var/log/chrony, /var/NTP":
+        "Read when no path is given, with the folder that `statsdir` or `logdir` names in the daemon's configuration.",
+    },
+    examples: {
+      "See how this machine's clock has been for a week": "ntpkit report --since 7d",
+      "Check a month against a bound": "ntpkit report --since 2026-11 --until 2026-12 --max-offset 1ms",
+      "Write a page with charts that zoom": "ntpkit report --html clock.html",
+      "Print another host's figures as JSON": "ntpkit report --json backup/ntpstats",
+    },
+    seeAlso: ["ntpkit-doctor(1)", "ntp.conf(5)"],
+    guide: "report.md",
+  },
+
   "ntpkit exporter": {
     purpose: "Prometheus exporter for NTP daemons",
     description: [

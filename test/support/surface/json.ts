@@ -1,8 +1,9 @@
 import { mkdirSync } from "node:fs";
+import { join } from "node:path";
 import { clientRequest, serverLines, startNtpd, timeServer } from "../daemon.js";
 import { MANAGED, MANAGED_KEYS, SIGNED } from "../managed.js";
 import { freeTcpPort } from "../nts.js";
-import { commands, ntpqJson, ours, scratch } from "../process.js";
+import { commands, ntpqJson, ours, ROOT, scratch } from "../process.js";
 import { loadFixture } from "../replay.js";
 import { closedPort, udpClient, udpServer } from "../udp.js";
 import { webServer } from "../web.js";
@@ -165,6 +166,8 @@ export const DOCUMENTS = {
   ntptime: () => json("ntptime", "--json", "--raw"),
   "ntpkit doctor": (_, { daemon, dead }) =>
     all(...[daemon.host, dead].map((host) => json("ntpkit", "doctor", "--json", host))),
+  "ntpkit report": () =>
+    json("ntpkit", "report", "--json", "--max-offset", "1ms", join(ROOT, "test/fixtures/statistics/chrony")),
   "ntpkit sweep": (_, { daemon, dead }) =>
     json("ntpkit", "sweep", "--json", daemon.host, dead, dead.replace(":", "/32:")),
   "ntpkit trace": (_, { daemon }) => json("ntpkit", "trace", "--json", "--max-hosts", "1", daemon.host),

@@ -49,6 +49,8 @@ export interface OffsetSummary {
   /** The offset of the greatest size, with its sign. */
   readonly worst: number;
   readonly worstTime: number;
+  /** Percentiles of the offset with its sign. */
+  readonly signed: { readonly p1: number; readonly median: number; readonly p99: number };
 }
 
 export interface FrequencySummary {
@@ -106,7 +108,7 @@ export interface SourceCharts {
 
 /**
  * Real samples, at strictly increasing times. A long series is thinned to the least and the greatest
- * sample of each bucket of time, so every spike remains. A null value breaks the line at a gap.
+ * of each run of samples, so every spike remains. A null value breaks the line at a gap.
  */
 export interface TimeSeries {
   readonly times: readonly number[];
