@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { MAX_CHART_POINTS } from "../../apps/ntpkit/src/report/model.js";
 import { unpackSeries } from "../../apps/ntpkit/src/report/page/data.js";
-import { formatShare } from "../../apps/ntpkit/src/report/page/units.js";
+import { formatShare } from "../../apps/ntpkit/src/report/units.js";
 import { ROOT } from "../support/process.js";
 import { createReport, renderPage, START } from "../support/report-page.js";
 
@@ -21,13 +21,7 @@ test("the answer comes before the charts, and a gap is never shown as good", () 
 });
 
 test("a share is not rounded to all or to none", () => {
-  expect([0, 1e-7, 0.5, 0.999_999, 1].map(formatShare)).toEqual([
-    "0%",
-    "under 0.01%",
-    "50%",
-    "99.99%",
-    "100%",
-  ]);
+  expect([0, 1e-7, 0.5, 0.999_999, 1].map(formatShare)).toEqual(["0%", "<0.01%", "50%", ">99.99%", "100%"]);
 });
 
 test("the page has every point of a series, to a millisecond and five digits", () => {

@@ -1,15 +1,16 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
 import { openOffline } from "../support/chromium.js";
-import { scratch } from "../support/process.js";
+import { ours, ROOT, scratch, until } from "../support/process.js";
 import { createReport, renderPage } from "../support/report-page.js";
 
 const MARKUP = `</script><img src=x onerror="alert(1)">&amp;`;
 const WHOLE_PERIOD = "2026-06-10 00:00:00 to 2026-06-12 00:00:00";
 
-/** Runs in the page. Gives the place of each pixel of the offset's line, as shares of the plot's size. */
-function findLinePixels() {
-  const canvas = document.querySelector("canvas");
-  const plot = document.querySelector(".u-over");
+/** Runs in the page. Gives the place of each pixel of a chart's line, as shares of the plot's size. */
+function findLinePixels(canvas = document.querySelector("canvas")) {
+  const plot = canvas.parentElement.querySelector(".u-over");
   const { data, width, height } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   return Array.from({ length: width * height }, (_, index) => index)
     .filter((index) => data[4 * index + 2] > data[4 * index] + 100 && data[4 * index + 3] > 128)
@@ -77,4 +78,28 @@ test("Chromium opens the report's page offline, with no error, and zooms", async
 
   expect(problems).toEqual([]);
   expect(requests).toEqual([`file://${path}`]);
+});
+
+test("the command's page is drawn for each daemon's files, for sources alone, and for one record", async () => {
+  const recorded = (name) => join(ROOT, "test/fixtures/statistics", name);
+  const { path, write } = scratch();
+  const firstLine = /.*\n/.exec(readFileSync(recorded("ntpkit/loopstats.20261225"), "utf8"))[0];
+  const inputs = [
+    ...["ntpkit", "classic", "ntpsec", "chrony", "classic/peerstats.20261225"].map(recorded),
+    write("loopstats", firstLine),
+  ];
+  const { send, evaluate, problems, requests } = await openOffline(write("empty.html", ""));
+  for (const [index, input] of inputs.entries()) {
+    const page = path(`${index}.html`);
+    const { stdout } = await ours("ntpkit", ["report", input, "--max-offset=1ms", "--json", "--html", page]);
+    const { offset, sources } = JSON.parse(stdout);
+    await send("Page.navigate", { url: `file://${page}` });
+    await until(() => evaluate("document.getElementById('view')?.textContent"), "the charts", 30);
+    const drawn = await evaluate(
+      `[...document.querySelectorAll("canvas")].map((each) => (${findLinePixels})(each).length > 0)`,
+    );
+    expect(drawn, input).toEqual(Array((offset ? 3 : 0) + 2 * sources.length).fill(true));
+  }
+  expect(problems).toEqual([]);
+  expect(requests).toHaveLength(1 + inputs.length);
 });

@@ -2,6 +2,7 @@
 import { createHash } from "node:crypto";
 import { VERSION } from "@ntpkit/text";
 import type { Report, TimeSeries } from "../model.js";
+import { formatOffset, formatSeconds, formatTime } from "../units.js";
 import { packData } from "./data.js";
 import { type Content, Html, html } from "./html.js";
 import { renderSummary } from "./summary.js";
@@ -12,7 +13,6 @@ import {
   renderSourceTable,
   renderVerdict,
 } from "./tables.js";
-import { formatOffset, formatSeconds, formatTime } from "./units.js";
 
 /** Defined by the build, in scripts/report-page.ts. */
 declare const NTPKIT_PAGE_SCRIPT: string;

@@ -1,7 +1,7 @@
 // The top of the page: the answer, and the figures behind it.
 import type { Report } from "../model.js";
+import { formatDuration, formatOffset, formatPpm, formatSeconds, formatShare, formatTime } from "../units.js";
 import { type Content, type Html, html } from "./html.js";
-import { formatDuration, formatOffset, formatPpm, formatSeconds, formatShare, formatTime } from "./units.js";
 
 function renderAnswer({ offset, bound, gaps }: Report): Html {
   if (!offset) return html`<p class="answer unknown">The files have no record of the clock's own offset.</p>`;

@@ -1,7 +1,7 @@
 // The page's lists: sources, breaches, steps, gaps and files.
 import type { Interval, Report, SourceSummary } from "../model.js";
+import { formatDuration, formatOffset, formatSeconds, formatShare, formatTime } from "../units.js";
 import { type Content, type Html, html, table } from "./html.js";
-import { formatDuration, formatOffset, formatSeconds, formatShare, formatTime } from "./units.js";
 
 const MAX_ROWS = 50;
 

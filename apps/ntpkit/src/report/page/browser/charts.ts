@@ -1,7 +1,7 @@
 import uPlot from "uplot";
 import type { Histogram } from "../../model.js";
+import { formatOffset, formatPpm, formatSeconds, formatSecondsTicks, formatTime } from "../../units.js";
 import { type PageData, unpackSeries } from "../data.js";
-import { formatOffset, formatPpm, formatSeconds, formatSecondsTicks, formatTime } from "../units.js";
 import { colour, createAxis, createTimeAxis, drawMarks, traceLine } from "./drawing.js";
 import type { View } from "./view.js";
 

@@ -1,7 +1,7 @@
 // What is drawn on a chart's canvas: axes, the line and the marks.
 import type uPlot from "uplot";
+import { formatTime } from "../../units.js";
 import type { PageData, Span } from "../data.js";
-import { formatTime } from "../units.js";
 
 const DAY = 86_400;
 const TICK_INTERVALS = [

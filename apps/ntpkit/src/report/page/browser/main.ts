@@ -1,7 +1,7 @@
 // The page's script: draws the charts, and connects the controls to them.
 import type uPlot from "uplot";
+import { formatTime } from "../../units.js";
 import type { PageData } from "../data.js";
-import { formatTime } from "../units.js";
 import { createHistogram, createTimeChart, measure } from "./charts.js";
 import { View } from "./view.js";
 

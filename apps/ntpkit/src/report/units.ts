@@ -1,4 +1,4 @@
-// How the page writes times and amounts. The browser's script uses this too, so it imports nothing.
+// How times and amounts are written. The page's script uses this too, so it imports nothing.
 
 const UNITS = [
   [1, "s"],
@@ -25,20 +25,20 @@ export function formatSecondsTicks(ticks: readonly number[]): string[] {
   return ticks.map((tick) => `${Number((tick / size).toPrecision(9))} ${unit}`);
 }
 
-/** `2026-06-10 12:00:00`, in UTC. */
+/** In UTC. */
 export const formatTime = (time: number): string =>
-  new Date(time * 1000).toISOString().slice(0, -5).replace("T", " ");
+  new Date(time * 1000).toISOString().slice(0, 19).replace("T", " ");
 
-export function formatDuration(seconds: number): string {
-  const round = (size: number): number => Number((seconds / size).toFixed(1));
-  if (seconds >= 2 * 86_400) return `${round(86_400)} days`;
-  if (seconds >= 2 * 3600) return `${round(3600)} h`;
-  return seconds >= 120 ? `${round(60)} min` : `${round(1)} s`;
+/** Never rounds to all or to nothing. */
+export function formatShare(share: number): string {
+  if (share > 0 && share < 0.0001) return "<0.01%";
+  if (share < 1 && share > 0.9999) return ">99.99%";
+  return `${Number((share * 100).toFixed(2))}%`;
 }
 
-/** Only all is 100%, and only none is 0%. */
-export function formatShare(share: number): string {
-  if (share > 0 && share < 0.0001) return "under 0.01%";
-  const percent = Number((share * 100).toFixed(2));
-  return `${share < 1 - 1e-12 ? Math.min(percent, 99.99) : percent}%`;
+export function formatDuration(seconds: number): string {
+  const round = (unit: number): number => Number((seconds / unit).toFixed(1));
+  if (seconds < 120) return `${round(1)} s`;
+  if (seconds < 7200) return `${round(60)} min`;
+  return seconds < 172_800 ? `${round(3600)} h` : `${round(86_400)} days`;
 }
