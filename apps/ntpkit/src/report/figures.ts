@@ -67,8 +67,10 @@ export function buildHistogram(table: SampleTable): Histogram {
   if (sorted.length === 0) return { edges: [], counts: [], below: 0, above: 0 };
   // Tukey's outer fences, so that one step among few samples does not set the scale.
   const [first, third] = [percentile(sorted, 25), percentile(sorted, 75)];
-  const low = Math.max(sorted[0] as number, first - 3 * (third - first) - 1e-9);
-  const high = Math.max(Math.min(sorted.at(-1) as number, third + 3 * (third - first) + 1e-9), low);
+  // The quartiles are rounded, and equal samples must still fall between the fences.
+  const margin = 3 * (third - first) + Math.abs(first) * 1e-6 + 1e-9;
+  const low = Math.max(sorted[0] as number, first - margin);
+  const high = Math.max(Math.min(sorted.at(-1) as number, third + margin), low);
   const width = Math.max((high - low) / HISTOGRAM_BINS, Math.abs(low) * 1e-5, 1e-10);
   const counts = new Array<number>(HISTOGRAM_BINS).fill(0);
   let [below, above] = [0, 0];

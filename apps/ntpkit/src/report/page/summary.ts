@@ -1,4 +1,5 @@
 // The top of the page: the answer, and the figures behind it.
+import { formatCount } from "../format.js";
 import type { Report } from "../model.js";
 import { formatDuration, formatOffset, formatPpm, formatSeconds, formatShare, formatTime } from "../units.js";
 import { type Content, type Html, html } from "./html.js";
@@ -28,7 +29,11 @@ export function renderSummary(report: Report): Html {
   const figures: Content = [
     offset !== null && [
       renderFigure("Median offset", formatSeconds(offset.median), "without its sign"),
-      renderFigure("99th percentile", formatSeconds(offset.p99), `of ${offset.samples} records`),
+      renderFigure(
+        "99th percentile",
+        formatSeconds(offset.p99),
+        `of ${formatCount(offset.samples, "record")}`,
+      ),
       renderFigure("Worst offset", formatOffset(offset.worst), formatTime(offset.worstTime)),
       renderFigure(
         "Steps",
