@@ -197,6 +197,12 @@ describe.concurrent("ntpkit report", () => {
     });
   });
 
+  test("a step back is one step, although its records overlap", async () => {
+    const waiting = [3650, 3750, 3850].map((second) => loopLine(second, -3600));
+    const { steps } = await figures(loopstats([...waiting, loopLine(350, -3600), ...steady(400, 5000)]));
+    expect(steps).toEqual([{ time: MIDNIGHT + 350, size: -3600 }]);
+  });
+
   test("a correction that chrony is still slewing counts as an offset", async () => {
     const line = (second, offset, remaining) =>
       `2023-02-25 00:00:${second} 192.0.2.1 2 1.000 0.100 ${offset} N 1 1.000e-06 ${remaining} 1.000e-03 1.000e-03 1.000e-03\n`;

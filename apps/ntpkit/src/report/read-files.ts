@@ -14,6 +14,8 @@ const MAX_FOREIGN_LINES = 20;
 const CLOCK_MARGIN = 86_400;
 /** The daemons' default minpoll. ntpd logs a source so unevenly that its records cannot show a faster poll. */
 const MIN_SOURCE_POLL_INTERVAL = 64;
+/** As a file's stream has. zlib's default would wait for its thread four times as often. */
+const CHUNK_SIZE = 1 << 16;
 const MAX_SOURCES = 10_000;
 /** By their first bytes. */
 const OTHER_COMPRESSORS = { fd377a58: "xz", "28b52ffd": "zstd", "425a68": "bzip2", "504b0304": "zip" };
@@ -82,7 +84,9 @@ async function* readBytes(path: string, onRead: (bytes: number) => void): AsyncG
     throw new Error(`it is compressed with ${compressor}; unpack it first, or use gzip`);
   }
   // A failure also reaches the reader of the last stream, so the callback has nothing to do.
-  yield* magic.startsWith("1f8b") ? pipeline(Readable.from(readAll()), createGunzip(), () => {}) : readAll();
+  yield* magic.startsWith("1f8b")
+    ? pipeline(Readable.from(readAll()), createGunzip({ chunkSize: CHUNK_SIZE }), () => {})
+    : readAll();
 }
 
 /** Yields lines in batches, because waiting for each of millions would take most of the time. */

@@ -23,6 +23,12 @@ function isCorrectedAtOnce(clock: SampleTable, row: number): boolean {
   return rate > MAX_CHRONY_SLEW_RATE || (size >= MIN_CHRONY_STEP && holds(clock, row, 0));
 }
 
+/** A step back repeats some times, so the large offsets that led to it are sorted among the small ones after it. */
+function precedes(step: Step | undefined, clock: SampleTable, row: number): boolean {
+  if (!step?.size || clock.time(row) > step.time - step.size) return false;
+  return Math.abs(clock.offset(row) / step.size - 1) < 0.1;
+}
+
 /** The source's record is dated by the clock before the step, and the reset by the clock after it. */
 function findResetSizes(clock: SampleTable, resets: readonly number[], sources: Iterable<SampleTable>) {
   const matches = new Map<number, { size: number; error: number }>();
@@ -55,7 +61,7 @@ export function findSteps(clock: SampleTable, sources: Iterable<SampleTable>): S
   const resets: number[] = [];
   for (let row = 0; row < clock.length; row++) {
     if (clock.mark(row) === Mark.reset) resets.push(row);
-    else if (clock.isMeasured(row) && isCorrectedAtOnce(clock, row))
+    else if (clock.isMeasured(row) && isCorrectedAtOnce(clock, row) && !precedes(steps.at(-1), clock, row))
       steps.push({ time: clock.time(row), size: clock.offset(row) });
   }
   const sizes = findResetSizes(clock, resets, sources);
