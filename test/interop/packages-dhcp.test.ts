@@ -73,7 +73,9 @@ test("a lease sets the clock, so does a changed one, and each client's hook work
        timeout 60 dhclient -6 -r lease0 2>/dev/null
        step changed; echo 'server 192.0.2.250' >>/etc/ntp.conf
        offer ${FUTURE_SERVER}; kill $(cat /run/dhclient.pid); timeout 60 dhclient lease0 2>/dev/null
-       await '[ $(date +%Y) = ${futureYear} ]'; date +%Y; ntpq -pn
+       await '[ $(date +%Y) = ${futureYear} ]'; date +%Y
+       # The step expires the lease, so the server goes and comes back.
+       await 'ntpq -pn >/peers; grep 192.0.2 /peers'; cat /peers
        step released; timeout 60 dhclient -r lease0 >/dev/null 2>&1; leases
        step networkd; systemctl start systemd-networkd; await 'leases | grep . && ntp-wait --timeout 5'; leases
        offer 192.0.2.251; networkctl renew lease0; await 'leases | grep 251'; leases
@@ -107,7 +109,7 @@ test("a lease sets the clock, so does a changed one, and each client's hook work
   check("dhclient6").toContain(`${v4}\n${v4}${v6}`);
   check("changed").toMatch(new RegExp(`^${futureYear}\n`));
   // Neither the old lease's server, nor the line that was added to ntp.conf without a reload.
-  expect.soft(seen.changed.match(/192\.0\.2\.\d+/g)).toEqual([FUTURE_SERVER]);
+  expect.soft(seen.changed.match(/192\.0\.2\.\d+/g), seen.report).toEqual([FUTURE_SERVER]);
   check("released").toBe("");
   check("networkd").toBe(
     `networkd.sources:server ${FUTURE_SERVER} iburst\nnetworkd.sources:server 192.0.2.251 iburst\n`,
