@@ -147,6 +147,7 @@ test("installed globally, it has its manual pages and systemd units", async () =
       .sort(),
   ).toEqual(manifest.man.toSorted());
   expect(readdirSync(join(installed, "apps/ntp-wait/systemd"))).toEqual([
+    "60-ntpkit-clocks.rules",
     "ntpkit-ntpd.service",
     "ntpkit-wait.service",
   ]);
@@ -161,7 +162,9 @@ test("on the newest LTS of Node.js", async () => {
 });
 
 test.for(["12.22.12", "22.2.0"])("on Node.js %s, a command says which versions it needs", async (version) => {
-  await tool(path(version), "npm", "install", "--prefix", ".", `node@${version}`, tarball);
+  await tool(path(version), "npm", "install", "--prefix", ".", `node@${version}`);
+  // koffi's install script does not run on Node.js 12.
+  await tool(path(version), "npm", "install", "--prefix", ".", "--ignore-scripts", tarball);
   const node = path(`${version}/node_modules/.bin/node`);
   expect(await run(node, [path(`${version}/node_modules/.bin/ntpq`), "--version"])).toEqual({
     status: 1,
