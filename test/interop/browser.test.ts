@@ -2,23 +2,15 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { headlessFlags } from "../support/chromium.js";
 import { library } from "../support/consumer.js";
-import { ROOT, scratch, start, until } from "../support/process.js";
+import { ROOT, start, until } from "../support/process.js";
 import { loadFixture } from "../support/replay.js";
 import { listening, preciseNow } from "../support/web.js";
 
 /** Opens a page in headless Chromium, and closes it once `getReport` returns a value. Returns that value. */
 async function openPage(host, getReport) {
-  const flags = [
-    "headless",
-    "no-sandbox",
-    "disable-gpu",
-    "no-first-run",
-    "disable-background-networking",
-    "remote-debugging-port=0",
-    `user-data-dir=${scratch().folder}`,
-  ];
-  const browser = start("chromium", [...flags.map((flag) => `--${flag}`), `http://${host}/`]);
+  const browser = start("chromium", [...headlessFlags("remote-debugging-port=0"), `http://${host}/`]);
   const report = await until(getReport, () => `the page:\n${browser.stderr}`);
   process.kill(-browser.child.pid, "SIGKILL");
   return report;

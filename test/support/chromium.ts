@@ -3,26 +3,25 @@ import { spawn } from "node:child_process";
 import { pathToFileURL } from "node:url";
 import { atEnd, environment, scratch, until } from "./process.js";
 
-/** Opens a file with the network off. `problems` collects errors and warnings, and `requests` every URL. */
-export async function openOffline(path) {
-  const flags = [
+/** The arguments that start Chromium with no window and an empty profile. */
+export const headlessFlags = (debugging) =>
+  [
     "headless",
     "no-sandbox",
     "disable-gpu",
     "no-first-run",
     "disable-background-networking",
-    "remote-debugging-pipe",
+    debugging,
     `user-data-dir=${scratch().folder}`,
-  ];
-  const child = spawn(
-    "chromium",
-    flags.map((flag) => `--${flag}`),
-    {
-      env: environment({ TZ: "Asia/Kolkata" }),
-      stdio: ["ignore", "ignore", "ignore", "pipe", "pipe"],
-      detached: true,
-    },
-  );
+  ].map((flag) => `--${flag}`);
+
+/** Opens a file with the network off. `problems` collects errors and warnings, and `requests` every URL. */
+export async function openOffline(path) {
+  const child = spawn("chromium", headlessFlags("remote-debugging-pipe"), {
+    env: environment({ TZ: "Asia/Kolkata" }),
+    stdio: ["ignore", "ignore", "ignore", "pipe", "pipe"],
+    detached: true,
+  });
   atEnd(() => process.kill(-child.pid, "SIGKILL"));
   const problems = [];
   const requests = [];
