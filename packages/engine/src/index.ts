@@ -4,6 +4,7 @@ export type { Now } from "./clock-times.js";
 export { Engine, type EngineOptions } from "./engine.js";
 export { MAX_FREQUENCY } from "./frequency-limits.js";
 export type { LeapTable } from "./leap-seconds.js";
+export { median } from "./reading-noise.js";
 export type { ClockReport } from "./refclock-source.js";
 export {
   type CorrectnessInterval,

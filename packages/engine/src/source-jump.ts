@@ -2,6 +2,7 @@ import type { Seconds } from "@ntpkit/packet";
 import { FILTER_STAGES, residual, type Sample } from "./clock-filter.js";
 import type { RawTime } from "./clock-times.js";
 import type { Estimate } from "./kalman.js";
+import { median } from "./reading-noise.js";
 import type { SampleOutcome } from "./source-filter.js";
 import type { Tuning } from "./tuning.js";
 
@@ -54,7 +55,7 @@ export class JumpTracker {
     if (this.current) {
       this.current = this.#compare(sample, this.current.baseline);
     } else if (estimate && (outcome === "spike" || outcome === "restarted")) {
-      const medianDelay = this.#delays.toSorted((a, b) => a - b)[this.#delays.length >> 1] ?? 0;
+      const medianDelay = median(this.#delays);
       this.current = this.#compare(sample, { estimate, medianDelay });
     }
     if (outcome === "used") this.#delays = [sample.delay, ...this.#delays].slice(0, FILTER_STAGES);

@@ -7,7 +7,7 @@ import type { Interval } from "./model.js";
 import { MAX_LINE_LENGTH, parseLine, type Sample } from "./parse-line.js";
 import { type FileTally, SampleTable } from "./sample-table.js";
 
-const USUAL_NAME = /loopstats|peerstats|^(?:tracking|measurements|statistics)\.log/;
+const STATISTICS_FILE_NAME = /loopstats|peerstats|^(?:tracking|measurements|statistics)\.log/;
 /** A file with an unusual name is left once this many lines have shown it to be something else. */
 const MAX_FOREIGN_LINES = 20;
 /** The clock's records just outside the period say how it was at the period's ends. */
@@ -45,7 +45,7 @@ function toInputError(file: string, error: unknown): InputError {
 export function listFiles(paths: readonly string[]): InputFile[] {
   const files = new Map<string, InputFile>();
   function add(path: string, name?: string): void {
-    const isOptional = name !== undefined && !USUAL_NAME.test(name);
+    const isOptional = name !== undefined && !STATISTICS_FILE_NAME.test(name);
     try {
       const stats = statSync(path, { bigint: true });
       if (name === undefined && stats.isDirectory())

@@ -1,4 +1,4 @@
-import type { ClockReport, ClockSignal, Engine, Now } from "@ntpkit/engine";
+import { type ClockReport, type ClockSignal, type Engine, median, type Now } from "@ntpkit/engine";
 import {
   type Address,
   difference,
@@ -110,8 +110,7 @@ export class ReferenceClock {
   /** How much later the messages are than `fudge` says, if a pulse or another source has shown that. */
   get messageDelay(): Seconds | undefined {
     if (this.#delays.length < MIN_MESSAGES) return undefined;
-    const median = this.#delays.toSorted((a, b) => a - b)[this.#delays.length >> 1] ?? 0;
-    return median - this.#messageCorrection;
+    return median(this.#delays) - this.#messageCorrection;
   }
 
   /** The `fudge` time of the latest message. */
